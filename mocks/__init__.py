@@ -1,0 +1,1 @@
+"""Device emulators and the virtual participant."""

@@ -1,0 +1,1 @@
+"""The study tasks, each a state machine with its settings."""

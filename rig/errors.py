@@ -1,0 +1,37 @@
+"""Errors that a user can act on: each names the thing, what was found and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class CortirigError(Exception):
+    """A problem with input, equipment or settings. Commands print it without a traceback."""
+
+
+class ConfigError(CortirigError):
+    """A rig file, address or setting is wrong."""
+
+
+class DeviceError(CortirigError):
+    """A device is unreachable, was lost, or sent something it should not."""
+
+
+class RecordingError(CortirigError):
+    """A recording or vendor file cannot be read or written."""
+
+
+class ProtocolError(CortirigError):
+    """A protocol is malformed, or does not fit the rig."""
+
+
+def suggest(wrong: str, known: Iterable[str]) -> str:
+    """The remedy for a name that is not among `known`."""
+    names = list(known)
+    by_lower = {name.lower(): name for name in names}
+    close = get_close_matches(wrong.lower(), by_lower, n=1, cutoff=0.7)
+    if close:
+        return f"Did you mean {by_lower[close[0]]}?"
+    if not names:
+        return "There are none to choose from."
+    more = f" and {len(names) - 24} more" if len(names) > 24 else ""
+    return f"Choose from: {', '.join(names[:24])}{more}."

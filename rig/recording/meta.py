@@ -1,0 +1,67 @@
+"""What a recording says about itself, and the columns of its tables."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from rig.signals import Muscle, Side, SignalSpec
+
+FORMAT_NAME = "cortirig-recording"
+FORMAT_VERSION = 1
+
+TABLES: dict[str, dict[str, str]] = {
+    "events": {"time": "float64", "stream": "str", "sample": "int64", "code": "int64", "name": "str"},
+    "trials": {
+        "start": "float64", "stop": "float64", "condition": "str", "valid": "bool",
+        "outcome": "str", "number": "int64",
+    },
+    "states": {"time": "float64", "state": "str", "event": "str"},
+    "cues": {
+        "request_time": "float64", "flip_time": "float64", "cue": "str", "values": "str",
+        "dropped_frames": "int64",
+    },
+    "sync": {"time": "float64", "stream": "str", "sample": "int64"},
+}  # fmt: skip
+"""Every table has at least these columns. Events that no device received have sample −1."""
+
+
+class Meta(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+    participant: str | None = None
+    side: Side | None = None
+    """The tested arm."""
+    lesion_side: Side | None = None
+    visit: int | None = None
+    started: str | None = None
+    """ISO 8601, with the local time's offset."""
+    protocol: str | None = None
+    protocol_source: str | None = None
+    """The protocol's Python text, for the record. It is never run from here."""
+    analyses: list[str] = []
+    settings: dict[str, Any] = {}
+    seed: int | None = None
+    calibration: dict[str, Any] | None = None
+    """The MVT calibration in force: `mvt_nm` by direction and `max_emg_v` by muscle, and more."""
+    result: dict[str, Any] | None = None
+    """What the protocol itself worked out."""
+    rig: str | None = None
+    """The rig file's text."""
+    mains_hz: float | None = None
+    reference_stream: str | None = None
+    """The stream whose clock is the common clock."""
+    signals: dict[str, SignalSpec] = {}
+    muscles: list[Muscle] = []
+    bad_channels: dict[str, list[str]] = {}
+    """By stream, as marked by the operator."""
+    impedances_ohm: dict[str, dict[str, float]] = {}
+    ending: str | None = None
+    """completed, stopped, gave_up, failed or interrupted."""
+    parts: list[dict[str, Any]] = []
+    """One entry per run that wrote to this recording: more than one after `--resume`."""
+    sources: list[str] = []
+    """The vendor files that were imported."""
+    warnings: list[str] = []
+    truth: dict[str, Any] | None = None
+    """What a simulation planted. No analysis reads it."""
+    software_version: str = ""

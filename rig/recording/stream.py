@@ -1,0 +1,156 @@
+"""One stream of an open recording, read lazily."""
+
+import json
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rig.errors import RecordingError
+from rig.recording.timing import Gap, Timing
+from rig.signals import SignalMap, SignalSpec
+from rig.streams import Channel, StreamInfo
+
+_BLOCK_VALUES = 2**21
+
+
+class LazyArray:
+    """Indexes like a NumPy array, and reads only the rows that are asked for."""
+
+    def __init__(self, shape: tuple[int, ...], read: Callable[..., np.ndarray]) -> None:
+        self.shape = shape
+        self.ndim = len(shape)
+        self.dtype = np.dtype(float)
+        self._read = read
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.asarray(self[:], dtype=dtype)
+
+    def __getitem__(self, key: Any) -> Any:
+        rows, *rest = key if isinstance(key, tuple) and key else (key,)
+        if rows is Ellipsis or (isinstance(rows, tuple) and not rows):
+            rows = slice(None)
+        if isinstance(rows, slice):
+            span = range(*rows.indices(len(self)))
+            first, last = sorted((span[0], span[-1])) if span else (0, -1)
+            if rest and self.ndim == 2 and np.ndim(rest[0]) < 2:
+                columns = np.arange(self.shape[1])[rest[0]]
+                block = self._read(first, last + 1, np.atleast_1d(columns).tolist())[:: span.step]
+                return block if columns.ndim else block[:, 0]
+            return self._read(first, last + 1)[(slice(None, None, span.step), *rest)]
+        wanted = np.asarray(rows)
+        wanted = np.flatnonzero(wanted) if wanted.dtype == bool else wanted.astype(np.intp)
+        if ((wanted < -len(self)) | (wanted >= len(self))).any():
+            raise IndexError(f"sample {rows} is out of range for {len(self)} samples")
+        wanted = np.where(wanted < 0, wanted + len(self), wanted)
+        first, last = (int(wanted.min()), int(wanted.max())) if wanted.size else (0, -1)
+        return self._read(first, last + 1)[(wanted - first, *rest)]
+
+
+class Stream:
+    """Samples × channels on the common clock. Samples on both sides of a gap lie back to back."""
+
+    def __init__(self, name: str, group: h5py.Group) -> None:
+        self.name = name
+        self._group = group
+        self.raw = group["raw"]
+        """The values as the device sent them."""
+
+    @cached_property
+    def info(self) -> StreamInfo:
+        return StreamInfo.from_json(json.loads(self._group["info"][()]))
+
+    @cached_property
+    def timing(self) -> Timing:
+        stored = json.loads(self._group["timing"][()])
+        stored["gaps"] = tuple(Gap(**gap) for gap in stored["gaps"])
+        return Timing(self._group["knots"][()], **stored)
+
+    @property
+    def channels(self) -> list[str]:
+        return list(self.info.names)
+
+    @property
+    def rate(self) -> float:
+        """Nominal, in Hz."""
+        return self.info.rate
+
+    def __len__(self) -> int:
+        return len(self.raw)
+
+    @property
+    def data(self) -> LazyArray:
+        """In SI units; angles in degrees."""
+        return LazyArray((len(self), len(self.info.channels)), self.read)
+
+    @property
+    def times(self) -> LazyArray:
+        """Seconds on the common clock."""
+        return LazyArray((len(self),), lambda start, stop: self.times_of(np.arange(start, stop)))
+
+    @property
+    def segments(self) -> list[tuple[int, int]]:
+        """(start, stop) samples of each stretch without a gap."""
+        bounds = [0, *(gap.sample for gap in self.timing.gaps), len(self)]
+        return [(start, stop) for start, stop in pairwise(bounds) if stop > start]
+
+    def times_of(self, samples: ArrayLike) -> np.ndarray:
+        return self.timing.times_of(samples, self.rate)
+
+    def samples_at(self, times: ArrayLike) -> np.ndarray:
+        """Fractional sample indices of common times."""
+        return self.timing.samples_at(times, self.rate)
+
+    def covers(self, start_s: float, stop_s: float) -> bool:
+        """Whether one unbroken segment holds this whole interval."""
+        slack = 0.5 / self.rate
+        return any(
+            self.times_of(first) - slack <= start_s and stop_s <= self.times_of(end - 1) + 3 * slack
+            for first, end in self.segments
+        )
+
+    def read(
+        self, start: int, stop: int, channels: Sequence[str | int] | None = None
+    ) -> np.ndarray:
+        """Samples `start` to `stop` of some or all channels, as float64 in SI units."""
+        columns: Any = slice(None)
+        if channels is not None:
+            columns = [self.info.index(c) if isinstance(c, str) else c for c in channels]
+        start, stop = max(start, 0), min(stop, len(self))
+        width = len(self.info.channels) if channels is None else len(channels)
+        values = np.empty((max(stop - start, 0), width))
+        step = max(_BLOCK_VALUES // self.raw.shape[1], 1)
+        for first in range(start, stop, step):
+            try:
+                raw = self.raw[first : min(first + step, stop)]
+            except OSError as error:
+                raise RecordingError(
+                    f"The samples of {self.name} from {first} on are damaged ({error}). "
+                    "Restore the file from a backup."
+                ) from error
+            values[first - start : first - start + len(raw)] = self._convert(raw, columns)
+        return values
+
+    def _convert(self, raw: np.ndarray, columns: Any) -> np.ndarray:
+        return raw[:, columns] * self.info.scales[columns] + self.info.offsets[columns]
+
+
+class Signal(Stream):
+    """Torque, angle, position or force, read like a stream whose channels are its components."""
+
+    def __init__(self, name: str, source: Stream, spec: SignalSpec) -> None:
+        super().__init__(name, source._group)
+        self._map = SignalMap(spec, source.info)
+        kind: Any = name if name in ("torque", "angle", "position", "force") else "misc"
+        components = tuple(Channel(part, kind, spec.unit) for part in spec.components)
+        self.info = StreamInfo(components, source.rate, "float64")
+
+    def _convert(self, raw: np.ndarray, columns: Any) -> np.ndarray:
+        return self._map(raw)[:, columns]

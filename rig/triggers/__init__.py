@@ -1,0 +1,1 @@
+"""TTL triggers: sending them, and finding them again in what devices recorded."""

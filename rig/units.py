@@ -1,0 +1,53 @@
+"""Units as people and devices spell them, converted to SI (angles to degrees)."""
+
+import math
+import re
+
+from rig.errors import ConfigError
+
+_POUND_FORCE_N = 4.4482216152605
+_STANDARD_GRAVITY = 9.80665
+
+_SPELLINGS: dict[tuple[str, float], str] = {
+    ("V", 1.0): "v volt volts",
+    ("V", 1e-3): "mv millivolt millivolts",
+    ("V", 1e-6): "uv microvolt microvolts microv",
+    ("V", 1e-9): "nv nanovolt nanovolts",
+    ("N", 1.0): "n newton newtons",
+    ("N", 1e3): "kn",
+    ("N", _POUND_FORCE_N): "lbf lb lbs",
+    ("N", _STANDARD_GRAVITY): "kgf kg",
+    ("Nm", 1.0): "nm newtonmetre newtonmeter newtonmetres newtonmeters",
+    ("Nm", 1e-3): "nmm",
+    ("Nm", _POUND_FORCE_N * 0.0254): "inlbf inlb inlbs lbfin lbin",
+    ("Nm", _POUND_FORCE_N * 0.3048): "ftlbf ftlb lbfft lbft",
+    ("deg", 1.0): "deg degree degrees degs °",
+    ("deg", 180 / math.pi): "rad radian radians",
+    ("m", 1.0): "m metre metres meter meters",
+    ("m", 1e-2): "cm",
+    ("m", 1e-3): "mm",
+    ("s", 1.0): "s sec second seconds",
+    ("s", 1e-3): "ms",
+    ("s", 1e-6): "us",
+    ("", 1.0): "none n/a na count counts au",
+}
+_UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+# Only letter case tells siemens from seconds.
+_CASE_SENSITIVE = {"S": ("S", 1.0), "mS": ("S", 1e-3), "uS": ("S", 1e-6), "": ("", 1.0)}
+
+
+def lookup_unit(text: str) -> tuple[str, float] | None:
+    """The stored unit and the factor that converts to it, or None for an unknown unit."""
+    plain = re.sub(r"[\s·.*_-]", "", text).replace("µ", "u").replace("μ", "u")
+    return _CASE_SENSITIVE.get(plain) or _UNITS.get(plain.lower())
+
+
+def parse_unit(text: str, where: str) -> tuple[str, float]:
+    """Like `lookup_unit`, but an unknown unit is an error that starts with `where`."""
+    unit = lookup_unit(text)
+    if unit is None:
+        raise ConfigError(
+            f"{where}: the unit {text!r} is unknown. "
+            "Use V, mV, uV, N, kgf, lbf, Nm, in·lbf, deg, rad, m, cm, mm or none."
+        )
+    return unit
