@@ -1,0 +1,1 @@
+"""Autoregressive EEG-EMG coherence during reaching (Fang et al. 2009)."""

@@ -1,0 +1,155 @@
+"""Time-frequency coherence from autoregressive fits in sliding windows (Fang et al. 2009)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from analysis.ar_coherence.model import Floats, fit_pairs, order_criteria, pair_spectra
+from analysis.steps.spectra import in_band
+from rig.errors import CortirigError
+
+_TRIALS_AT_ONCE = 4
+_ORDER_SAMPLE = (12, 8)  # trials and EEG channels that the choice of an order looks at
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Boxcar windows along an epoch: the first sample of each, and their common length."""
+
+    starts: NDArray[np.intp]
+    length: int
+
+    @classmethod
+    def sliding(
+        cls, samples: int, rate: float, window_s: float = 0.512, overlap_s: float = 0.128
+    ) -> Windows:
+        """Return the windows that fit in `samples`; the defaults are the paper's."""
+        length, step = round(window_s * rate), (window_s - overlap_s) * rate
+        if step < 1 or length > samples:
+            raise CortirigError(
+                f"Windows of {window_s:g} s with {overlap_s:g} s of overlap do not fit an epoch of "
+                f"{samples / rate:g} s. Make the overlap shorter than the window, and the window "
+                "no longer than the epoch."
+            )
+        starts = np.round(np.arange(0, samples, step)).astype(np.intp)
+        return cls(starts[starts + length <= samples], length)
+
+    def centres_s(self, rate: float) -> Floats:
+        """Return each window's centre, in seconds from the start of the epoch."""
+        return (self.starts + self.length / 2) / rate
+
+    def slices(self) -> list[slice]:
+        """Return each window as a slice of the sample axis."""
+        return [slice(start, start + self.length) for start in self.starts]
+
+
+def ar_coherence(
+    eeg: ArrayLike,
+    emg: ArrayLike,
+    rate: float,
+    frequencies_hz: ArrayLike,
+    *,
+    order: int = 7,
+    windows: Windows | None = None,
+) -> Floats:
+    """Return magnitude-squared coherence, (EEG channels, muscles, windows, frequencies).
+
+    `eeg` is (trials, channels, samples) and `emg` (trials, muscles, samples). Each pair, trial
+    and window gets its own model; the spectra are averaged over trials before they are normalised.
+
+    A model resolves about ``rate / (2 * order)`` Hz. Order 7 separates beta from gamma at
+    125 Hz, but not at 1000 Hz: decimate first.
+    """
+    x, y = check_epochs(eeg, emg)
+    frequencies = check_frequencies(frequencies_hz, rate)
+    windows = windows or Windows.sliding(x.shape[-1], rate)
+    coherence = np.empty((x.shape[1], y.shape[1], len(windows.starts), frequencies.size))
+    for index, window in enumerate(windows.slices()):
+        total = np.zeros((x.shape[1], y.shape[1], 4, frequencies.size))
+        for first in range(0, len(x), _TRIALS_AT_ONCE):
+            trials = slice(first, first + _TRIALS_AT_ONCE)
+            fits = fit_pairs(x[trials, :, window], y[trials, :, window], order)
+            total += pair_spectra(fits, frequencies, rate).sum(axis=0)
+        coherence[:, :, index] = normalise(total)
+    return coherence
+
+
+def normalise(spectra: NDArray[np.floating]) -> NDArray[np.floating]:
+    """Turn summed `pair_spectra` (..., 4, frequencies) into magnitude-squared coherence."""
+    eeg, emg, real, imaginary = np.moveaxis(spectra, -2, 0)
+    return (real * real + imaginary * imaginary) / (eeg * emg)
+
+
+def choose_order(
+    eeg: ArrayLike,
+    emg: ArrayLike,
+    windows: Windows,
+    max_order: int,
+    criterion: Literal["bic", "fpe"] = "bic",
+) -> int:
+    """Return the one order with the lowest mean criterion over the session.
+
+    The mean is over every window and muscle of up to 12 trials and 8 channels, evenly spread.
+    """
+    x, y = check_epochs(eeg, emg)
+    trials, channels = (
+        np.unique(np.linspace(0, size - 1, most).round().astype(int))
+        for size, most in zip(x.shape[:2], _ORDER_SAMPLE, strict=True)
+    )
+    x, y = x[trials][:, channels], y[trials]
+    values = np.concatenate(
+        [
+            order_criteria(x[..., window], y[..., window], max_order, criterion).reshape(
+                max_order, -1
+            )
+            for window in windows.slices()
+        ],
+        axis=1,
+    )
+    values = values[:, np.isfinite(values).all(axis=0)]
+    if not values.size:
+        raise CortirigError("No EEG-EMG pair could be fitted. Check for flat channels and NaNs.")
+    return int(values.mean(axis=1).argmin()) + 1
+
+
+def scaled_band_power(epochs: ArrayLike, rate: float, band_hz: tuple[float, float]) -> Floats:
+    """Return the mean spectral density in a band (1/Hz), with each trial scaled to unit amplitude.
+
+    `epochs` is (trials, channels, samples); each is divided by its mean absolute value, so
+    electrode contact and gain drop out. The result has one value per channel.
+    """
+    data = np.asarray(epochs, dtype=float)
+    frequencies = fft.rfftfreq(data.shape[-1], 1 / rate)
+    inside = in_band(frequencies, band_hz)
+    total = np.zeros(data.shape[1])
+    for trial in data:
+        scaled = trial / np.abs(trial).mean(axis=-1, keepdims=True)
+        total += (np.abs(fft.rfft(scaled)[:, inside]) ** 2).mean(axis=-1)
+    return 2 * total / (len(data) * rate * data.shape[-1])
+
+
+def check_epochs(eeg: ArrayLike, emg: ArrayLike) -> tuple[Floats, Floats]:
+    """Return both as float arrays of (trials, channels, samples) that belong together."""
+    x, y = np.asarray(eeg, dtype=float), np.asarray(emg, dtype=float)
+    if x.ndim != 3 or y.ndim != 3 or x.shape[::2] != y.shape[::2] or not (x.size and y.size):
+        raise CortirigError(
+            f"EEG has shape {x.shape} and EMG {y.shape}. Give two (trials, channels, samples) "
+            "arrays with the same trials and samples."
+        )
+    return x, y
+
+
+def check_frequencies(frequencies_hz: ArrayLike, rate: float) -> Floats:
+    """Return the frequencies as an array, refusing those that the rate cannot hold."""
+    frequencies = np.atleast_1d(np.asarray(frequencies_hz, dtype=float))
+    if frequencies.max() > rate / 2:
+        raise CortirigError(
+            f"Coherence was asked for up to {frequencies.max():g} Hz, but data sampled at "
+            f"{rate:g} Hz end at {rate / 2:g} Hz. Ask for lower frequencies or decimate less."
+        )
+    return frequencies

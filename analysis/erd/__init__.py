@@ -1,0 +1,1 @@
+"""Event-related desynchronisation before a movement (Fu, Daly and Çavuşoğlu 2006)."""
