@@ -10,7 +10,9 @@ FORMAT_NAME = "cortirig-recording"
 FORMAT_VERSION = 1
 
 TABLES: dict[str, dict[str, str]] = {
-    "events": {"time": "float64", "stream": "str", "sample": "int64", "code": "int64", "name": "str"},
+    "events": {
+        "time": "float64", "stream": "str", "sample": "int64", "code": "int64", "name": "str",
+    },
     "trials": {
         "start": "float64", "stop": "float64", "condition": "str", "valid": "bool",
         "outcome": "str", "number": "int64",

@@ -1,0 +1,48 @@
+"""What an emulator is: the device's end of the wire, with no I/O of its own."""
+
+from abc import ABC
+from typing import ClassVar, Literal
+
+from mocks.world import World
+from rig.config.address import Address
+
+
+class Emulator(ABC):  # noqa: B024
+    """Speaks a vendor's bytes to one client at a time. `now` is always true time.
+
+    Emulators are written from the vendors' protocols and share no code with the drivers.
+    """
+
+    wire: ClassVar[Literal["tcp", "serial", "own"]] = "tcp"
+    """`own`: it publishes through a library, in real time only, and is connected from the start."""
+    default_port: ClassVar[int] = 0
+
+    def __init__(self, name: str, address: Address, world: World) -> None:
+        self.name = name
+        self.address = address
+        self.world = world
+
+    def endpoint(self) -> tuple[str, int]:
+        """Where a `tcp` emulator listens."""
+        return self.address.host_port(self.default_port)
+
+    def connect(self, now: float) -> None:  # noqa: B027
+        """A client has connected."""
+
+    def receive(self, data: bytes, now: float) -> None:  # noqa: B027
+        """Bytes from the client, cut anywhere."""
+
+    def emit(self, now: float) -> bytes:
+        """What it sends now. Called right after `connect` and `receive`, and when due."""
+        return b""
+
+    def next_due(self, now: float) -> float:
+        """The true time, after `now`, of its next delivery."""
+        return float("inf")
+
+    def restart(self, now: float, other_channels: bool) -> bool:
+        """The operator restarts the vendor's program. True if that drops the connection."""
+        return True
+
+    def close(self) -> None:  # noqa: B027
+        """Release what an `own` emulator holds."""

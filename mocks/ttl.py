@@ -1,0 +1,33 @@
+"""The trigger cable that runs from the box to every device."""
+
+from bisect import bisect_right
+
+import numpy as np
+
+
+class TtlCable:
+    def __init__(self) -> None:
+        self.times: list[float] = [-np.inf]
+        """True times at which the lines changed."""
+        self.codes: list[int] = [0]
+        self.pulled = False
+
+    def set(self, time: float, code: int) -> None:
+        """The lines carry `code` from this true time on, overriding any later change."""
+        if self.pulled:
+            return
+        while self.times[-1] > time:
+            self.times.pop()
+            self.codes.pop()
+        self.times.append(time)
+        self.codes.append(code)
+
+    def levels(self, times: np.ndarray) -> np.ndarray:
+        """What an input reads at these rising true times."""
+        levels = np.zeros(len(times), np.int32)
+        if len(times):
+            first = bisect_right(self.times, times[0]) - 1
+            levels[:] = self.codes[first]
+            for change in range(first + 1, bisect_right(self.times, times[-1])):
+                levels[times.searchsorted(self.times[change]) :] = self.codes[change]
+        return levels

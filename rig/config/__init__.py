@@ -1,0 +1,1 @@
+"""The rig file: which devices a lab has, and what is wired to them."""

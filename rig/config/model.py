@@ -1,0 +1,246 @@
+"""The tables of a rig file, and the checks between them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import ConfigDict, Field, PositiveFloat, PrivateAttr, model_validator
+
+from rig.config.address import Address
+from rig.config.channels import (
+    ChannelConfig,
+    ChannelRef,
+    configure_channels,
+    one_device,
+    split_reference,
+)
+from rig.config.display import DisplayConfig
+from rig.config.torque import TorqueConfig
+from rig.errors import ConfigError, suggest
+from rig.settings import Settings
+from rig.signals import Muscle, Side, SignalSpec
+from rig.streams import ChannelKind, StreamInfo
+
+RIG_FORMAT = 1
+
+
+class DeviceConfig(Settings):
+    """Keys that are not listed here are the driver's options, as in the URL's query."""
+
+    model_config = ConfigDict(extra="allow")
+
+    url: str
+    sync: bool = True
+    """Whether the trigger box is wired to this device."""
+    shared_channel: tuple[str, ChannelRef] | None = None
+    """One of its channels, and the channel of another device that records the same signal."""
+    delay_ms: float | None = None
+    """How long its samples trail its trigger input or timestamps."""
+    positions: str | None = None
+    """A file of digitised electrode positions."""
+    channels: dict[str, ChannelConfig] = {}
+
+
+class TriggerConfig(Settings):
+    """Keys that are not listed here are the trigger output's options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    url: str
+    lines: Annotated[int, Field(ge=1, le=8)] = 8
+    sync_bit: Annotated[int, Field(ge=0, le=7)] = 7
+    """The line, counted from 0, that carries sync pulses and no events."""
+    pulse_ms: Annotated[float, Field(ge=1, le=100)] = 10.0
+
+    @model_validator(mode="after")
+    def _sync_is_wired(self) -> Self:
+        if self.sync_bit >= self.lines:
+            raise ValueError(
+                f"sync_bit = {self.sync_bit} is not among the {self.lines} wired lines; "
+                f"set sync_bit = {self.lines - 1}"
+            )
+        return self
+
+    @property
+    def sync_mask(self) -> int:
+        return 1 << self.sync_bit
+
+    @property
+    def event_mask(self) -> int:
+        return (1 << self.lines) - 1 & ~self.sync_mask
+
+
+class MuscleConfig(Settings):
+    channels: Annotated[tuple[ChannelRef, ...], Field(min_length=1, max_length=2)]
+    """One bipolar input, or two electrodes whose difference is the EMG."""
+    arm: Literal["tested", "other", "left", "right"] = "tested"
+
+
+class AngleConfig(Settings):
+    channel: ChannelRef
+
+
+class PlanarConfig(Settings):
+    channels: tuple[ChannelRef, ChannelRef]
+    """x (to the right) and y (straight ahead)."""
+
+
+class PositionConfig(PlanarConfig):
+    links_m: tuple[PositiveFloat, PositiveFloat] | None = None
+    """With link lengths, the two channels are a planar arm's joint angles."""
+
+
+class LslOutConfig(Settings):
+    events: bool = True
+    devices: tuple[str, ...] = ()
+    """Devices whose samples are published too."""
+
+
+class Rig(Settings):
+    """A validated rig file."""
+
+    format: int = RIG_FORMAT
+    mains_hz: Literal[50, 60] | None = None
+    data_dir: str = "data"
+    devices: Annotated[dict[str, DeviceConfig], Field(min_length=1)]
+    triggers: TriggerConfig | None = None
+    torque: TorqueConfig | None = None
+    angle: AngleConfig | None = None
+    position: PositionConfig | None = None
+    force: PlanarConfig | None = None
+    muscles: dict[str, MuscleConfig] = {}
+    display: DisplayConfig = DisplayConfig()
+    lsl_out: LslOutConfig | None = None
+
+    _path: Path | None = PrivateAttr(None)
+    _text: str = PrivateAttr("")
+
+    @property
+    def path(self) -> Path | None:
+        return self._path
+
+    @property
+    def text(self) -> str:
+        return self._text
+
+    @property
+    def label(self) -> str:
+        return self._path.name if self._path else "rig.toml"
+
+    @property
+    def folder(self) -> Path:
+        """Relative paths in the file start here."""
+        return self._path.parent if self._path else Path()
+
+    @property
+    def data_folder(self) -> Path:
+        return self.folder / self.data_dir
+
+    def address(self, device: str) -> Address:
+        config = self.devices[device]
+        where = f"{self.label}, [devices.{device}]" if self._text else ""
+        return Address.parse(config.url, where, config.model_extra)
+
+    @property
+    def trigger_address(self) -> Address | None:
+        if self.triggers is None:
+            return None
+        where = f"{self.label}, [triggers]"
+        return Address.parse(self.triggers.url, where, self.triggers.model_extra)
+
+    def signal_specs(self, side: Side | None) -> dict[str, SignalSpec]:
+        specs = {}
+        if self.torque and (torque := self.torque.spec(side, self.folder)):
+            specs["torque"] = torque
+        if self.angle:
+            specs["angle"] = _unchanged((self.angle.channel,), ("angle",), "deg")
+        if self.position:
+            links = self.position.links_m
+            specs["position"] = _unchanged(self.position.channels, ("x", "y"), "m", links_m=links)
+        if self.force:
+            specs["force"] = _unchanged(self.force.channels, ("x", "y"), "N")
+        return specs
+
+    def muscle_list(self) -> list[Muscle]:
+        muscles = []
+        for name, muscle in self.muscles.items():
+            stream, channels = one_device(muscle.channels)
+            muscles.append(Muscle(name=name, arm=muscle.arm, stream=stream, channels=channels))
+        return muscles
+
+    def roles(self, device: str) -> dict[str, ChannelKind]:
+        """The channels of a device that other tables use, and what that makes them."""
+        roles: dict[str, ChannelKind] = {}
+        for table, references, _ in self._uses():
+            for owner, channel in map(split_reference, references):
+                if owner == device and roles.get(channel) != "emg":
+                    roles[channel] = "emg" if table.startswith("muscles") else "misc"
+        return roles
+
+    def configure(self, device: str, info: StreamInfo) -> StreamInfo:
+        """A driver's layout with this file's calibration, names, roles and positions applied."""
+        config = self.devices[device]
+        try:
+            info = configure_channels(info, config.channels, self.roles(device))
+        except ConfigError as error:
+            raise ConfigError(f"{self.address(device).where}: {error}") from None
+        if config.positions:
+            from rig.config.positions import with_positions
+
+            info = with_positions(info, self.folder / config.positions)
+        return info
+
+    def _uses(self) -> Iterator[tuple[str, tuple[str, ...], str | None]]:
+        """Each table that names channels, those channels, and the unit that they need."""
+        if self.torque:
+            yield "torque", self.torque.references, self.torque.input_unit
+        if self.angle:
+            yield "angle", (self.angle.channel,), "deg"
+        if self.position:
+            yield "position", self.position.channels, "deg" if self.position.links_m else "m"
+        if self.force:
+            yield "force", self.force.channels, "N"
+        for name, muscle in self.muscles.items():
+            yield f"muscles.{name}", muscle.channels, None
+        for name, device in self.devices.items():
+            if device.shared_channel:
+                yield f"devices.{name}", (f"{name}.{device.shared_channel[0]}",), None
+                yield f"devices.{name}", (device.shared_channel[1],), None
+
+    @model_validator(mode="after")
+    def _references_resolve(self) -> Self:
+        if dotted := [name for name in self.devices if "." in name or not name]:
+            raise ValueError(f"the device name {dotted[0]!r} is empty or has a dot; rename it")
+        for device in self.lsl_out.devices if self.lsl_out else ():
+            self._require_device("lsl_out", device)
+        for table, references, unit in self._uses():
+            device, channels = one_device(references)
+            self._require_device(table, device)
+            configs = self.devices[device].channels
+            units = {n.lower(): c.stored_unit for k, c in configs.items() for n in (k, c.name or k)}
+            for channel in channels:
+                if unit and units.get(channel.lower()) != unit:
+                    raise ValueError(
+                        f"[{table}] needs {device}.{channel} in {unit}, but it has no such "
+                        f"calibration. Give [devices.{device}.channels.{channel}] a unit and a "
+                        "scale; cortirig calibrate measures the scale"
+                    )
+        return self
+
+    def _require_device(self, table: str, device: str) -> None:
+        if device not in self.devices:
+            raise ValueError(
+                f"[{table}] names the device {device}, but there is no [devices.{device}]. "
+                + suggest(device, self.devices)
+            )
+
+
+def _unchanged(
+    references: tuple[str, ...], components: tuple[str, ...], unit: str, **more: Any
+) -> SignalSpec:
+    stream, channels = one_device(references)
+    matrix = np.eye(len(channels)).tolist()
+    return SignalSpec(
+        stream=stream, channels=channels, matrix=matrix, components=components, unit=unit, **more
+    )

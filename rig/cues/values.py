@@ -1,0 +1,115 @@
+"""Cues as plain values. A protocol emits them; the window draws them.
+
+`text` is a key of the cue texts, which a lab can translate, or else the words themselves.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Cue:
+    def to_json(self) -> dict[str, Any]:
+        return {"cue": type(self).__name__, **vars(self)}
+
+
+@dataclass(frozen=True)
+class Instruction(Cue):
+    """Words only. The arm rests."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Fixation(Cue):
+    """A cross to look at. The arm rests."""
+
+
+@dataclass(frozen=True)
+class Countdown(Cue):
+    """A rest or a break."""
+
+    remaining_s: int
+    text: str = "rest"
+
+
+@dataclass(frozen=True)
+class Effort(Cue):
+    """Push as hard as possible."""
+
+    direction: str
+    torque_nm: float
+    best_nm: float
+    """The best effort so far in this direction, or 0."""
+    progress: float = 0.0
+
+
+@dataclass(frozen=True)
+class TorqueBar(Cue):
+    """Bring the bar into the band and keep it there. All in fractions of MVT."""
+
+    value: float
+    target: float
+    tolerance: float
+    """Half the band's height."""
+    progress: float | None = None
+    """Of the hold, once it has begun."""
+    direction: str = "shoulder_abduction"
+
+
+@dataclass(frozen=True)
+class SelfInitiated(Cue):
+    """Keep still for `still_s`, then rise to the target unprompted and hold until the cue ends."""
+
+    target: float
+    tolerance: float
+    still_s: tuple[float, float]
+    value: float | None = None
+    """Live feedback, in training. Without it only a cross is drawn."""
+
+
+@dataclass(frozen=True)
+class Result(Cue):
+    """How the trial went, with the torque reached where there was one. The arm rests."""
+
+    text: str
+    success: bool
+    value: float | None = None
+    target: float | None = None
+    tolerance: float | None = None
+
+
+@dataclass(frozen=True)
+class Reach(Cue):
+    """The hand and where it should be, in metres from the start position."""
+
+    cursor_m: Point
+    target_m: Point
+    radius_m: float
+    go: bool = False
+    """False: return to the start and stay there. True: reach for the target when ready."""
+
+
+@dataclass(frozen=True)
+class Arrow(Cue):
+    """Up: extend the wrist. Down: rest."""
+
+    up: bool
+    bar: float | None = None
+    """A bar's travel from 0 to 1 for one cued extension; None: extend again and again."""
+
+
+@dataclass(frozen=True)
+class Tone(Cue):
+    """Heard, not seen: it leaves the picture as it is."""
+
+    frequency_hz: float = 880.0
+    duration_s: float = 0.2
+
+
+def cue_from_json(stored: dict[str, Any]) -> Cue:
+    kinds = {kind.__name__: kind for kind in Cue.__subclasses__()}
+    fields = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items() if k != "cue"}
+    return kinds[stored["cue"]](**fields)

@@ -1,0 +1,108 @@
+"""What a driver is. Failures raise `DeviceError`; the caller adds which device it was."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, ClassVar
+
+from rig.config.address import Address
+from rig.errors import DeviceError
+from rig.runtime import Runtime, Transport
+from rig.settings import Settings
+from rig.streams import Message
+
+
+class _Device(ABC):
+    Options: ClassVar[type[Settings]] = Settings
+    """What may stand in the URL's query, or beside the URL in the rig file."""
+
+    def __init__(self, address: Address, runtime: Runtime) -> None:
+        self.address = address
+        self.runtime = runtime
+        self.options: Any = self.Options.parse(address.options, address.where)
+
+    @abstractmethod
+    def open(self) -> None:
+        """Connect, within a few seconds. It may be called again after `close`."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Never raises, even if the device is gone or was never opened."""
+
+
+class Driver(_Device):
+    """A source of samples. One thread calls it; a `StreamInfo` precedes its first samples."""
+
+    remedy: ClassVar[str] = "Check that it is switched on, plugged in and sending."
+    """What to tell the operator when it cannot be reached or stays silent."""
+    startup_s: ClassVar[float] = 5.0
+    """How long its first samples may take after `open`."""
+    sends_markers: ClassVar[bool] = False
+    """Whether its trigger input arrives as `Marker` messages rather than as a channel."""
+    capture: Callable[[bytes], object] | None = None
+    """If set, gets every byte received."""
+
+    @abstractmethod
+    def read(self, timeout_s: float) -> list[Message]:
+        """What has arrived, waiting at most `timeout_s` for anything."""
+
+
+class Decoder(ABC):
+    """One connection's bytes, cut anywhere, to messages. It does no I/O and reads no clock."""
+
+    @abstractmethod
+    def feed(self, data: bytes, now: float) -> list[Message]:
+        """Also called with no data, so that a handshake can start and time out."""
+
+    def outgoing(self) -> bytes:
+        """Requests that are due to the device; each is returned once."""
+        return b""
+
+    def farewell(self) -> bytes:
+        return b""
+
+
+class WireDriver(Driver):
+    """A decoder plus a transport."""
+
+    _transport: Transport | None = None
+
+    @abstractmethod
+    def connect(self) -> Transport: ...
+
+    @abstractmethod
+    def make_decoder(self) -> Decoder: ...
+
+    def open(self) -> None:
+        self._decoder = self.make_decoder()
+        self._transport = self.connect()
+
+    def read(self, timeout_s: float) -> list[Message]:
+        if self._transport is None:
+            raise DeviceError("it is not connected.")
+        if requests := self._decoder.outgoing():
+            self._transport.write(requests)
+        data = self._transport.read(timeout_s)
+        if data and self.capture:
+            self.capture(data)
+        return self._decoder.feed(data, self.runtime.now())
+
+    def close(self) -> None:
+        transport, self._transport = self._transport, None
+        if transport:
+            with suppress(DeviceError):
+                if farewell := self._decoder.farewell():
+                    transport.write(farewell)
+            transport.close()
+
+
+class TriggerOutput(_Device):
+    """Up to eight TTL lines, at zero after `open` and after `close`."""
+
+    remedy: ClassVar[str] = "Check that the trigger box is plugged in."
+    own_pulse_s: ClassVar[float | None] = None
+    """Set where the box ends each pulse by itself, and takes no code meanwhile."""
+
+    @abstractmethod
+    def write(self, code: int) -> None:
+        """Set the lines, at once."""

@@ -1,0 +1,288 @@
+"""The base of every protocol: a `transitions` state machine with timeouts and a book of trials."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import NonNegativeInt, PositiveInt
+from transitions import Machine
+
+from rig.cues.values import Countdown, Cue, Instruction, Tone
+from rig.errors import ProtocolError
+from rig.operator import CommandName
+from rig.protocol.context import Context
+from rig.protocol.live import LiveSignal
+from rig.protocol.trials import Trial, TrialBook
+from rig.settings import Settings
+
+BUILT_IN_STATES = ("paused", "closing", "finished")
+# Long enough for a fault in the last trial to be noticed, so that the trial is repeated.
+_CLOSING_S = 3.0
+_NEAR_THRESHOLD = 0.25
+
+
+class ProtocolSettings(Settings):
+    """Base of a protocol's settings; each can be changed with `--set`."""
+
+
+class TrialSettings(ProtocolSettings):
+    trials: PositiveInt = 10
+    """Valid trials to collect."""
+    max_failures: NonNegativeInt | None = None
+    """Failed attempts that are repeated before giving up; by default as many as `trials`."""
+
+
+class Protocol:
+    """Subclass this: list `transitions`, and write `enter_STATE` and `during_STATE` methods.
+
+    `enter_STATE` runs on entering a state, `during_STATE` whenever time or a signal moves on.
+    A protocol never sleeps, draws or opens a port. Pausing, discarding and stopping are built in.
+    """
+
+    Settings: ClassVar[type[ProtocolSettings]] = TrialSettings
+    name: ClassVar[str] = ""
+    transitions: ClassVar[list[tuple[str, str, str]]] = []
+    """(event, from, to). The first row's `from` is the initial state."""
+    triggers: ClassVar[dict[str, int]] = {}
+    needs: ClassVar[tuple[str, ...]] = ()
+    """Signals that the rig must have: torque, angle, position or force."""
+    needs_mvt: ClassVar[bool] = False
+    reads_emg: ClassVar[bool] = False
+    analyses: ClassVar[tuple[str, ...]] = ()
+    rest_state: ClassVar[str] = "rest"
+    """Where it goes on after a pause or a discarded trial."""
+    skippable: ClassVar[tuple[str, ...]] = ("instructions", "rest", "break")
+    """States whose timeout the operator may cut short."""
+
+    def __init__(self, settings: ProtocolSettings, context: Context) -> None:
+        self.settings: Any = settings
+        self.signals = context.signals
+        self.muscles = context.muscles
+        self.calibration = context.calibration or {}
+        self.random = np.random.default_rng(context.seed)
+        self.now = 0.0
+        self.entered = 0.0
+        """When the current state began."""
+        self.ending: str | None = None
+        self._outputs = context.outputs
+        self._deadline = math.inf
+        self._countdown: Countdown | None = None
+        self.book = TrialBook(self.plan(), self._outputs.store_trial, context.earlier_trials)
+        self._machine = self.build_machine()
+        self._machine.after_state_change = lambda data: self._enter(data.event.name)
+
+    # What a subclass may override
+
+    def plan(self) -> list[str]:
+        """The trials' conditions, in order. Shuffle with `self.random`, so that a resume agrees."""
+        return ["trial"] * getattr(self.settings, "trials", 0)
+
+    def result(self) -> dict[str, Any] | None:
+        """What the protocol has worked out, to be kept in the recording."""
+        return None
+
+    @classmethod
+    def duration_s(cls, settings: Any) -> float | None:
+        """Roughly how long it takes without failed trials, if known."""
+        return None
+
+    @classmethod
+    def torque_directions(cls, settings: Any) -> tuple[str, ...]:
+        """The directions that the rig must measure, and that `needs_mvt` needs calibrated."""
+        return ("shoulder_abduction",) if "torque" in cls.needs else ()
+
+    # What a subclass uses
+
+    @property
+    def state(self) -> str:
+        return self._machine.state
+
+    @property
+    def elapsed_s(self) -> float:
+        """In the current state."""
+        return self.now - self.entered
+
+    def fire(self, event: str) -> None:
+        if event not in self._machine.get_triggers(self.state):
+            raise ProtocolError(
+                f"{self.name}: the event {event!r} was fired in the state {self.state!r}, which "
+                "has no transition for it. Add one to `transitions`."
+            )
+        self._machine.dispatch(event)
+
+    def timeout(self, seconds: float) -> None:
+        """Fire "timeout" after this long, unless the state is left first."""
+        self._deadline = self.now + seconds
+
+    def countdown(self, seconds: float, text: str = "rest", trigger: str | None = None) -> None:
+        """A timeout that the participant sees running down."""
+        self.timeout(seconds)
+        self._countdown = Countdown(math.ceil(seconds), text)
+        self.show(self._countdown, trigger)
+
+    def show(self, cue: Cue, trigger: str | None = None, mark: str | None = None) -> None:
+        """`trigger` is sent when the cue appears; the trial's column `mark` gets that time."""
+        self._outputs.show(cue, trigger, mark)
+
+    def update(self, cue: Cue) -> None:
+        """Move the live parts of the cue that is on the screen."""
+        self._outputs.update(cue)
+
+    def tone(self, trigger: str | None = None) -> None:
+        self.show(Tone(), trigger)
+
+    def trigger(self, name: str) -> None:
+        self._outputs.trigger(name)
+
+    def tell(self, text: str) -> None:
+        """Tell the operator."""
+        self._outputs.tell(text)
+
+    def mvt_nm(self, direction: str = "shoulder_abduction") -> float:
+        return float(self.calibration["mvt_nm"][direction])
+
+    def crossing(self, signal: LiveSignal, values: np.ndarray, threshold: float) -> float | None:
+        """When `values`, one per sample of `signal.fresh`, first passed a positive threshold."""
+        peak = values.max() if len(values) else 0.0
+        if peak > threshold:
+            return (
+                signal.time - (len(values) - 1 - int((values > threshold).argmax())) / signal.rate
+            )
+        if peak > _NEAR_THRESHOLD * threshold:
+            self._outputs.expect_trigger()
+        return None
+
+    def begin_trial(self, condition: str | None = None) -> Trial:
+        """Open the next trial of the plan, or with `condition` one that is not planned."""
+        return self.book.begin(self.now, condition)
+
+    def mark(self, **values: float) -> None:
+        """Add columns to the open trial. End the names of times in _time."""
+        self.book.mark(**values)
+
+    def end_trial(self, outcome: str = "completed", valid: bool = True) -> None:
+        """A trial that is not valid stays in the file, and is repeated."""
+        self.book.end(self.now, outcome, valid)
+
+    def finish_if_done(self) -> bool:
+        """Call it first thing in `enter_rest`: ends the protocol if no trial should follow."""
+        cap = getattr(self.settings, "max_failures", None)
+        if self.book.next_number is None:
+            self.finish()
+        elif self.book.failures > (len(self.book.plan) if cap is None else cap):
+            self.tell(
+                f"Gave up after {self.book.failures} failed attempts, with "
+                f"{len(self.book.valid)} of {len(self.book.plan)} trials done."
+            )
+            self.finish("gave_up")
+        return self.ending is not None
+
+    def finish(self, ending: str = "completed") -> None:
+        self.ending = ending
+        self.fire("finish")
+
+    # What the engine uses
+
+    @classmethod
+    def states(cls) -> list[str]:
+        """The protocol's own states, the initial one first."""
+        named = dict.fromkeys(state for row in cls.transitions for state in row[1:])
+        return [state for state in named if state not in BUILT_IN_STATES]
+
+    @classmethod
+    def build_machine(cls) -> Machine:
+        own = cls.states()
+        rows: list[Any] = [list(row) for row in cls.transitions]
+        rows += [
+            ["finish", own, "closing"],
+            ["timeout", "closing", "finished"],
+            ["pause", [*own, "closing"], "paused"],
+            ["continue", "paused", cls.rest_state],
+            ["discard", [*own, "closing"], cls.rest_state],
+            ["stop", [*own, "paused", "closing"], "finished"],
+        ]
+        return Machine(
+            states=[*own, *BUILT_IN_STATES], transitions=rows, initial=own[0],
+            auto_transitions=False, queued=True, send_event=True,
+        )  # fmt: skip
+
+    @property
+    def deadline(self) -> float:
+        return self._deadline
+
+    @property
+    def finished(self) -> bool:
+        return self.state == "finished"
+
+    def start(self, now: float) -> None:
+        self.now = now
+        self._enter("start")
+
+    def tick(self, now: float) -> None:
+        """Look at the time and at what the signals have brought."""
+        self.now = now
+        if during := getattr(self, f"during_{self.state}", None):
+            during()
+        if now >= self._deadline:
+            self.fire("timeout")
+        elif self._countdown:
+            remaining_s = math.ceil(self._deadline - now)
+            if remaining_s != self._countdown.remaining_s:
+                self._countdown = Countdown(remaining_s, self._countdown.text)
+                self.update(self._countdown)
+        for signal in self.signals.values():
+            signal.mark_seen()
+
+    def flipped(self, attempt: int, mark: str, time: float) -> None:
+        if self.book.current and self.book.current.attempt == attempt:
+            self.mark(**{mark: time})
+
+    def command(self, name: CommandName, now: float) -> bool:
+        """Carry out the operator's command; False if it means nothing in this state."""
+        self.now = now
+        if name == "skip":
+            if self.state not in self.skippable or self._deadline == math.inf:
+                return False
+            self.fire("timeout")
+            return True
+        if name == "discard" and not self.book.current:
+            return self._discard_previous()
+        if name not in self._machine.get_triggers(self.state):
+            return False
+        if name in ("pause", "discard", "stop"):
+            outcome = {"pause": "paused", "discard": "discarded", "stop": "stopped"}[name]
+            self.end_trial(outcome, valid=False)
+            self.ending = (self.ending or "stopped") if name == "stop" else None
+        self.fire(name)
+        return True
+
+    def spoil(self, since: float, now: float) -> None:
+        """A device failed at `since`: every trial that it touched is due again."""
+        self.now = now
+        self.end_trial("device_fault", valid=False)
+        self.book.revoke_since(since, "device_fault")
+
+    def enter_paused(self) -> None:
+        self.show(Instruction("paused"))
+
+    def enter_closing(self) -> None:
+        self.ending = self.ending or "completed"
+        self.show(Instruction("finished"))
+        self.timeout(_CLOSING_S)
+
+    def _discard_previous(self) -> bool:
+        if self.finished or not self.book.attempts or not self.book.attempts[-1].valid:
+            return False
+        self.book.revoke(self.book.attempts[-1], "discarded")
+        if self.state == "closing":
+            self.ending = None
+            self.fire("discard")
+        return True
+
+    def _enter(self, event: str) -> None:
+        self.entered, self._deadline, self._countdown = self.now, math.inf, None
+        if self.state in ("closing", "finished"):
+            self.end_trial("interrupted", valid=False)
+        self._outputs.state_changed(self.state, event)
+        if enter := getattr(self, f"enter_{self.state}", None):
+            enter()

@@ -1,0 +1,94 @@
+"""The book of trials: which are still due, and how each attempt ended."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+# Not the participant's doing, so they do not count towards the cap on attempts.
+INTERRUPTIONS = frozenset({"interrupted", "paused", "stopped", "discarded", "device_fault"})
+
+
+@dataclass
+class Trial:
+    attempt: int
+    """Counts every attempt of the session, from 1."""
+    number: int
+    """Its place in the plan, from 1. A repeated trial keeps it."""
+    condition: str
+    start: float
+    stop: float | None = None
+    valid: bool = False
+    outcome: str = "interrupted"
+    values: dict[str, float] = field(default_factory=dict)
+    """Further columns. Those whose names end in _time are put on the common clock."""
+
+    def to_json(self) -> dict[str, Any]:
+        stored = asdict(self)
+        return {**stored.pop("values"), **stored}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Trial":
+        own = {k: v for k, v in stored.items() if k in cls.__dataclass_fields__}
+        return cls(**own, values={k: v for k, v in stored.items() if k not in own and k != "type"})
+
+
+class TrialBook:
+    """Every change of a trial is passed to `store`, so that none is lost in a crash."""
+
+    def __init__(
+        self, plan: Sequence[str], store: Callable[[Trial], None], earlier: Iterable[Trial] = ()
+    ) -> None:
+        self.plan = list(plan)
+        self.attempts = list(earlier)
+        self.current: Trial | None = None
+        self._store = store
+        self._inherited = len(self.attempts)
+
+    @property
+    def valid(self) -> list[Trial]:
+        return [trial for trial in self.attempts if trial.valid]
+
+    @property
+    def failures(self) -> int:
+        """The participant's failed attempts in this run."""
+        ours = self.attempts[self._inherited :]
+        return sum(not trial.valid and trial.outcome not in INTERRUPTIONS for trial in ours)
+
+    @property
+    def next_number(self) -> int | None:
+        done = {trial.number for trial in self.valid}
+        return next((n for n in range(1, len(self.plan) + 1) if n not in done), None)
+
+    def begin(self, now: float, condition: str | None = None) -> Trial:
+        """Open the first trial that is due, or one outside the plan if `condition` is given."""
+        self.end(now, "interrupted", valid=False)
+        attempt = len(self.attempts) + 1
+        number = attempt if condition else self.next_number
+        if number is None:
+            raise LookupError("a trial was begun, but the plan has none left")
+        self.current = Trial(attempt, number, condition or self.plan[number - 1], now)
+        self.attempts.append(self.current)
+        self._store(self.current)
+        return self.current
+
+    def mark(self, **values: float) -> None:
+        if self.current:
+            self.current.values.update({key: float(value) for key, value in values.items()})
+            self._store(self.current)
+
+    def end(self, now: float, outcome: str, valid: bool) -> None:
+        trial, self.current = self.current, None
+        if trial:
+            trial.stop, trial.outcome, trial.valid = now, outcome, valid
+            self._store(trial)
+
+    def revoke(self, trial: Trial, outcome: str) -> None:
+        """Make a finished trial due again."""
+        if trial.valid:
+            trial.valid, trial.outcome = False, outcome
+            self._store(trial)
+
+    def revoke_since(self, time: float, outcome: str) -> None:
+        for trial in self.attempts[self._inherited :]:
+            if trial.stop is not None and trial.stop >= time:
+                self.revoke(trial, outcome)
