@@ -55,18 +55,29 @@ def match_signals(
     offset_s, drift, sign = _search(
         _velocity(fine_a, known_a), _velocity(fine_b, known_b), max_drift_ppm * 1e-6, prior
     )
-    a_times, b_times, errors = _time_movements(
+    a_times, b_times, errors, movement = _time_movements(
         np.where(known_a, fine_a, np.nan),
         np.where(known_b, sign * fine_b, np.nan),
         offset_s,
         drift,
         cutoff_hz,
     )
-    if not len(a_times):
+    timed = np.isfinite(errors)
+    if not timed.any():
         raise CannotAlignError("no movement has the same shape in both records of the channel")
-    precise = errors <= 3 * np.percentile(errors, 25)
-    a_times, b_times, error_s = a_times[precise], b_times[precise], np.median(errors[precise])
-    fit = fit_clock(a_times, b_times, noise_s=max(error_s, 2e-5), min_jump_s=0.003)
+    precise = errors <= 3 * np.percentile(errors[timed], 25)
+    error_s = np.median(errors[precise])
+    fit = fit_clock(
+        a_times[precise], b_times[precise], noise_s=max(error_s, 2e-5), min_jump_s=0.003
+    )
+    # Two sessions of one task can look alike, but their movements do not keep time to milliseconds.
+    allowed_s = np.minimum(0.003 + 4 * errors, 0.01 + 1 / min(rate_a, rate_b))
+    agree = timed & (np.abs(b_times - fit(a_times)) <= allowed_s)
+    if movement[agree].sum() < 0.6 * movement.sum() or len(fit.jumps) > fit.points // 12:
+        raise CannotAlignError("the movements in the two records of the channel do not keep time")
+    if prior is None and np.ptp(a_times[agree]) < 1.5 * _WINDOW_S:
+        raise CannotAlignError("the records share only one movement, which could be any other")
+    a_times, b_times = a_times[precise], b_times[precise]
     return SignalMatch(a_times, b_times, float(error_s), fit)
 
 
@@ -154,7 +165,10 @@ def _overlap_energy(values: np.ndarray, starts: np.ndarray, length: int) -> np.n
 def _time_movements(
     a: np.ndarray, b: np.ndarray, offset_s: float, drift: float, cutoff_hz: float
 ) -> np.ndarray:
-    """Rows: time in `a`, time in `b` and standard error, for each window that holds a movement."""
+    """Per window: time in `a`, time in `b`, their standard error, and how much the signal moved.
+
+    The error is infinite where the two records differ in shape, as they do when both are noise.
+    """
     width, reach = int(_WINDOW_S * _FINE_RATE), int(_REACH_S * _FINE_RATE)
     independent = _WINDOW_S * cutoff_hz
     points = []
@@ -170,6 +184,8 @@ def _time_movements(
         spread = np.correlate(other**2, box) - np.correlate(other, box) ** 2 / width
         r = np.correlate(other, own) / np.sqrt(np.maximum(spread * (own @ own), 1e-30))
         k = int(np.argmax(r))
+        movement = max(own @ own, spread[reach])
+        points.append((0.0, 0.0, np.inf, movement))
         if not 0 < k < 2 * reach or r[k] < _LEAST_WINDOW_CORRELATION:
             continue
         sharpness = 2 * r[k] - r[k - 1] - r[k + 1]
@@ -180,5 +196,5 @@ def _time_movements(
         # The lag holds where the signal moves, which need not be the window's middle.
         centre = np.average(np.arange(width), weights=np.gradient(own) ** 2)
         error = np.sqrt(2 * misfit / (sharpness * independent))
-        points.append((start + centre, first + k + fraction + centre, error))
-    return np.array(points).reshape(-1, 3).T / _FINE_RATE
+        points[-1] = (start + centre, first + k + fraction + centre, error, movement)
+    return np.array(points).reshape(-1, 4).T / _FINE_RATE

@@ -171,7 +171,7 @@ class _Model:
         cuts = set()
         for k in np.flatnonzero(np.abs(np.diff(self.level)) > limit) + 1:
             # An outlier beside the step moves the running median's edge by a point.
-            low, high = max(k - 3, 0), min(k + 3, len(self.x))
+            low, high = max(int(k) - 3, 0), min(int(k) + 3, len(self.x))
             near = self.offsets[low:high]
             cost = np.cumsum(np.abs(near - self.level[k - 1]) - np.abs(near - self.level[k]))
             cuts.add(int(low + np.argmin(cost[:-1]) + 1))

@@ -37,7 +37,7 @@ class CommonClock:
             return "reference", 0.0
         spans = np.array([placed.span() for placed in self.placements])
         distance = np.maximum(np.maximum(spans[:, 0] - stop_s, start_s - spans[:, 1]), 0.0)
-        near = [self.placements[k] for k in np.flatnonzero(distance == distance.min())]
+        near = [self.placements[int(k)] for k in np.flatnonzero(distance == distance.min())]
         return weakest(p.method for p in near), largest(p.uncertainty_s for p in near)
 
     def adopt(self, on_host: Placement) -> Placement:
