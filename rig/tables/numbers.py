@@ -1,0 +1,76 @@
+"""Read typed numbers, deciding between decimal points and decimal commas from evidence."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from rig.errors import CortirigError
+
+_MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "#n/a", "null", "-", "–", "—", ".", "?"})
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " ", "\xa0": " ", "\u202f": " "})
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping} ][0-9]{{3}})+)"
+    return re.compile(
+        rf"[+-]?(?:{whole}(?:[{decimal}][0-9]+|\.)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+    )
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty or holds one of the usual marks for "no value"."""
+    return cell.casefold() in _MISSING
+
+
+def _readings(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that can explain it."""
+    cell = cell.translate(_SPELLINGS)
+    return {
+        mark: float(re.sub(r"[ ,]" if mark == "." else r"[ .]", "", cell).replace(",", "."))
+        for mark, pattern in _PATTERNS.items()
+        if pattern.fullmatch(cell)
+    }
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return bool(_readings(cell))
+
+
+def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
+    """The decimal mark that these cells use, or None if they mix both or leave it open."""
+    proven, doubtful = set(), set()
+    for cell in cells:
+        readings = _readings(cell)
+        if len(readings) == 1:
+            proven.update(readings)
+        elif len(set(readings.values())) == 2:
+            doubtful.add("," if "," in cell else ".")
+    if proven:
+        return proven.pop() if len(proven) == 1 else None
+    if "," not in doubtful:
+        return "."
+    # Spreadsheets separate with semicolons exactly where the comma is the decimal mark.
+    return "," if separator == ";" and doubtful == {","} else None
+
+
+def parse_number(cell: str, mark: str | None, where: str) -> float:
+    """A cell's value (NaN if missing), given its file's decimal mark; `where` names the cell."""
+    if is_missing(cell):
+        return math.nan
+    readings = _readings(cell)
+    if not readings:
+        raise CortirigError(f"{where}: {cell!r} is not a number. Correct it or leave it empty.")
+    if len(set(readings.values())) == 1:
+        return next(iter(readings.values()))
+    if mark is not None and mark in cell:
+        return readings[mark]
+    # A lone separator against the file's habit is as likely a slip as a thousands mark.
+    low, high = sorted(readings.values(), key=abs)
+    raise CortirigError(
+        f"{where}: {cell!r} could mean {low:g} or {high:g}. Use one decimal mark throughout "
+        "the file, and no thousands separators."
+    )

@@ -1,0 +1,88 @@
+"""Decode a text file, whichever editor or spreadsheet saved it."""
+
+import codecs
+import locale
+import re
+import sys
+import unicodedata
+from pathlib import Path
+
+from rig.errors import CortirigError
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+# What other code pages look like when they are read as Western European: control codes,
+# whole words of accented letters, or a capital or a symbol in the middle of a word.
+_NOT_WESTERN = re.compile(r"[\ufffd]|[À-ÿ]{4}|[a-z][ŠŒŽŸ]|[A-Za-z][¹³¿¥£¯ƒ†‡ˆ‰‹›¤¦¨¬¸¼½¾][a-z]")
+
+
+def read_bytes(path: str | Path, limit: int = -1) -> bytes:
+    """Return a file's bytes (at most `limit`), or say why it cannot be read."""
+    path = Path(path)
+    if path.is_dir():
+        raise CortirigError(f"{path} is a folder. Name a file in it.")
+    try:
+        with path.open("rb") as file:
+            return file.read(limit)
+    except FileNotFoundError:
+        raise CortirigError(f"{path} does not exist. Check the name and the folder.") from None
+    except OSError as error:
+        raise CortirigError(
+            f"{path} cannot be read ({error.strerror}). Close it in other programs and check "
+            "its permissions."
+        ) from error
+
+
+def read_text(path: str | Path) -> str:
+    """Return a file's text, with line feeds for line ends and no byte-order mark.
+
+    UTF-8, UTF-16 and UTF-32 are recognised. Anything else is read in this computer's Windows
+    code page (Western European on other systems), and refused if that gives nonsense.
+    """
+    text = _decode(read_bytes(path), path)
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")  # DOS end mark, padding after a crash
+    if "\x00" in text:
+        raise CortirigError(f"{path} is not a text file. Save it as text (UTF-8).")
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
+
+
+def _decode(data: bytes, path: str | Path) -> str:
+    encoding = _unicode_encoding(data)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise CortirigError(
+                f"{path} starts as {encoding.upper()} but is damaged at byte {error.start}. "
+                "Save it again as UTF-8."
+            ) from None
+
+    code_page = locale.getencoding() if sys.platform == "win32" else "cp1252"
+    text = data.decode(code_page, errors="replace")
+    nonsense = _NOT_WESTERN.search(text) if code_page == "cp1252" else re.search("\ufffd", text)
+    if nonsense and "\x00" not in text:
+        line = len(text[: nonsense.end()].splitlines())
+        raise CortirigError(
+            f"{path}, line {line}: the text is in an encoding that cannot be identified. "
+            'Save the file as UTF-8 (in Excel, "CSV UTF-8").'
+        )
+    return text
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero beside every Latin letter and digit.
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
