@@ -59,12 +59,12 @@ def read_sheets(path: str | Path) -> list[Sheet]:
     return sheets
 
 
-def split_text(text: str, path: str | Path) -> Sheet:
+def split_text(text: str, path: str | Path, separator: str = "") -> Sheet:
     """Split text at the separator that it uses, leaving out blank rows and `#` comments."""
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         separator, lines[0] = declared[1], ""
-    else:
+    elif not separator:
         separator = find_separator([line for line in lines[:500] if not _is_comment(line)])
     rows = [
         Row(number, cells)

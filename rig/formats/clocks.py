@@ -1,0 +1,85 @@
+"""A file's own clock: from the start times of its segments, or from a stamp on every sample."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from rig.recording.timing import Gap, Timing
+
+_STEP_WINDOW = 200
+
+
+def segmented(
+    starts: Sequence[tuple[int, float | None]], samples: int, rate: float, reason: str
+) -> Timing:
+    """Timing from each segment's first sample and its time. With no time, it follows at once."""
+    knots: list[tuple[float, float]] = []
+    gaps = []
+    for (first, time_s), (end, _) in pairwise([*starts, (samples, None)]):
+        end = min(end, samples)
+        if end <= first:
+            continue
+        if knots:
+            next_s = knots[-1][1] + 1 / rate
+            known = time_s is not None and time_s > next_s - 0.5 / rate
+            time_s = time_s if known else next_s
+            missing = round(((time_s or 0.0) - next_s) * rate) if known else None
+            gaps.append(Gap(first, reason, missing))
+        for sample in sorted({first, end - 1}):
+            knots.append((sample, (time_s or 0.0) + (sample - first) / rate))
+    return Timing(np.array(knots, dtype=float), "nominal", tuple(gaps))
+
+
+def stamped(stamps: np.ndarray, rate: float, breaks: Sequence[int] = ()) -> Timing:
+    """A straight line through each unbroken run of stamps, which removes their jitter.
+
+    Runs end at `breaks`, and wherever the stamps step forward and stay there.
+    """
+    bounds = [0]
+    for first, end in pairwise(sorted({0, *breaks, len(stamps)})):
+        bounds += [*(first + step for step in _steps(stamps[first:end])), end]
+    knots: list[tuple[float, float]] = []
+    gaps, squares, span_s = [], 0.0, 0.0
+    for first, end in pairwise(bounds):
+        index, run = np.arange(end - first), stamps[first:end] - stamps[first]
+        period_s, start_s = np.polyfit(index, run, 1) if len(run) > 1 else (0.0, 0.0)
+        if period_s <= 0:
+            period_s, start_s = 1 / rate, 0.0
+        squares += float(np.sum((run - start_s - period_s * index) ** 2))
+        span_s += period_s * (len(run) - 1)
+        start_s += stamps[first]
+        if knots:
+            start_s = max(start_s, knots[-1][1] + period_s)
+            missing = round((start_s - knots[-1][1]) * rate) - 1
+            gaps.append(Gap(first, "the time stamps jump", missing if missing > 0 else None))
+        knots += [(s, start_s + (s - first) * period_s) for s in sorted({first, end - 1})]
+    residual_s = float(np.sqrt(squares / len(stamps)))
+    measured = (len(stamps) - len(bounds) + 1) / span_s if span_s else None
+    return Timing(np.array(knots), "timestamps", tuple(gaps), residual_s, residual_s, measured)
+
+
+def _steps(stamps: np.ndarray) -> list[int]:
+    """Samples before which some are missing. A late burst catches up again; a loss does not."""
+    if len(stamps) < 3:
+        return []
+    lag = min(_STEP_WINDOW, max(len(stamps) // 8, 1))
+    period_s = float(np.median(stamps[lag:] - stamps[:-lag])) / lag
+    late = stamps - stamps[0] - period_s * np.arange(len(stamps))
+    jitter_s = 1.5 * float(np.median(np.abs(late[lag:] - late[:-lag])))
+    least_s = max(0.75 * period_s, 6 * jitter_s)
+    candidates = (np.flatnonzero(np.diff(late) > least_s) + 1).tolist()
+    steps: list[int] = []
+    for sample in candidates:
+        before = late[max(sample - _STEP_WINDOW, steps[-1] if steps else 0) : sample]
+        if late[sample : sample + _STEP_WINDOW].min() - np.median(before) > least_s:
+            steps.append(sample)
+    return steps
+
+
+def as_stamped(stamps: np.ndarray) -> tuple[Timing, float]:
+    """Timing that follows every stamp of an irregular stream, and its typical rate."""
+    steps = np.diff(stamps)
+    rate = float(f"{1 / np.median(steps[steps > 0]):.4g}") if (steps > 0).any() else 1.0
+    rising = np.flatnonzero(np.diff(np.maximum.accumulate(stamps), prepend=-np.inf) > 0)
+    return Timing(np.column_stack([rising, stamps[rising]]), "timestamps"), rate

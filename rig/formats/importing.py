@@ -1,0 +1,251 @@
+"""Turn vendors' files into a recording."""
+
+import re
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from rig.errors import ConfigError, RecordingError, suggest
+from rig.formats.channels import AmplitudeCheck, describe
+from rig.formats.readers import is_ours, read_vendor_file, reading
+from rig.formats.source import Options, Source, VendorFile
+from rig.progress import Progress, no_progress
+from rig.recording.meta import TABLES, Meta
+from rig.recording.reader import Recording, open_recording
+from rig.recording.timing import Timing
+from rig.recording.writer import RecordingWriter, StreamWriter
+from rig.streams import MAX_RATE_HZ, ChannelKind, StreamInfo
+from rig.triggers.edges import EdgeDetector
+from rig.units import parse_unit
+
+ByChannel = str | Sequence[str] | Mapping[str, str] | None
+"""For a unit, "mV" (for channels that have none), "FX=deg", a list of these, or a mapping."""
+
+
+@contextmanager
+def open_any(
+    path: str | Path,
+    *,
+    rate: float | None = None,
+    unit: ByChannel = None,
+    sample_width: int | None = None,
+    progress: Progress = no_progress,
+) -> Iterator[Recording]:
+    """Open a recording, or a vendor's file as if it had been imported (see `import_files`)."""
+    if is_ours(Path(path)):
+        with open_recording(path) as recording:
+            yield recording
+        return
+    with tempfile.TemporaryDirectory(prefix="cortirig-", ignore_cleanup_errors=True) as folder:
+        out = Path(folder) / "imported.h5"
+        import_files(
+            [path], out, rate=rate, unit=unit, sample_width=sample_width, progress=progress
+        )
+        with open_recording(out) as recording:
+            recording.path = Path(path)  # messages and reports name the user's file
+            yield recording
+
+
+def import_files(
+    paths: Sequence[str | Path],
+    out: str | Path,
+    *,
+    rate: float | None = None,
+    unit: ByChannel = None,
+    kind: ByChannel = None,
+    sample_width: int | None = None,
+    trigger_mask: int | None = None,
+    partial: bool = False,
+    meta: Meta | None = None,
+    overwrite: bool = False,
+    progress: Progress = no_progress,
+) -> Path:
+    """Write one recording from the files of one sitting, with a stream named after each.
+
+    `rate` (Hz) and `unit` supply what a text table leaves out, and `sample_width` (16 or 32 bits)
+    what a CNT file does. `kind` corrects channel kinds, as in "Fp1=emg". `partial` accepts a
+    truncated file. Doubts are kept in the recording's `meta.warnings`.
+    """
+    options = _options(rate, unit, kind, sample_width, trigger_mask, partial)
+    files = [Path(path) for path in ([paths] if isinstance(paths, str | Path) else paths)]
+    out = Path(out)
+    _check_paths(files, out)
+    with RecordingWriter(out, meta.model_copy(deep=True) if meta else None, overwrite) as writer:
+        vendor_files = [read_vendor_file(path, options) for path in files]
+        _check_channels_exist(options, vendor_files)
+        copies = [_copy(file, writer, progress) for file in vendor_files]
+        main = max(range(len(copies)), key=lambda i: _has_eeg(writer.streams[copies[i][0][0]].info))
+        events = pd.concat([table for _, table in copies], ignore_index=True)
+        writer.set_table("events", events.sort_values("time", kind="stable"))
+        started = vendor_files[main].started
+        writer.meta.started = started.isoformat() if started else None
+        writer.meta.reference_stream = copies[main][0][0]
+        writer.meta.sources = [path.name for path in files]
+        writer.meta.warnings += [text for file in vendor_files for text in file.warnings]
+    return out
+
+
+def _options(
+    rate: float | None,
+    unit: ByChannel,
+    kind: ByChannel,
+    sample_width: int | None,
+    trigger_mask: int | None,
+    partial: bool,
+) -> Options:
+    if rate is not None and not 0 < rate <= MAX_RATE_HZ:
+        raise ConfigError(f"--rate {rate:g} is not a sampling rate. Give it in Hz, such as 2000.")
+    if sample_width not in (None, 2, 4, 16, 32):
+        raise ConfigError(f"--sample-width {sample_width} is not a width. Give 16 or 32 (bits).")
+    if trigger_mask is not None and not 0 <= trigger_mask <= 0xFFFF:
+        raise ConfigError(f"--trigger-mask {trigger_mask} is out of range. Give 0 to 65535.")
+    units, kinds = _by_channel(unit, "--unit"), _by_channel(kind, "--kind")
+    for text in units.values():
+        parse_unit(text, "--unit")
+    for name, text in kinds.items():
+        if not name or text.lower() not in get_args(ChannelKind):
+            raise ConfigError(
+                f"--kind {text} is not understood. Give CHANNEL=KIND, where KIND is one of "
+                f"{', '.join(get_args(ChannelKind))}."
+            )
+    bits = sample_width * 8 if sample_width in (2, 4) and sample_width else sample_width
+    kinds = {name: text.lower() for name, text in kinds.items()}
+    return Options(rate, units.pop("", None), units, kinds, bits, trigger_mask, partial)
+
+
+def _by_channel(given: ByChannel, option: str) -> dict[str, str]:
+    """Values by channel name in lower case; a value with no name is under ""."""
+    if isinstance(given, Mapping):
+        return {name.casefold(): value for name, value in given.items()}
+    values: dict[str, str] = {}
+    for item in ",".join([given] if isinstance(given, str) else given or []).split(","):
+        name, _, value = (part.strip() for part in item.rpartition("="))
+        if item.strip() and values.setdefault(name.casefold(), value) != value:
+            raise ConfigError(
+                f"{option} gives both {values[name.casefold()]} and {value} for "
+                f"{name or 'all channels'}. Name the channels, as in {option} CHANNEL={value}."
+            )
+    return values
+
+
+def _check_paths(files: list[Path], out: Path) -> None:
+    if not files:
+        raise RecordingError("There is nothing to import. Name at least one file.")
+    resolved = [path.resolve() for path in files]
+    if out.resolve() in resolved or out.suffix.lower() not in (".h5", ".hdf5"):
+        raise RecordingError(f"{out} is no name for a recording. Choose a new one ending in .h5.")
+    for index, path in enumerate(resolved):
+        if path in resolved[:index]:
+            raise RecordingError(f"{files[index]} is named twice. Name each file once.")
+
+
+def _check_channels_exist(options: Options, files: list[VendorFile]) -> None:
+    names = [c.name for file in files for source in file.sources for c in source.channels]
+    for option, given in (("--unit", options.units), ("--kind", options.kinds)):
+        for name in given.keys() - {name.casefold() for name in names}:
+            raise ConfigError(f"{option}: there is no channel {name}. {suggest(name, names)}")
+
+
+def _has_eeg(info: StreamInfo) -> bool:
+    return any(channel.kind == "eeg" for channel in info.channels)
+
+
+def _copy(
+    file: VendorFile, writer: RecordingWriter, progress: Progress
+) -> tuple[list[str], pd.DataFrame]:
+    """Write a file's streams. Returns their names, main one first, and the file's events."""
+    described = [(source, describe(source, file)) for source in file.sources]
+    described.sort(key=lambda pair: (not _has_eeg(pair[1]), -pair[0].rate))
+    total = sum(source.samples * len(source.channels) for source in file.sources)
+    names: list[str] = []
+    rows: list[tuple[Any, ...]] = []
+    done = 0
+    for source, info in described:
+        name = _stream_name(file, source, not names, writer)
+        names.append(name)
+        stream, check = writer.add_stream(name, info), AmplitudeCheck(info)
+        levels = []
+        for block in _blocks(source, file):
+            stream.append(block)
+            check.feed(block)
+            if info.trigger_column is not None:
+                levels.append(np.nan_to_num(block[:, info.trigger_column]).astype(np.int32))
+            done += block.size
+            progress(f"Reading {file.path.name}", done / total)
+        check.report(file)
+        stream.timing = timing = source.timing or Timing.regular(stream.samples, source.rate)
+        if levels:
+            rows += [
+                (float(timing.times_of(sample, source.rate)), name, sample, code, str(code), 0.0)
+                for sample, code in _triggers(np.concatenate(levels), source, stream, file)
+            ]
+        if bad := [c.name for c in info.channels if (c.label or c.name) in file.bad_channels]:
+            writer.meta.bad_channels[name] = bad
+
+    main = writer.streams[names[0]]
+    assert main.timing is not None
+    samples = np.rint(main.timing.samples_at([a.time_s for a in file.annotations], main.info.rate))
+    rows += [
+        (
+            a.time_s,
+            names[0],
+            sample if 0 <= sample < main.samples else -1,
+            a.code,
+            a.name,
+            a.duration_s,
+        )
+        for a, sample in zip(file.annotations, samples, strict=True)
+    ]
+    columns = {**TABLES["events"], "duration": "float64"}
+    return names, pd.DataFrame(rows, columns=list(columns)).astype(columns)
+
+
+def _blocks(source: Source, file: VendorFile) -> Iterator[np.ndarray]:
+    """A failure to read must not be taken for the writer's failure to write."""
+    blocks = source.blocks()
+    while True:
+        with reading(file):
+            block = next(blocks, None)
+        if block is None:
+            return
+        yield block
+
+
+def _stream_name(file: VendorFile, source: Source, is_main: bool, writer: RecordingWriter) -> str:
+    name = re.sub(r"(?i)\.(fif|cdt)$", "", file.path.stem)
+    if source.name and len(file.sources) > 1:
+        name += f"_{source.name}"
+    elif not is_main:
+        name += f"_{source.rate:g}Hz"
+    if name in writer.streams and is_main:
+        name += f"_{file.path.suffix[1:].lower()}"
+    candidates = (f"{name}_{number}" for number in range(2, len(writer.streams) + 3))
+    return next(each for each in (name, *candidates) if each not in writer.streams)
+
+
+def _triggers(
+    levels: np.ndarray, source: Source, stream: StreamWriter, file: VendorFile
+) -> list[tuple[int, int]]:
+    """(sample, code) of every trigger. The stream is told which lines are wired."""
+    mask = file.options.trigger_mask
+    if mask is None:
+        # Unwired BioSemi inputs idle high, which would turn code 202 into 65482.
+        idle = int(np.bitwise_and.reduce(levels)) & 0xFF00 if source.is_biosemi else 0
+        mask = 0xFFFF & ~idle
+        if idle:
+            file.warn(
+                f"trigger lines worth {idle} are high throughout, so they are taken as unwired "
+                "and left out of the codes. To keep them, import with --trigger-mask 65535."
+            )
+    stream.info = replace(stream.info, trigger_mask=mask)
+    detector = EdgeDetector(mask)
+    edges = [
+        e for at in range(0, len(levels), 2**20) for e in detector.feed(levels[at : at + 2**20])
+    ]
+    return [(edge.sample, edge.code) for edge in (*edges, *detector.finish())]

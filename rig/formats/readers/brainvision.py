@@ -1,0 +1,110 @@
+"""BrainVision: a header, a marker file and a data file."""
+
+import re
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from rig.formats.readers.from_mne import add_raw, calibrations
+from rig.formats.source import VendorFile
+from rig.streams import Channel
+from rig.tables.text import read_bytes
+
+_DTYPES = {"INT_16": "int16", "INT_32": "int32", "IEEE_FLOAT_32": "float32"}
+_NEW_SEGMENT = re.compile(r"(?m)^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,\s]*(?:,(\d{20}))?")
+
+
+def read(file: VendorFile) -> None:
+    header = file.path
+    if header.suffix.lower() not in (".vhdr", ".ahdr"):
+        header = header.with_suffix(".vhdr")
+        if not header.is_file():
+            raise file.error(f"its header {header.name} is missing. Put it in the same folder.")
+    text = _text(header).split("[Comment]")[0]
+    entries = dict(reversed(re.findall(r"(?m)^(\w+)=(.*?)\s*$", text)))
+    if not {"DataFile", "NumberOfChannels", "SamplingInterval", "Ch1"} <= entries.keys():
+        raise file.truncated("it is not a whole BrainVision header")
+
+    data = _companion(file, header, entries["DataFile"])
+    if data is None:
+        raise file.error(
+            f"its data file {entries['DataFile']} is missing. Put it in the same folder."
+        )
+    markers = None
+    if entries.get("MarkerFile"):
+        markers = _companion(file, header, entries["MarkerFile"])
+        if markers is None:
+            file.incomplete(f"its marker file {entries['MarkerFile']} is missing")
+    marker_text = _text(markers) if markers else ""
+    dtype = _DTYPES.get(entries.get("BinaryFormat", ""), "float64")
+    if entries.get("DataFormat") == "BINARY" and header.suffix.lower() == ".vhdr":
+        _check_length(file, data, entries, 2 if dtype == "int16" else 4, marker_text)
+
+    overrides: dict[str, Any] = {"data_fname": data.resolve()}
+    overrides["marker_fname"] = markers.resolve() if markers else False
+    raw = mne.io.read_raw_brainvision(header, overrides=overrides, verbose="error")
+    channels = []
+    for number, channel in enumerate(raw.info["chs"], 1):
+        unit = [*entries[f"Ch{number}"].split(","), "", "", ""][3].strip() or "µV"
+        limits = (-32768, 32767) if dtype == "int16" else None
+        channels.append(Channel(channel["ch_name"], "misc", unit, channel["cal"], limits=limits))
+    add_raw(file, raw, channels, calibrations(raw), dtype, _segments(marker_text))
+
+
+def _text(path: Path) -> str:
+    data = read_bytes(path)
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+def _companion(file: VendorFile, header: Path, named: str) -> Path | None:
+    """The file that the header names, or its namesake where all three files were renamed."""
+    name = re.split(r"[\\/]", named.replace("$b", header.stem))[-1]
+    beside = {path.name.casefold(): path for path in header.parent.iterdir()}
+    if (header.parent / name).is_file():
+        return header.parent / name
+    if name.casefold() in beside:
+        return beside[name.casefold()]
+    renamed = beside.get((header.stem + Path(name).suffix).casefold())
+    if renamed:
+        file.warn(f"the header names {name}, which is missing; {renamed.name} was read instead.")
+    return renamed
+
+
+def _check_length(
+    file: VendorFile, data: Path, entries: dict[str, str], value_bytes: int, marker_text: str
+) -> None:
+    samples, rest = divmod(data.stat().st_size, value_bytes * int(entries["NumberOfChannels"]))
+    declared = int(entries.get("DataPoints", 0))
+    if declared == samples * int(entries["NumberOfChannels"]):
+        declared = samples  # some of Analyzer's exports count values, not samples
+    marked = [int(at) for at in re.findall(r"(?m)^Mk\d+=[^,]*,[^,]*,(\d+)", marker_text)]
+    late = sum(at > samples + 1 for at in marked)
+    if rest or samples < declared or not samples:
+        how = f"of the {declared} in the header" if samples < declared else "and ends within one"
+        how = f"{data.name} is truncated: it holds {samples} samples {how}"
+        if entries.get("DataOrientation") == "VECTORIZED" or not samples:
+            raise file.truncated(how)
+        file.incomplete(how)
+    elif late:
+        file.warn(
+            f"{late} markers lie beyond the end of {data.name} and were left out. The data file "
+            "may be truncated."
+        )
+
+
+def _segments(marker_text: str) -> list[tuple[int, float | None]]:
+    """Each New Segment marker after the first follows a pause, whose length its date tells."""
+    dates: dict[int, datetime | None] = {0: None}
+    for position, stamp in _NEW_SEGMENT.findall(marker_text):
+        date = datetime.strptime(stamp, "%Y%m%d%H%M%S%f") if stamp.strip("0") else None
+        dates[max(int(position) - 1, 0)] = date
+    first = dates[0]
+    return [
+        (sample, (date - first).total_seconds() if date and first else None)
+        for sample, date in sorted(dates.items())
+    ]

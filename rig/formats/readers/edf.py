@@ -1,0 +1,198 @@
+"""EDF, EDF+ and BioSemi's BDF.
+
+The records are unpacked here because a recording keeps what MNE's reader changes: the integer
+counts, all 24 bits of Status, each channel's own rate, and the pauses of an EDF+D file.
+"""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from functools import partial
+
+import numpy as np
+
+from rig.formats.clocks import segmented
+from rig.formats.source import NO_UNIT, Annotation, Source, VendorFile, spans
+from rig.streams import Channel
+
+_FIELD_BYTES = {
+    "label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8, "raw_low": 8, "raw_high": 8,
+    "filters": 80, "per_record": 8, "reserved": 32,
+}  # fmt: skip
+_TIMED_LIST = re.compile(rb"([+-][0-9.]+)(?:\x15([0-9.]*))?\x14([^\x00]*)")
+_CMS_IN_RANGE, _BATTERY_LOW = 1 << 20, 1 << 22
+
+
+@dataclass(frozen=True)
+class _Records:
+    """Where the samples lie. Signal i takes values `starts[i]` to `starts[i + 1]` of a record."""
+
+    file: VendorFile
+    offset: int
+    count: int
+    value_bytes: int
+    starts: list[int]
+
+    def read(self) -> Iterator[np.ndarray]:
+        """Blocks of bytes: records × values × bytes."""
+        with self.file.path.open("rb") as opened:
+            opened.seek(self.offset)
+            for first, end in spans(self.count, self.starts[-1]):
+                data = opened.read((end - first) * self.starts[-1] * self.value_bytes)
+                yield np.frombuffer(data, np.uint8).reshape(end - first, -1, self.value_bytes)
+
+    def counts(self, signals: list[int]) -> Iterator[np.ndarray]:
+        for block in self.read():
+            packed = np.stack([block[:, self.starts[i] : self.starts[i + 1]] for i in signals])
+            # Put the bytes at the top of a word, and let the shift extend the sign.
+            words = np.zeros((*packed.shape[:-1], 4), np.uint8)
+            words[..., 4 - self.value_bytes :] = packed
+            values = words.view("<i4").reshape(len(signals), -1) >> (32 - 8 * self.value_bytes)
+            yield values.T
+
+
+def read(file: VendorFile) -> None:
+    header, signals = _header(file)
+    is_bdf = header[0] == 0xFF
+    record_s = _number(_text(header[244:252]))
+    per_record = [int(signal["per_record"]) for signal in signals]
+    starts = np.cumsum([0, *per_record]).tolist()
+    offset, value_bytes = 256 * (len(signals) + 1), 3 if is_bdf else 2
+    count = _count_records(file, int(header[236:244]), offset, starts[-1] * value_bytes, record_s)
+    records = _Records(file, offset, count, value_bytes, starts)
+
+    notes = [i for i, s in enumerate(signals) if re.fullmatch("[EB]DF Annotations", s["label"])]
+    record_times = _read_annotations(records, notes) if notes else []
+    with suppress(ValueError):
+        file.started = datetime.strptime(_text(header[168:184]), "%d.%m.%y%H.%M.%S")
+
+    data = [i for i in range(len(signals)) if i not in notes and per_record[i]]
+    for samples in dict.fromkeys(per_record[i] for i in data):
+        group = [i for i in data if per_record[i] == samples]
+        rate = round(samples / record_s, 9)
+        channels = [_channel(signals[i], is_bdf, bool(notes), file) for i in group]
+        timing = None
+        if header[192:197] in (b"EDF+D", b"BDF+D") and len(record_times) == count:
+            pauses = np.flatnonzero(np.diff(record_times) - record_s > 0.5 / rate) + 1
+            segments = [(int(r) * samples, record_times[r]) for r in (0, *pauses)]
+            timing = segmented(segments, count * samples, rate, "the recording was paused")
+        blocks = partial(records.counts, group)
+        dtype = "int32" if is_bdf else "int16"
+        source = Source(channels, rate, dtype, count * samples, blocks, timing, is_biosemi=is_bdf)
+        for column, channel in enumerate(channels):
+            if is_bdf and channel.kind == "trigger":
+                source.blocks = partial(_watch_status, blocks(), column, file)
+        file.sources.append(source)
+
+
+def _text(field: bytes) -> str:
+    try:
+        return field.decode("utf-8").strip(" \0")
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip(" \0")
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))
+
+
+def _header(file: VendorFile) -> tuple[bytes, list[dict[str, str]]]:
+    with file.path.open("rb") as opened:
+        header = opened.read(256)
+        if not header.startswith((b"0   ", b"\xffBIOSEMI")):
+            raise file.error("the file does not start as EDF or BDF does. Check its format.")
+        count = int(header[252:256]) if len(header) == 256 else 0
+        rest = opened.read(256 * max(count, 0))
+    if count <= 0 or len(rest) < 256 * count:
+        raise file.truncated("it ends within its header")
+    signals: list[dict[str, str]] = [{} for _ in range(count)]
+    at = 0
+    for name, width in _FIELD_BYTES.items():
+        for signal in signals:
+            signal[name], at = _text(rest[at : at + width]), at + width
+    return header, signals
+
+
+def _count_records(
+    file: VendorFile, declared: int, offset: int, record_bytes: int, record_s: float
+) -> int:
+    present = (file.path.stat().st_size - offset) // record_bytes
+    if present < declared:
+        file.incomplete(
+            f"the file is truncated: it holds {present * record_s:g} s of the "
+            f"{declared * record_s:g} s that its header announces"
+        )
+    elif present > declared:
+        announced = "no length" if declared <= 0 else f"only {declared * record_s:g} s"
+        file.warn(
+            f"the header gives {announced}, as when recording is cut off. All "
+            f"{present * record_s:g} s in the file were read."
+        )
+    return present
+
+
+def _channel(signal: dict[str, str], is_bdf: bool, annotated: bool, file: VendorFile) -> Channel:
+    label = signal["label"]
+    low, high, raw_low, raw_high = (
+        _number(signal[name]) for name in ("low", "high", "raw_low", "raw_high")
+    )
+    is_unscaled = (low, high) == (raw_low, raw_high)
+    if (is_bdf and label.lower() == "status") or (
+        label.lower() in ("status", "trigger") and is_unscaled and not annotated
+    ):
+        return Channel(label, "trigger")
+    if high == low or raw_high == raw_low:
+        file.warn(f"the header gives no scale for {label}, so its counts are kept.")
+        return Channel(label)
+    scale = (high - low) / (raw_high - raw_low)
+    return Channel(
+        label,
+        "emg" if "emg" in signal["transducer"].lower() else "misc",
+        signal["unit"] or NO_UNIT,
+        scale,
+        low - raw_low * scale,
+        limits=(raw_low, raw_high),
+    )
+
+
+def _watch_status(
+    blocks: Iterator[np.ndarray], column: int, file: VendorFile
+) -> Iterator[np.ndarray]:
+    """Make Status an unsigned word, and report what its system bits say."""
+    samples = out_of_range = battery_low = system_bits = 0
+    for block in blocks:
+        block[:, column] &= 0xFFFFFF
+        status = block[:, column]
+        samples += len(status)
+        out_of_range += np.count_nonzero(status & _CMS_IN_RANGE == 0)
+        battery_low += np.count_nonzero(status & _BATTERY_LOW)
+        system_bits |= int(np.bitwise_or.reduce(status)) >> 17
+        yield block
+    if out_of_range and system_bits:  # other makers' BDF files leave these bits empty
+        file.warn(
+            f"CMS was out of range for {100 * out_of_range / samples:.3g} % of the recording; "
+            "the signals are not valid there."
+        )
+    if battery_low:
+        file.warn("the amplifier reported a low battery.")
+
+
+def _read_annotations(records: _Records, signals: list[int]) -> list[float]:
+    """Collect the annotations, and return each record's start, from that of the first."""
+    times: list[float] = []
+    for block in records.read():
+        for record in block:
+            parts = [record[records.starts[i] : records.starts[i + 1]].tobytes() for i in signals]
+            for index, (onset, duration, texts) in enumerate(
+                _TIMED_LIST.findall(b"\0".join(parts))
+            ):
+                if index == 0:
+                    times.append(float(onset))
+                records.file.annotations += [
+                    Annotation(float(onset) - times[0], _text(text), float(duration or 0))
+                    for text in texts.split(b"\x14")
+                    if text
+                ]
+    return [time_s - times[0] for time_s in times]

@@ -1,0 +1,108 @@
+"""LabRecorder's XDF, through pyxdf, which holds the whole file in memory."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from typing import Any, get_args
+
+import numpy as np
+import pyxdf
+
+from rig.formats.clocks import as_stamped, stamped
+from rig.formats.source import NO_UNIT, Annotation, Source, VendorFile, blocks_of
+from rig.streams import Channel, ChannelKind
+
+
+def read(file: VendorFile) -> None:
+    with _logged_errors() as errors:
+        streams, header = pyxdf.load_xdf(str(file.path), dejitter_timestamps=False)
+    if errors or any("footer" not in stream for stream in streams):
+        file.incomplete("the file is truncated or damaged: not every stream in it is closed")
+    with suppress(ValueError):
+        file.started = datetime.fromisoformat(_text(_child(header, "info"), "datetime"))
+
+    for stream in streams:
+        info, stamps, values = stream["info"], stream["time_stamps"], stream["time_series"]
+        name, rate = _text(info, "name"), float(_text(info, "nominal_srate"))
+        is_text = _text(info, "channel_format") == "string"
+        if not len(stamps):
+            file.warn(f"the stream {name!r} is empty.")
+        elif is_text or (not rate and (values.shape[1] == 1 and _holds_markers(info, values))):
+            file.annotations += [
+                Annotation(float(time_s), "/".join(v if is_text else f"{v:.15g}" for v in row))
+                for time_s, row in zip(stamps, values, strict=True)
+            ]
+        else:
+            resets = [first for first, _ in info.get("clock_segments", [])]
+            _add_signal(file, info, stamps, values, rate, resets)
+
+
+def _add_signal(
+    file: VendorFile,
+    info: Any,
+    stamps: np.ndarray,
+    values: np.ndarray,
+    rate: float,
+    resets: list[int],
+) -> None:
+    name = _text(info, "name")
+    if rate:
+        timing = stamped(stamps, rate, resets)
+        if timing.measured_rate and abs(timing.measured_rate / rate - 1) > 0.005:
+            file.warn(
+                f"{name!r} announces {rate:g} Hz but delivered {timing.measured_rate:.5g} Hz. "
+                "Samples may have been lost, and frequencies computed from it are off."
+            )
+    else:
+        timing, rate = as_stamped(stamps)
+        file.warn(f"{name!r} has no regular rate. Each sample keeps its own time.")
+    channels = _channels(info, values.shape[1])
+    source = Source(channels, rate, values.dtype.name, len(values), blocks_of(values), timing, name)
+    file.sources.append(source)
+
+
+def _holds_markers(info: Any, values: np.ndarray) -> bool:
+    return "marker" in _text(info, "type").lower() or values.dtype.kind == "i"
+
+
+def _channels(info: Any, count: int) -> list[Channel]:
+    listed = _child(_child(info, "desc"), "channels").get("channel", [])
+    channels = []
+    for number, entry in enumerate(listed if len(listed) == count else [{}] * count, 1):
+        kind: Any = (_text(entry, "type") or _text(info, "type")).lower()
+        kind = {"trg": "trigger", "stim": "trigger"}.get(kind, kind)
+        kind = kind if kind in get_args(ChannelKind) else "misc"
+        unit = _text(entry, "unit") or NO_UNIT
+        if unit.lstrip("-").isdecimal():  # MNE-LSL writes a power of ten of the SI unit
+            unit = {"0": "V", "-3": "mV", "-6": "uV"}.get(unit, unit)
+        label = _text(entry, "label") or f"channel_{number}"
+        channels.append(Channel(label, kind, "" if kind in ("trigger", "counter") else unit))
+    return channels
+
+
+def _child(element: Any, name: str) -> Any:
+    found = element.get(name) if element else None
+    return (found[0] if isinstance(found, list) and found else found) or {}
+
+
+def _text(element: Any, name: str) -> str:
+    return str(_child(element, name) or "").strip()
+
+
+@contextmanager
+def _logged_errors() -> Iterator[list[logging.LogRecord]]:
+    """pyxdf logs the damage that it skips, and carries on."""
+    errors: list[logging.LogRecord] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR:
+            errors.append(record)
+        return False
+
+    logger = logging.getLogger("pyxdf.pyxdf")
+    logger.addFilter(keep)
+    try:
+        yield errors
+    finally:
+        logger.removeFilter(keep)

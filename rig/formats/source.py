@@ -1,0 +1,119 @@
+"""What every reader of a vendor's format is given, and what it returns."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from rig.errors import RecordingError
+from rig.recording.timing import Timing
+from rig.streams import Channel
+
+BLOCK_VALUES = 2**20
+NO_UNIT = "?"
+"""The unit of a channel whose file names none."""
+
+
+class MissingOption(RecordingError):
+    """The file leaves something open. `questions` maps each option that would tell to a prompt."""
+
+    def __init__(self, message: str, questions: Mapping[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.questions = dict(questions or {})
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user knows and a file may not say."""
+
+    rate: float | None = None
+    unit: str | None = None
+    """For channels that have none."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    kinds: Mapping[str, str] = field(default_factory=dict)
+    """Like `units`, by channel name in lower case; both overrule the file."""
+    sample_bits: int | None = None
+    trigger_mask: int | None = None
+    partial: bool = False
+
+
+@dataclass
+class Source:
+    """Channels that were sampled together."""
+
+    channels: list[Channel]
+    """With the file's own names and units, and a kind only where the file states one."""
+    rate: float
+    dtype: str
+    samples: int
+    blocks: Callable[[], Iterator[np.ndarray]]
+    """Yields the raw values, samples × channels."""
+    timing: Timing | None = None
+    """On the file's clock; None for an unbroken run from time 0."""
+    name: str = ""
+    """The stream's name in the file, where streams have names."""
+    is_biosemi: bool = False
+
+
+@dataclass(frozen=True)
+class Annotation:
+    time_s: float
+    name: str
+    duration_s: float = 0.0
+
+    @property
+    def code(self) -> int:
+        """The trigger value in a name such as "7" or "Stimulus/S 20", else 0."""
+        match = re.fullmatch(r"(?:(?:Stimulus|Response|Event)/[SRE]?)? *([0-9]{1,9})", self.name)
+        return int(match[1]) if match else 0
+
+
+@dataclass
+class VendorFile:
+    """One file, which its reader fills in."""
+
+    path: Path
+    options: Options
+    sources: list[Source] = field(default_factory=list)
+    annotations: list[Annotation] = field(default_factory=list)
+    started: datetime | None = None
+    bad_channels: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(f"{self.path.name}: {text}")
+
+    def error(self, text: str) -> RecordingError:
+        return RecordingError(f"{self.path}: {text}")
+
+    def incomplete(self, what: str) -> None:
+        """Refuse a file of which a part is missing, unless the user asked for the rest."""
+        if not self.options.partial:
+            raise self.error(
+                f"{what}. Copy the recording again, or keep what is there with "
+                "`cortirig import --partial`."
+            )
+        self.warn(f"{what}.")
+
+    def truncated(self, how: str) -> RecordingError:
+        """The error for a file that is cut off where nothing can be saved."""
+        return self.error(f"the file is truncated or damaged: {how}. Copy it again.")
+
+
+def spans(samples: int, width: int) -> Iterator[tuple[int, int]]:
+    """(start, stop) of blocks that each hold a bounded number of values."""
+    step = max(BLOCK_VALUES // max(width, 1), 1)
+    return ((start, min(start + step, samples)) for start in range(0, samples, step))
+
+
+def blocks_of(values: np.ndarray) -> Callable[[], Iterator[np.ndarray]]:
+    return lambda: (values[start:stop] for start, stop in spans(*values.shape))
+
+
+def listed(names: list[str]) -> str:
+    """Channel names for a message."""
+    more = f" and {len(names) - 6} more" if len(names) > 6 else ""
+    return ", ".join(names[:6]) + more
