@@ -40,6 +40,9 @@ class Block(NamedTuple):
 class Feed:
     """What one device's converters see, sample by sample on its own clock."""
 
+    whole_status = False
+    """Whether `ttl` holds whole BioSemi Status words rather than the trigger lines alone."""
+
     def __init__(self, clock: DriftingClock, sampler: Sampler, cable: TtlCable | None) -> None:
         self.clock = clock
         self.next = 0
@@ -81,6 +84,9 @@ class Feed:
 
 
 class World:
+    adds_quirks = True
+    """Whether emulators add electrode offsets and the like, which a recording already has."""
+
     def __init__(self, rig: Rig, subject: Subject, seed: int, start: float = 0.0) -> None:
         self.rig = rig
         self.subject = subject

@@ -1,0 +1,1 @@
+"""EEG and EMG amplifiers, read from their vendors' recording programs over TCP."""
