@@ -1,0 +1,1 @@
+"""Force and angle sensors: serial lines and NI-DAQ analog inputs."""

@@ -1,0 +1,1 @@
+"""Trigger outputs: the boxes and ports that put TTL codes on the cable."""
