@@ -1,0 +1,94 @@
+"""Subscribers to a running session: the terminal, the console, LSL outlets."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rig.cues.values import Cue
+from rig.protocol.trials import Trial
+from rig.recording.meta import Meta
+from rig.streams import StreamInfo
+from rig.triggers.edges import Edge
+
+
+@dataclass(slots=True)
+class Block:
+    """Samples as they arrived. `first` and the edges' samples count from the start of this run."""
+
+    device: str
+    info: StreamInfo
+    first: int
+    raw: np.ndarray
+    arrival: float
+    """On the host clock."""
+    edges: list[Edge]
+    after_gap: bool = False
+
+
+@dataclass(frozen=True)
+class DeviceStatus:
+    samples: int
+    gaps: int
+    problem: str
+    notices: tuple[str, ...]
+    sync_residual_ms: float | None
+    """Scatter of the recent sync pulses about a straight line."""
+    impedances_ohm: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Status:
+    elapsed_s: float
+    state: str
+    trials_done: int
+    trials_discarded: int
+    trials_planned: int
+    remaining_s: float | None
+    alarms: tuple[str, ...]
+    devices: dict[str, DeviceStatus]
+    disk_free_bytes: int | None
+
+
+class Observer:
+    """Override what you need. All calls come from the session's thread: never block in them.
+
+    An observer that raises is dropped, and the session goes on. Times are on the host clock.
+    Entry points in `cortirig.observers` are built with the rig, if it has a table of their name.
+    """
+
+    def started(self, path: Path | None, meta: Meta) -> None:
+        """Every device is streaming, and the recording has begun."""
+
+    def stream(self, device: str, info: StreamInfo) -> None:
+        """Before a device's first block."""
+
+    def samples(self, block: Block) -> None:
+        """Do not change the block."""
+
+    def event(self, time: float, name: str, code: int) -> None:
+        """A trigger was sent, or (code 0) the operator did something or an alarm changed."""
+
+    def cue(self, cue: Cue) -> None:
+        """Every new cue, live update and tone."""
+
+    def trial(self, trial: Trial) -> None:
+        """A trial began, changed or ended."""
+
+    def status(self, status: Status) -> None:
+        """Five times a second."""
+
+    def message(self, text: str) -> None:
+        """A line for the operator."""
+
+    def problem(self) -> str:
+        """While this is not empty it is an alarm, and the protocol is paused."""
+        return ""
+
+    def final_meta(self) -> dict[str, Any]:
+        """Fields to add to the recording's meta as it ends."""
+        return {}
+
+    def close(self) -> None:
+        """Acquisition is over; the file is still to be finished."""
