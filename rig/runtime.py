@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Protocol
 
+from rig.recording.disk import Disk
+
 if TYPE_CHECKING:
     from rig.config.display import DisplayConfig
     from rig.cues.display import Display, Post
@@ -23,6 +25,8 @@ class Transport(Protocol):
 
 class Runtime:
     """The real world."""
+
+    disk = Disk()
 
     def now(self) -> float:
         """Seconds on the host clock, which is the same in every process."""

@@ -1,0 +1,42 @@
+"""A screen that only the virtual participant sees."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from rig.cues.display import DisplayState, Post, Shown
+from rig.cues.values import Cue
+
+if TYPE_CHECKING:
+    from mocks.runtime import VirtualRuntime
+
+_FRAME_S = 1 / 60
+
+
+class VirtualDisplay:
+    """Cues appear at the next refresh of a 60 Hz screen."""
+
+    def __init__(
+        self, runtime: "VirtualRuntime", post: Post, perceive: Callable[[float, Cue], None] | None
+    ) -> None:
+        self._runtime, self._post, self._perceive = runtime, post, perceive
+        self._crashed = False
+
+    def open(self) -> None:
+        self._crashed = False
+
+    def close(self) -> None:
+        self._crashed = True
+
+    def show(self, cue: Cue, number: int | None = None) -> None:
+        if self._crashed:
+            return
+        flip = (math.floor(self._runtime.now() / _FRAME_S) + 1) * _FRAME_S
+        if self._perceive:
+            self._perceive(flip, cue)
+        if number is not None:
+            self._runtime.call_at(flip, lambda: self._post(Shown(number, flip)))
+
+    def set_crashed(self, crashed: bool) -> None:
+        self._crashed = crashed
+        self._post(DisplayState("The cue window has crashed." if crashed else ""))

@@ -1,0 +1,114 @@
+"""Virtual time: the real engine and drivers, wired in memory to the emulators."""
+
+import heapq
+import itertools
+import math
+import threading
+from collections.abc import Callable
+
+from mocks.display import VirtualDisplay
+from mocks.wire import Wire
+from rig.config.display import DisplayConfig
+from rig.cues.display import Display, Post
+from rig.cues.values import Cue
+from rig.errors import DeviceError
+from rig.runtime import Runtime, Transport
+
+_IDLE_STEP_S = 0.05
+
+
+class MemoryTransport:
+    def __init__(self, wire: Wire, runtime: "VirtualRuntime") -> None:
+        self._wire, self._runtime = wire, runtime
+        self._connection = wire.connect(runtime.now())
+
+    def read(self, timeout_s: float) -> bytes:
+        give_up = self._runtime.now() + timeout_s
+        while self._runtime.now() < min(give_up, self._wire.due):
+            self._runtime.sleep(min(give_up, self._wire.due) - self._runtime.now())
+        data = self._wire.emit(self._runtime.now()) if self._is_connected() else b""
+        if not data:
+            self._require_connection()
+        return data
+
+    def write(self, data: bytes) -> None:
+        self._require_connection()
+        self._wire.receive(data, self._runtime.now())
+
+    def close(self) -> None:
+        if self._is_connected():
+            self._wire.disconnect()
+
+    def _is_connected(self) -> bool:
+        return self._wire.connection == self._connection
+
+    def _require_connection(self) -> None:
+        if not self._is_connected():
+            raise DeviceError("the connection was lost.")
+
+
+class VirtualRuntime(Runtime):
+    """Time jumps to whatever is due next, and background steps take turns instead of threads."""
+
+    def __init__(
+        self, wires: dict[str, Wire], perceive: Callable[[float, Cue], None] | None = None
+    ) -> None:
+        self.wires = wires
+        self.display: VirtualDisplay | None = None
+        self._perceive = perceive
+        self._time = 0.0
+        self._steps: list[Callable[[float], None]] = []
+        self._calls: list[tuple[float, int, Callable[[], None]]] = []
+        self._order = itertools.count()
+        self._stepping = False
+
+    def now(self) -> float:
+        return self._time
+
+    def call_at(self, time: float, call: Callable[[], None]) -> None:
+        heapq.heappush(self._calls, (time, next(self._order), call))
+
+    def wait(self, ready: threading.Event, timeout_s: float) -> None:
+        end = self._time + max(timeout_s, 1e-6)
+        while self._time < end and not ready.is_set():
+            self._advance(end)
+
+    def sleep(self, seconds: float) -> None:
+        self.wait(threading.Event(), seconds)
+
+    def _advance(self, end: float) -> None:
+        due = min(end, self._time + _IDLE_STEP_S, self._calls[0][0] if self._calls else math.inf)
+        for wire in self.wires.values():
+            if self._time < wire.due < due:
+                due = wire.due
+        self._time = max(due, self._time)
+        while self._calls and self._calls[0][0] <= self._time:
+            heapq.heappop(self._calls)[2]()
+        # A step that sleeps lets time pass, but cannot be entered again.
+        if not self._stepping:
+            self._stepping = True
+            try:
+                for step in self._steps:
+                    step(0.0)
+            finally:
+                self._stepping = False
+
+    def repeat(self, name: str, step: Callable[[float], None]) -> Callable[[], None]:
+        self._steps.append(step)
+        return lambda: self._steps.remove(step)
+
+    def connect_tcp(self, host: str, port: int) -> Transport:
+        return self._connect(f"{host}:{port}")
+
+    def connect_serial(self, port: str, baud: int) -> Transport:
+        return self._connect(port)
+
+    def _connect(self, place: str) -> Transport:
+        for wire in self.wires.values():
+            if wire.place == place and wire.plugged:
+                return MemoryTransport(wire, self)
+        raise DeviceError(f"nothing answers at {place}.")
+
+    def make_display(self, config: DisplayConfig, post: Post) -> Display:
+        self.display = VirtualDisplay(self, post, self._perceive)
+        return self.display

@@ -1,0 +1,142 @@
+"""The journal's bytes: an append-only run of checksummed records that needs no footer.
+
+After the file header, each record is: magic, kind, length, payload checksum, header checksum,
+payload. Checksums start from a salt in the file header, so that stale disk blocks from another
+journal never pass. A reader that meets damage looks for the next intact record.
+"""
+
+import json
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import Any, BinaryIO, NamedTuple
+
+from rig.errors import RecordingError
+
+JOURNAL_VERSION = 1
+MAX_RECORD_BYTES = 64 * 2**20
+
+_SIGNATURE = b"CORTIRIG-JOURNAL"
+_FILE_HEADER = struct.Struct("<16sII")
+_MAGIC = b"\xc7RJ\x1a"
+_RECORD = struct.Struct("<4scII")
+_CHECKSUM = struct.Struct("<I")
+_HEADER_BYTES = _RECORD.size + _CHECKSUM.size
+_SAMPLES = struct.Struct("<HQQdd")
+_SEARCH_BYTES = 2**16
+
+Entry = dict[str, Any]
+"""Anything but samples: a JSON object with a "type"."""
+
+
+class SampleRecord(NamedTuple):
+    stream_id: int
+    first: int
+    count_on_arrival: int
+    arrival: float
+    stamp: float
+    """The device's time for the last sample of that arrival, or NaN."""
+    raw: bytes | memoryview
+
+
+class Damage(NamedTuple):
+    size: int
+    at_end: bool
+
+
+def new_header() -> tuple[bytes, int]:
+    salt = int.from_bytes(os.urandom(4))
+    return _FILE_HEADER.pack(_SIGNATURE, JOURNAL_VERSION, salt), salt
+
+
+def read_salt(file: BinaryIO) -> int:
+    file.seek(0)
+    header = file.read(_FILE_HEADER.size)
+    if len(header) < _FILE_HEADER.size or not header.startswith(_SIGNATURE):
+        raise RecordingError(
+            f"{file.name} does not start like a Cortirig journal, so nothing can be read from it. "
+            "If it is empty, the session never began and it can be deleted."
+        )
+    _, version, salt = _FILE_HEADER.unpack(header)
+    if version > JOURNAL_VERSION:
+        raise RecordingError(
+            f"{file.name} has journal version {version}, and this Cortirig reads up to "
+            f"{JOURNAL_VERSION}. Upgrade Cortirig."
+        )
+    return salt
+
+
+def encode(record: Entry | SampleRecord, salt: int) -> bytes:
+    if isinstance(record, SampleRecord):
+        kind, payload = b"S", _SAMPLES.pack(*record[:-1]) + record.raw
+    else:
+        kind, payload = b"J", json.dumps(record, default=_plain).encode("utf-8")
+    header = _RECORD.pack(_MAGIC, kind, len(payload), zlib.crc32(payload, salt))
+    return b"".join([header, _CHECKSUM.pack(zlib.crc32(header, salt)), payload])
+
+
+def _plain(value: Any) -> Any:
+    # A protocol may hand over NumPy values or anything else; that must never stop the journal.
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def read_records(file: BinaryIO) -> Iterator[Entry | SampleRecord | Damage]:
+    """Every intact record in order, and a `Damage` for each stretch that is not."""
+    salt = read_salt(file)
+    size = file.seek(0, os.SEEK_END)
+    position = intact_to = _FILE_HEADER.size
+    while position < size:
+        record, length = _read_at(file, position, size, salt)
+        if record is None:
+            position = _next_magic(file, position + 1, size)
+            continue
+        if position > intact_to:
+            yield Damage(position - intact_to, at_end=False)
+        yield record
+        position = intact_to = position + length
+    if size > intact_to:
+        yield Damage(size - intact_to, at_end=True)
+
+
+def _read_at(
+    file: BinaryIO, position: int, size: int, salt: int
+) -> tuple[Entry | SampleRecord | None, int]:
+    file.seek(position)
+    header = file.read(_HEADER_BYTES)
+    if header[_RECORD.size :] != _CHECKSUM.pack(zlib.crc32(header[: _RECORD.size], salt)):
+        return None, 0
+    magic, kind, length, checksum = _RECORD.unpack_from(header)
+    if magic != _MAGIC or length > min(MAX_RECORD_BYTES, size - position - _HEADER_BYTES):
+        return None, 0
+    payload = file.read(length)
+    if zlib.crc32(payload, salt) != checksum:
+        return None, 0
+    return _decode(kind, payload), _HEADER_BYTES + length
+
+
+def _decode(kind: bytes, payload: bytes) -> Entry | SampleRecord | None:
+    if kind == b"S" and len(payload) >= _SAMPLES.size:
+        stream_id, first, count, arrival, stamp = _SAMPLES.unpack_from(payload)
+        raw = memoryview(payload)[_SAMPLES.size :]
+        return SampleRecord(stream_id, first, count, arrival, stamp, raw)
+    try:
+        entry = json.loads(payload)
+    except (ValueError, RecursionError):
+        return None
+    return entry if isinstance(entry, dict) and "type" in entry else None
+
+
+def _next_magic(file: BinaryIO, position: int, size: int) -> int:
+    while position < size:
+        file.seek(position)
+        found = file.read(_SEARCH_BYTES + len(_MAGIC) - 1).find(_MAGIC)
+        if found >= 0:
+            return position + found
+        position += _SEARCH_BYTES
+    return size
+
+
+def is_time(key: str) -> bool:
+    """Entries hold host times under these keys, and only these."""
+    return key in ("time", "start", "stop") or key.endswith("_time")
