@@ -1,0 +1,129 @@
+"""Coherence at every electrode, and both tests against chance over the motor ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.multitaper.chance import random_start_null, repaired_maxima
+from analysis.multitaper.estimate import coherence, draw_counts, mean_over_draws
+from analysis.multitaper.prepare import Prepared
+from analysis.multitaper.settings import Settings
+from analysis.report.words import list_text, span_text
+from analysis.request import AnalysisError, Request
+from analysis.steps.chance import permutation_p
+from analysis.steps.spectra import in_band, near_mains
+
+
+@dataclass(frozen=True)
+class Measured:
+    """`drawn` and `whole` are (electrodes, frequencies); the tests are (sites, tested bins)."""
+
+    drawn: NDArray[np.float64]
+    """The mean over draws, as published."""
+    whole: NDArray[np.float64]
+    """From all epochs at once."""
+    epochs_per_draw: int
+    sites: dict[str, int]
+    """Each searched site's row among the electrodes."""
+    bins: NDArray[np.intp]
+    at_mains: NDArray[np.bool_]
+    bin_limits: NDArray[np.float64]
+    """What `drawn` must exceed in the paper's uncorrected test."""
+    bins_by_chance: float
+    corrected_limit: float
+    """What `whole` must exceed anywhere in the search."""
+    peak: tuple[int, int]
+    """Electrode row and frequency bin."""
+    p_value: float
+
+    def searched(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return values[list(self.sites.values())][:, self.bins]
+
+    @property
+    def passed(self) -> NDArray[np.bool_]:
+        return self.searched(self.drawn) > self.bin_limits
+
+    @property
+    def passed_corrected(self) -> NDArray[np.bool_]:
+        return self.searched(self.whole) > self.corrected_limit
+
+
+def measure(request: Request[Settings], data: Prepared) -> Measured:
+    settings = request.settings
+    sites = _usable_sites(request, data)
+    rows = list(sites.values())
+    band = in_band(data.frequencies_hz, settings.band_hz)
+    smoothing_hz = settings.time_half_bandwidth / settings.window_s
+    at_mains = near_mains(data.frequencies_hz, request.mains_hz, 1.0 + smoothing_hz)
+    bins = np.flatnonzero(band & ~at_mains)
+    if not len(bins):
+        raise AnalysisError(
+            f"The band {span_text(settings.band_hz)} holds no frequency bin clear of the mains; "
+            f"bins are {1 / settings.window_s:.2f} Hz apart. Widen band_hz."
+        )
+    if (band & at_mains).any():
+        request.warn("Bins at the mains frequency and its multiples were not searched.")
+
+    epochs = len(data.labels)
+    size = min(settings.epochs_per_draw, epochs)
+    if size < settings.epochs_per_draw:
+        request.warn(
+            f"There are only {epochs} epochs, so each draw took {size} instead of "
+            f"{settings.epochs_per_draw}. Fewer epochs give higher coherence by chance: to compare "
+            f"sessions, analyse them all with --set epochs_per_draw={size} or fewer."
+        )
+    counts = draw_counts(epochs, size, settings.draws, request.rng(1), settings.with_replacement)
+    drawn = mean_over_draws(data.eeg_spectra, data.emg_spectra, counts)[:, 0]
+    whole = coherence(data.eeg_spectra, data.emg_spectra)[:, 0]
+    searched = drawn[rows][:, bins]
+    if not np.isfinite(searched).all():
+        raise AnalysisError(
+            f"{data.muscle.name} or a searched electrode has no power in "
+            f"{span_text(settings.band_hz)} once referenced. Look for bridged or copied channels, "
+            "and leave them out with --set exclude=NAME."
+        )
+
+    motor = data.eeg_spectra[:, rows]
+    null = random_start_null(
+        motor[..., band], data.emg_epochs, counts, request.rng(2), rate_hz=data.rate_hz,
+        band_hz=settings.band_hz, time_half_bandwidth=settings.time_half_bandwidth,
+        permutations=settings.permutations, progress=request.progress,
+    )[..., ~at_mains[band]]  # fmt: skip
+    maxima = repaired_maxima(
+        motor[..., bins], data.emg_spectra[..., bins], settings.surrogates, request.rng(3)
+    )
+    site, column = np.unravel_index(np.argmax(searched), searched.shape)
+    peak = rows[site], int(bins[column])
+    passing = _passing_ranks(settings.permutations, settings.alpha)
+    return Measured(
+        drawn, whole, size, sites, bins, at_mains,
+        bin_limits=np.sort(null, axis=0)[-passing],
+        bins_by_chance=searched.size * passing / (settings.permutations + 1),
+        corrected_limit=float(np.sort(maxima)[-_passing_ranks(len(maxima), settings.alpha)]),
+        peak=peak,
+        p_value=permutation_p(float(whole[peak]), maxima),
+    )  # fmt: skip
+
+
+def _passing_ranks(surrogates: int, alpha: float) -> int:
+    """How many of the top ranks among the surrogates and the estimate have p <= alpha."""
+    return int(alpha * (surrogates + 1) + 1e-9)
+
+
+def _usable_sites(request: Request[Settings], data: Prepared) -> dict[str, int]:
+    wanted = list(dict.fromkeys(request.settings.sites))
+    sites = data.eeg.rows(wanted)
+    if not sites:
+        raise AnalysisError(
+            f"There is no usable electrode at {list_text(wanted)}. Name others with --set sites=..."
+        )
+    if absent := [site for site in wanted if site not in sites]:
+        request.warn(
+            f"There is no usable electrode at {list_text(absent)}, so {len(sites)} of "
+            f"{len(wanted)} sites were searched. Compare significant_bins only with sessions "
+            "that have the same sites."
+        )
+    return sites

@@ -1,0 +1,218 @@
+"""The multitaper method: EEG-EMG coherence over the motor cortex, after Krauth et al. 2019."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.multitaper import figures
+from analysis.multitaper.measure import Measured, measure
+from analysis.multitaper.prepare import Prepared, prepare
+from analysis.multitaper.settings import Settings
+from analysis.report.words import list_text, muscle_text, p_text, span_text
+from analysis.request import Request
+from analysis.result import Result
+from analysis.steps import sides
+from analysis.steps.chance import laterality
+
+__all__ = ["Settings", "run"]
+
+
+def run(request: Request[Settings]) -> Result:
+    data = prepare(request)
+    found = measure(request, data)
+    significant = found.p_value <= request.settings.alpha
+    peak = _describe(request, data, found, *found.peak)
+    by_side = _peaks_by_side(request, data, found)
+    values = {
+        "muscle": data.muscle.name,
+        "peak": peak,
+        "p_value": found.p_value,
+        "corrected_limit": found.corrected_limit,
+        "significant_bins": int(found.passed.sum()),
+        "significant_bins_by_chance": found.bins_by_chance,
+        "significant_bins_corrected": int(found.passed_corrected.sum()),
+        "bins_tested": found.passed.size,
+        **by_side,
+        **_laterality(request, data, found, by_side, significant),
+        "epoching": data.plan.kind,
+        "epochs_per_draw": found.epochs_per_draw,
+        "blink_components_removed": len(data.blinks.components) if data.blinks else 0,
+    }
+    return Result(
+        title="Multitaper EEG–EMG coherence",
+        verdict=_verdict(request, data, found, peak, significant),
+        significant=significant,
+        epochs_used=len(data.labels),
+        values=values,
+        methods=_methods(request, data, found),
+        summary=_summary(values),
+        tables=_tables(request, data, found),
+        plots=figures.plots(request, data, found),
+    )
+
+
+def _describe(
+    request: Request, data: Prepared, found: Measured, row: int, column: int
+) -> dict[str, Any]:
+    hemisphere = data.eeg.hemisphere(row)
+    return {
+        "channel": data.eeg.names[row],
+        "site": next(site for site, its_row in found.sites.items() if its_row == row),
+        "frequency_hz": data.frequencies_hz[column],
+        "coherence": found.drawn[row, column],
+        "coherence_all_epochs": found.whole[row, column],
+        "location": sides.describe(request, hemisphere),
+    }
+
+
+def _rows_in(data: Prepared, found: Measured, hemisphere: str) -> np.ndarray:
+    """Which of the searched sites lie in a hemisphere; the midline is in neither."""
+    return np.array([data.eeg.hemisphere(row) == hemisphere for row in found.sites.values()])
+
+
+def _peaks_by_side(request: Request, data: Prepared, found: Measured) -> dict[str, Any]:
+    peaks: dict[str, Any] = {"contralateral": None, "ipsilateral": None}
+    rows = list(found.sites.values())
+    for relation in peaks:
+        hemisphere = sides.hemispheres(request).get(relation)
+        if hemisphere is None:
+            request.null(relation, sides.UNKNOWN_SIDE)
+            continue
+        within = _rows_in(data, found, hemisphere)
+        if not within.any():
+            request.null(relation, "no searched electrode lies in that hemisphere")
+            continue
+        values = np.where(within[:, np.newaxis], found.searched(found.drawn), -1.0)
+        site, column = np.unravel_index(np.argmax(values), values.shape)
+        peaks[relation] = _describe(request, data, found, rows[site], found.bins[column]) | {
+            "significant": bool(found.passed_corrected[site, column]),
+            "significant_bins": int(found.passed[within].sum()),
+        }
+    return peaks
+
+
+def _laterality(
+    request: Request, data: Prepared, found: Measured, by_side: dict[str, Any], significant: bool
+) -> dict[str, Any]:
+    """Ours, from each side's maximum; and the paper's, with the bins that fail set to zero."""
+    kept = np.where(found.passed, found.searched(found.drawn), 0.0)
+    ours = published = None
+    if None in by_side.values():
+        unknown = request.side is None
+        request.null("laterality_index", sides.UNKNOWN_SIDE if unknown else "it takes both sides")
+    else:
+        hemispheres = sides.hemispheres(request).values()
+        published = laterality(*(kept[_rows_in(data, found, one)].max() for one in hemispheres))
+        if published is None:
+            request.null("published.laterality_index", "no bin passes on either side")
+        if significant:
+            ours = laterality(*(peak["coherence"] for peak in by_side.values()))
+        else:
+            request.null("laterality_index", "there is no coherence above chance to compare")
+    return {
+        "laterality_index": ours,
+        "published": {
+            "peak_coherence": kept.max(),
+            "significant_bins": int(found.passed.sum()),
+            "laterality_index": published,
+        },
+    }
+
+
+def _verdict(
+    request: Request[Settings], data: Prepared, found: Measured, peak: dict, significant: bool
+) -> str:
+    muscle, band = muscle_text(data.muscle.name), span_text(request.settings.band_hz)
+    where = f"{peak['site']} ({peak['location']}) and {peak['frequency_hz']:.1f} Hz"
+    test = f"{p_text(found.p_value)}, corrected for {found.passed.size} bins"
+    if significant:
+        return f"Coherence with {muscle} peaks at {peak['coherence']:.3f} at {where}; {test}."
+    return (
+        f"No coherence with {muscle} above chance in {band}: the largest value, "
+        f"{peak['coherence']:.3f} at {where}, has {test}."
+    )
+
+
+def _methods(request: Request[Settings], data: Prepared, found: Measured) -> str:
+    settings = request.settings
+    samples, tapers = data.emg_epochs.shape[1], data.eeg_spectra.shape[2]
+    smoothing_hz = settings.time_half_bandwidth / settings.window_s
+    return (
+        f"Epochs of {settings.window_s:g} s ({samples} samples at {data.rate_hz:g} Hz) "
+        f"{data.plan.words}. {data.words} Magnitude-squared coherence between each electrode and "
+        f"the EMG of {muscle_text(data.muscle.name)} was estimated with {tapers} Slepian tapers "
+        f"(±{smoothing_hz:.2f} Hz, in steps of {data.rate_hz / samples:.2f} Hz) and averaged over "
+        f"{settings.draws} draws of {found.epochs_per_draw} epochs "
+        f"{'with' if settings.with_replacement else 'without'} replacement, after Krauth et al. "
+        f"(2019). The search covered {span_text(settings.band_hz)} ({len(found.bins)} bins) at "
+        f"{list_text(found.sites)}. A bin was counted as significant, without correction, above "
+        f"{100 * (1 - settings.alpha):g} % of {settings.permutations} permutations in which the "
+        "EMG was cut from a random starting point and averaged over the same draws. The peak was "
+        f"tested at α = {settings.alpha:g} by comparing its coherence over all epochs with the "
+        f"maximum over all searched bins in {settings.surrogates} random re-pairings of EEG and "
+        "EMG epochs. Laterality was (contralateral − ipsilateral) / (contralateral + ipsilateral) "
+        "of each hemisphere's maximum, leaving out the midline."
+    )
+
+
+def _summary(values: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    peaks = [values[side] for side in ("contralateral", "ipsilateral") if values[side]]
+    if all(peak["channel"] != values["peak"]["channel"] for peak in peaks):
+        above = values["peak"]["coherence_all_epochs"] > values["corrected_limit"]
+        peaks.insert(0, values["peak"] | {"significant": bool(above)})
+    headings = {
+        "location": "Where", "channel": "Electrode", "frequency_hz": "Frequency (Hz)",
+        "coherence": "Coherence, mean of draws", "coherence_all_epochs": "Over all epochs",
+        "significant": "Above the corrected limit",
+    }  # fmt: skip
+    extent = {
+        "Bins tested": values["bins_tested"],
+        "Significant, uncorrected": values["significant_bins"],
+        "Expected by chance": round(values["significant_bins_by_chance"]),
+        "Significant, corrected": values["significant_bins_corrected"],
+        "Laterality index": values["laterality_index"],
+    }
+    return {
+        "Peaks": pd.DataFrame(peaks)[list(headings)].rename(columns=headings),
+        "Extent and side": pd.DataFrame([extent]),
+    }
+
+
+def _tables(request: Request, data: Prepared, found: Measured) -> dict[str, pd.DataFrame]:
+    names, frequencies = np.array(data.eeg.names), data.frequencies_hz
+    rows = list(found.sites.values())
+    locations = [sides.describe(request, data.eeg.hemisphere(row)) for row in rows]
+    spectra = {
+        "channel": np.repeat(names, len(frequencies)),
+        "frequency_hz": np.tile(frequencies, len(names)),
+        "coherence": found.drawn.ravel(),
+        "coherence_all_epochs": found.whole.ravel(),
+    }
+    tested = {
+        "site": np.repeat(list(found.sites), len(found.bins)),
+        "channel": np.repeat(names[rows], len(found.bins)),
+        "location": np.repeat(locations, len(found.bins)),
+        "frequency_hz": np.tile(frequencies[found.bins], len(rows)),
+        "coherence": found.searched(found.drawn).ravel(),
+        "limit": found.bin_limits.ravel(),
+        "significant": found.passed.ravel(),
+        "coherence_all_epochs": found.searched(found.whole).ravel(),
+        "significant_corrected": found.passed_corrected.ravel(),
+    }
+    bands = [
+        pd.DataFrame({"band": band, "channel": names, "coherence": means})
+        for band, (_, means) in figures.band_means(data, found).items()
+    ]
+    tables = {
+        "coherence": pd.DataFrame(spectra),
+        "tested_bins": pd.DataFrame(tested),
+        "epochs": pd.DataFrame({"epoch": data.labels}),
+    }
+    if bands:
+        tables["bands"] = pd.concat(bands, ignore_index=True)
+    if data.plan.search:
+        tables["onsets"] = pd.DataFrame({"time_s": data.plan.search.times_s})
+    return tables
