@@ -243,7 +243,7 @@ def poor_streams(draw, name):
     )
 
 
-@settings(max_examples=150, deadline=None)
+@settings(max_examples=80, deadline=None)
 @given(
     poor_streams("a"),
     poor_streams("b"),

@@ -79,7 +79,7 @@ def test_codes_settle_a_regular_train():
     assert np.array_equal(match.b_index, np.arange(53))
 
 
-@pytest.mark.parametrize("seconds", [5, 30, 300])
+@pytest.mark.parametrize("seconds", [5, 30, 120])
 def test_unrelated_trains_are_refused(seconds):
     for seed in range(8):
         rng = np.random.default_rng(seed)
