@@ -26,7 +26,7 @@ class SerialOptions(Settings):
     baud: Annotated[int, Field(ge=300, le=12_000_000)] = 115200
     rate: Annotated[float, Field(ge=2, le=MAX_RATE_HZ)] | None = None
     """Lines per second. If absent, it is measured during the first two seconds."""
-    columns: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    columns: tuple[str, ...] | None = Field(None, min_length=1)
     """A name for each number of a line. counter, micros, millis and sync are special."""
     latency_ms: Annotated[float, Field(ge=1, le=255)] | None = None
     """Asks the USB adapter to hold bytes for no longer than this."""

@@ -3,6 +3,7 @@
 import math
 
 from mocks.emulators.base import Emulator
+from mocks.stand_ins import emulator_endpoint
 from mocks.world import World
 from rig.config.address import Address
 
@@ -44,3 +45,15 @@ class BioSemiUsbEmulator(_HoldingLines):
             self._busy_until = time + self._PULSE_S
             self.world.cable.set(time, code)
             self.world.cable.set(self._busy_until, 0)
+
+
+class NiLinesEmulator(_HoldingLines):
+    def endpoint(self) -> tuple[str, int]:
+        return emulator_endpoint(self.address)
+
+
+class ParallelPortEmulator(_HoldingLines):
+    latency_s = (0.000005, 0.00002)
+
+    def endpoint(self) -> tuple[str, int]:
+        return emulator_endpoint(self.address)

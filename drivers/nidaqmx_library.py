@@ -1,0 +1,43 @@
+"""Loading National Instruments' library, and the wording of its errors."""
+
+from contextlib import suppress
+from typing import Any
+
+from drivers.stand_in import load_stand_in
+from rig.errors import DeviceError
+from rig.runtime import Runtime
+
+_CAUSES = {
+    -50103: "another program is using it. Close that program, or NI MAX's test panel.",
+    -200220: "NI-DAQmx knows no such device. Look up its name in NI MAX.",
+    -200170: "the device has no such channel. Differential inputs take two terminals each.",
+    -200077: "the device cannot do this rate, range or terminal mode. See its data sheet.",
+    -200081: "the rate is too high for this many channels. Lower the rate.",
+}
+
+
+def load_nidaqmx(emulator: str | None, runtime: Runtime) -> Any:
+    if emulator:
+        return load_stand_in("nidaqmx", emulator, runtime)
+    try:
+        import nidaqmx
+        import nidaqmx.stream_readers
+    except ImportError:
+        raise DeviceError(
+            'the nidaqmx package is not installed. Install it with: pip install "cortirig[ni]"'
+        ) from None
+    return nidaqmx
+
+
+def device_error(error: Exception, target: str) -> DeviceError:
+    code = getattr(error, "error_code", None)
+    if code in _CAUSES:
+        return DeviceError(f"{target}: {_CAUSES[code]} (NI-DAQmx error {code})")
+    reason = str(error).strip().split("\n")[0]
+    return DeviceError(f"{target}: {reason}" + (f" (NI-DAQmx error {code})" if code else ""))
+
+
+def close_task(library: Any, task: Any) -> None:
+    if task is not None:
+        with suppress(library.errors.Error):
+            task.close()
