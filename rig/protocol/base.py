@@ -4,7 +4,7 @@ import math
 from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 from transitions import Machine
 
 from rig.cues.values import Countdown, Cue, Instruction, Tone
@@ -19,10 +19,15 @@ BUILT_IN_STATES = ("paused", "closing", "finished")
 # Long enough for a fault in the last trial to be noticed, so that the trial is repeated.
 _CLOSING_S = 3.0
 _NEAR_THRESHOLD = 0.25
+# Time to get ready, before the first trial and after a pause.
+LEAD_IN_S = 3.0
 
 
 class ProtocolSettings(Settings):
     """Base of a protocol's settings; each can be changed with `--set`."""
+
+    instructions_s: NonNegativeFloat = 10.0
+    """How long the instructions stay on the screen."""
 
 
 class TrialSettings(ProtocolSettings):
@@ -67,6 +72,8 @@ class Protocol:
         self._outputs = context.outputs
         self._deadline = math.inf
         self._countdown: Countdown | None = None
+        self._event = "start"
+        self._break_after: dict[int, int] = {}
         self.book = TrialBook(self.plan(), self._outputs.store_trial, context.earlier_trials)
         self._machine = self.build_machine()
         self._machine.after_state_change = lambda data: self._enter(data.event.name)
@@ -108,7 +115,7 @@ class Protocol:
                 f"{self.name}: the event {event!r} was fired in the state {self.state!r}, which "
                 "has no transition for it. Add one to `transitions`."
             )
-        self._machine.dispatch(event)
+        self._machine.events[event].trigger(self._machine)
 
     def timeout(self, seconds: float) -> None:
         """Fire "timeout" after this long, unless the state is left first."""
@@ -117,8 +124,29 @@ class Protocol:
     def countdown(self, seconds: float, text: str = "rest", trigger: str | None = None) -> None:
         """A timeout that the participant sees running down."""
         self.timeout(seconds)
-        self._countdown = Countdown(math.ceil(seconds), text)
+        self._countdown = Countdown(_whole_seconds(seconds), text)
         self.show(self._countdown, trigger)
+
+    def instruct(self, text: str) -> None:
+        """Show the instructions, with a timeout of `instructions_s`."""
+        self.show(Instruction(text))
+        self.timeout(self.settings.instructions_s)
+
+    def rest_left_s(self, rest_s: float) -> float:
+        """What remains of a rest that began when the last trial ended, pauses included."""
+        last = self.book.last
+        if last is None or last.stop is None:
+            return LEAD_IN_S
+        least_s = LEAD_IN_S if self._event in ("continue", "discard") else 0.0
+        return max(rest_s - (self.now - last.stop), least_s)
+
+    def break_due(self, done: int, block_trials: int) -> bool:
+        """Whether `done` valid trials end a block whose break has not been taken yet."""
+        last = self.book.last
+        if not (last and last.valid and done and done % block_trials == 0):
+            return False
+        # A block's last trial may be discarded and repeated after its break.
+        return self._break_after.setdefault(done, last.attempt) == last.attempt
 
     def show(self, cue: Cue, trigger: str | None = None, mark: str | None = None) -> None:
         """`trigger` is sent when the cue appears; the trial's column `mark` gets that time."""
@@ -226,7 +254,7 @@ class Protocol:
         if now >= self._deadline:
             self.fire("timeout")
         elif self._countdown:
-            remaining_s = math.ceil(self._deadline - now)
+            remaining_s = _whole_seconds(self._deadline - now)
             if remaining_s != self._countdown.remaining_s:
                 self._countdown = Countdown(remaining_s, self._countdown.text)
                 self.update(self._countdown)
@@ -271,9 +299,10 @@ class Protocol:
         self.timeout(_CLOSING_S)
 
     def _discard_previous(self) -> bool:
-        if self.finished or not self.book.attempts or not self.book.attempts[-1].valid:
+        last = self.book.last
+        if self.finished or last is None or not last.valid:
             return False
-        self.book.revoke(self.book.attempts[-1], "discarded")
+        self.book.revoke(last, "discarded")
         if self.state == "closing":
             self.ending = None
             self.fire("discard")
@@ -281,8 +310,13 @@ class Protocol:
 
     def _enter(self, event: str) -> None:
         self.entered, self._deadline, self._countdown = self.now, math.inf, None
+        self._event = event
         if self.state in ("closing", "finished"):
             self.end_trial("interrupted", valid=False)
         self._outputs.state_changed(self.state, event)
         if enter := getattr(self, f"enter_{self.state}", None):
             enter()
+
+
+def _whole_seconds(seconds: float) -> int:
+    return math.ceil(round(seconds, 6))

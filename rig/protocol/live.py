@@ -24,7 +24,7 @@ class LiveSignal:
         self._fresh = 0
 
     def append(self, values: np.ndarray, time: float, clipped: bool = False) -> None:
-        if not np.isfinite(values.sum()):
+        if not np.isfinite(values).all():
             values = values[np.isfinite(values).all(axis=1)]
         values = values[-self._kept :]
         if self._end + len(values) > len(self._buffer):
@@ -59,6 +59,17 @@ class LiveSignal:
     def median(self, seconds: float) -> np.ndarray:
         window = np.sort(self.window(seconds), axis=0)
         return (window[len(window) // 2] + window[(len(window) - 1) // 2]) / 2
+
+    def sway(self, seconds: float) -> np.ndarray:
+        """The range of the means of the window's quarters: movement, without noise or tremor.
+
+        Infinite until enough samples have come.
+        """
+        window = self.window(seconds)
+        if len(window) < max(int(seconds * self.rate), 4):
+            return np.full(len(self.components), np.inf)
+        quarters = window[len(window) % 4 :].reshape(4, -1, len(self.components))
+        return np.ptp(quarters.mean(axis=1), axis=0)
 
     def tare(self, seconds: float) -> None:
         """Take the last seconds as zero."""

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from rig.errors import ProtocolError
+
 # Not the participant's doing, so they do not count towards the cap on attempts.
 INTERRUPTIONS = frozenset({"interrupted", "paused", "stopped", "discarded", "device_fault"})
 
@@ -13,7 +15,7 @@ class Trial:
     attempt: int
     """Counts every attempt of the session, from 1."""
     number: int
-    """Its place in the plan, from 1. A repeated trial keeps it."""
+    """Its place in the plan, from 1, or beyond it if unplanned. A repeated trial keeps it."""
     condition: str
     start: float
     stop: float | None = None
@@ -49,6 +51,11 @@ class TrialBook:
         return [trial for trial in self.attempts if trial.valid]
 
     @property
+    def last(self) -> Trial | None:
+        """The latest attempt of this run."""
+        return self.attempts[-1] if len(self.attempts) > self._inherited else None
+
+    @property
     def failures(self) -> int:
         """The participant's failed attempts in this run."""
         ours = self.attempts[self._inherited :]
@@ -63,9 +70,12 @@ class TrialBook:
         """Open the first trial that is due, or one outside the plan if `condition` is given."""
         self.end(now, "interrupted", valid=False)
         attempt = len(self.attempts) + 1
-        number = attempt if condition else self.next_number
+        number = len(self.plan) + attempt if condition else self.next_number
         if number is None:
-            raise LookupError("a trial was begun, but the plan has none left")
+            raise ProtocolError(
+                "A trial was begun, but the plan has none left. Call finish_if_done() first, "
+                "in enter_rest."
+            )
         self.current = Trial(attempt, number, condition or self.plan[number - 1], now)
         self.attempts.append(self.current)
         self._store(self.current)

@@ -1,0 +1,191 @@
+"""Maximum voluntary torque (Parmar et al. 2024; in eight directions, Yao and Dewald 2006)."""
+
+import math
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from protocols import efforts
+from rig.cues.values import Effort, Instruction
+from rig.protocol import Fraction, TareSettings, TorqueProtocol
+from rig.protocol.base import LEAD_IN_S
+from rig.protocol.context import Context
+from rig.protocol.torque import TARE_S
+from rig.protocol.trials import INTERRUPTIONS, Trial
+from rig.signals import DIRECTIONS, JOINT_TORQUES
+
+_READY_S = 3.0
+_NOISE_SDS = 5.0
+
+
+class Mvt(TorqueProtocol):
+    """Measure maximum voluntary torque: maximal efforts until three in a row agree."""
+
+    class Settings(TareSettings):
+        directions: Literal["abduction", "all"] = "abduction"
+        """Shoulder abduction alone, or all eight directions, which needs a six-axis cell."""
+        effort_s: Annotated[float, Field(ge=0.5, le=20)] = 5.0
+        """Length of an effort."""
+        rest_s: NonNegativeFloat = 60.0
+        """Rest between efforts."""
+        agreement: Fraction = 0.05
+        """The largest (max − min) / max of the last three peaks."""
+        max_efforts: Annotated[int, Field(ge=efforts.AGREEING)] = 8
+        """Efforts in one direction before the operator is asked to continue or accept."""
+        decision_s: PositiveFloat = 300.0
+        """With no answer from the operator after this long, the best three are accepted."""
+        least_effort_nm: PositiveFloat = 0.5
+        """A smaller peak does not count; nor does one within five SDs of the resting noise."""
+
+    name = "mvt"
+    needs_mvt = False
+    reads_emg = True
+    triggers = {"effort": 1, "completed": 3, "failed": 4}
+    transitions = [
+        ("timeout", "instructions", "rest"),
+        ("timeout", "rest", "relax"),
+        ("no_agreement", "rest", "undecided"),
+        ("relaxed", "relax", "ready"),
+        ("not_relaxed", "relax", "rest"),
+        ("timeout", "ready", "effort"),
+        ("timeout", "effort", "judge"),
+        ("judged", "judge", "rest"),
+        ("continue", "undecided", "rest"),
+        ("accept", "undecided", "accepted"),
+        ("timeout", "undecided", "accepted"),
+        ("next_direction", "accepted", "rest"),
+    ]
+
+    def __init__(self, settings: Settings, context: Context) -> None:
+        super().__init__(settings, context)
+        wanted = self.torque_directions(settings)
+        joints = self.random.permutation(JOINT_TORQUES).tolist()
+        self._order = [d for joint in joints for d in wanted if DIRECTIONS[d][0] == joint]
+        self._allowed = dict.fromkeys(wanted, settings.max_efforts)
+        self._accepted: set[str] = set()
+        self._floor_nm = self._best_nm = 0.0
+
+    def plan(self) -> list[str]:
+        return []
+
+    @classmethod
+    def torque_directions(cls, settings: Any) -> tuple[str, ...]:
+        return tuple(DIRECTIONS) if settings.directions == "all" else ("shoulder_abduction",)
+
+    @classmethod
+    def duration_s(cls, settings: Any) -> float:
+        count = efforts.AGREEING * len(cls.torque_directions(settings))
+        working_s = count * (_READY_S + settings.effort_s)
+        return settings.instructions_s + LEAD_IN_S + working_s + (count - 1) * settings.rest_s
+
+    def enter_instructions(self) -> None:
+        self.instruct("mvt_instructions")
+
+    def enter_rest(self) -> None:
+        due = [direction for direction in self._order if self._mvt(direction) is None]
+        if not due:
+            self.finish()
+            return
+        self.aim(due[0])
+        if self._made() >= self._allowed[self.direction]:
+            self.fire("no_agreement")
+        else:
+            self.countdown(self.rest_left_s(self.settings.rest_s))
+
+    def enter_ready(self) -> None:
+        noise_nm = float((self.torque.window(TARE_S) @ self.axis).std())
+        self._floor_nm = max(self.settings.least_effort_nm, _NOISE_SDS * noise_nm)
+        self.show(Instruction(f"ready_{self.direction}"))
+        self.timeout(_READY_S)
+
+    def enter_effort(self) -> None:
+        self._best_nm = max(self._peaks(self.direction), default=0.0)
+        self.begin_trial(self.direction)
+        self.show(Effort(self.direction, 0.0, self._best_nm), "effort", mark="cue_time")
+        self.tone()
+        self.timeout(self.settings.effort_s)
+
+    def during_effort(self) -> None:
+        torque_nm = float(self.torque.median(efforts.MEDIAN_S) @ self.axis)
+        progress = min(self.elapsed_s / self.settings.effort_s, 1.0)
+        self.update(Effort(self.direction, torque_nm, self._best_nm, progress))
+
+    def enter_judge(self) -> None:
+        if trial := self.book.current:
+            self._judge(trial)
+        self.fire("judged")
+
+    def enter_undecided(self) -> None:
+        self._allowed[self.direction] = self._made() + efforts.AGREEING
+        best = efforts.best_mvt(self._peaks(self.direction))
+        otherwise = (
+            f"accept (a) the best three, {best:.1f} Nm, flagged as not converged"
+            if best
+            else "end without a calibration (a), as fewer than three count"
+        )
+        self.tell(
+            f"No agreement after {self._made()} efforts. Continue (c) with up to three more, or "
+            f"{otherwise}. The latter happens by itself in {self.settings.decision_s:g} s."
+        )
+        self.show(Instruction("wait"))
+        self.timeout(self.settings.decision_s)
+
+    def enter_accepted(self) -> None:
+        if efforts.best_mvt(self._peaks(self.direction)) is None:
+            self.tell(f"Gave up: fewer than three efforts in {self.direction} count.")
+            self.finish("gave_up")
+        else:
+            self._accepted.add(self.direction)
+            self.fire("next_direction")
+
+    def result(self) -> dict[str, Any] | None:
+        directions = self.torque_directions(self.settings)
+        mvt_nm = {direction: self._mvt(direction) for direction in directions}
+        if None in mvt_nm.values():
+            return None
+        max_emg_v = {}
+        for muscle in self.muscles:
+            column = f"{muscle}_emg_v"
+            if found := [t.values[column] for t in self.book.valid if column in t.values]:
+                max_emg_v[muscle] = max(found)
+        return {
+            "mvt_nm": mvt_nm,
+            "converged": {d: self._agreed(d) is not None for d in directions},
+            "peaks_nm": {d: self._peaks(d) for d in directions},
+            "max_emg_v": max_emg_v,
+        }
+
+    def _judge(self, trial: Trial) -> None:
+        length_s = self.now - trial.start
+        trace = self.torque.window(length_s) @ self.axis
+        outcome, peak_nm = efforts.judge_effort(trace, self.torque.rate, self._floor_nm)
+        if self.torque.clipped_time >= trial.start:
+            outcome = "clipped"
+        envelopes = {
+            f"{muscle}_emg_v": efforts.largest_envelope(emg.window(length_s)[:, 0], emg.rate)
+            for muscle, emg in self.muscles.items()
+            if emg.clipped_time < trial.start < emg.time
+        }
+        self.mark(peak_nm=peak_nm, **envelopes)
+        valid = outcome == "completed"
+        self.trigger("completed" if valid else "failed")
+        self.end_trial(outcome, valid)
+        verdict = f"{peak_nm:.1f} Nm" if valid else f"does not count ({outcome.replace('_', ' ')})"
+        self.tell(f"Effort {self._made()}, {self.direction.replace('_', ' ')}: {verdict}.")
+
+    def _peaks(self, direction: str) -> list[float]:
+        return [t.values["peak_nm"] for t in self.book.valid if t.condition == direction]
+
+    def _made(self) -> int:
+        ours = [t for t in self.book.attempts if t.condition == self.direction]
+        return sum(trial.outcome not in INTERRUPTIONS for trial in ours)
+
+    def _agreed(self, direction: str) -> float | None:
+        return efforts.agreed_mvt(self._peaks(direction), self.settings.agreement)
+
+    def _mvt(self, direction: str) -> float | None:
+        accepted = efforts.best_mvt(self._peaks(direction)) if direction in self._accepted else None
+        return self._agreed(direction) or accepted
+
+    def _strength_nm(self) -> float:
+        return max((trial.values["peak_nm"] for trial in self.book.valid), default=math.inf)

@@ -1,0 +1,147 @@
+"""Load a protocol by name or from a lab's file, and check that it fits a rig."""
+
+import inspect
+import itertools
+import linecache
+import os
+import sys
+import traceback
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from rig.devices.registry import plugins
+from rig.errors import ProtocolError, suggest
+from rig.protocol.base import Protocol, ProtocolSettings
+from rig.protocol.checks import check_protocol
+from rig.signals import DIRECTIONS, Side
+from rig.tables import read_text
+
+if TYPE_CHECKING:
+    from rig.config.model import Rig
+
+_module_numbers = itertools.count(1)
+
+
+@dataclass(frozen=True)
+class LoadedProtocol:
+    cls: type[Protocol]
+    source: str
+    """The text of its file, to be archived. An archived source is never executed."""
+
+
+def protocol_names() -> list[str]:
+    return sorted(plugins("protocols"))
+
+
+def load_protocol(name_or_path: str | os.PathLike[str]) -> LoadedProtocol:
+    """An installed protocol by name, or the one in a .py file. A faulty one is refused."""
+    text = os.fspath(name_or_path)
+    name = text.strip().lower().replace("_", "-")
+    if text.lower().endswith(".py"):
+        loaded = _from_file(Path(text))
+    elif point := plugins("protocols").get(text) or plugins("protocols").get(name):
+        cls = point.load()
+        cls.name = vars(cls).get("name") or point.name
+        loaded = LoadedProtocol(cls, inspect.getsource(sys.modules[cls.__module__]))
+    else:
+        raise ProtocolError(
+            f"There is no protocol {text}. {suggest(name, protocol_names())} "
+            "For one of your own, give the path of its .py file."
+        )
+    check_protocol(loaded.cls)
+    return loaded
+
+
+def _from_file(path: Path) -> LoadedProtocol:
+    if not path.is_file():
+        raise ProtocolError(f"There is no protocol file {path}. Check its folder and name.")
+    source = read_text(path)
+    module = _execute(source, path)
+    defined = [
+        value
+        for value in dict.fromkeys(v for v in vars(module).values() if isinstance(v, type))
+        if issubclass(value, Protocol) and value.__module__ == module.__name__
+    ]
+    found = [cls for cls in defined if not any(cls in other.__mro__[1:] for other in defined)]
+    if not found:
+        raise ProtocolError(
+            f"{path.name} holds no protocol. Define one class based on rig.protocol.Protocol."
+        )
+    if len(found) > 1:
+        names = ", ".join(cls.__name__ for cls in found)
+        raise ProtocolError(f"{path.name} holds several protocols: {names}. Keep one per file.")
+    found[0].name = vars(found[0]).get("name") or path.stem.replace("_", "-")
+    return LoadedProtocol(found[0], source)
+
+
+def _execute(source: str, path: Path) -> ModuleType:
+    # Not an import: no stale bytecode, and what runs is exactly what is archived.
+    module = ModuleType(f"_cortirig_protocol_{next(_module_numbers)}")
+    file = module.__file__ = str(path.resolve())
+    sys.modules[module.__name__] = module
+    linecache.cache[file] = (len(source), None, source.splitlines(keepends=True), file)
+    try:
+        exec(compile(source, file, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        del sys.modules[module.__name__]
+        raise ProtocolError(_explain(error, file)) from None
+    return module
+
+
+def _explain(error: BaseException, file: str) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    line = next((frame.lineno for frame in reversed(frames) if frame.filename == file), 1)
+    reason = f"{type(error).__name__}: {error}"
+    if isinstance(error, SyntaxError) and error.filename == file:
+        line, reason = error.lineno, error.msg
+    remedy = "Correct that line."
+    if isinstance(error, ImportError):
+        remedy = "Check the spelling, or install that package. A protocol is a single file."
+    return f"{Path(file).name}, line {line}: {reason.rstrip('.')}. {remedy}"
+
+
+def check_fits(
+    cls: type[Protocol], settings: ProtocolSettings, rig: "Rig", side: Side | None
+) -> None:
+    """Refuse a rig that lacks a signal, a torque direction or a trigger line."""
+    specs = rig.signal_specs(side)
+    for signal in cls.needs:
+        if signal not in specs and getattr(rig, signal) is not None:
+            raise ProtocolError(
+                f"{cls.name} needs {signal}, which in {rig.label} depends on the arm. "
+                "Give --side left or --side right."
+            )
+        if signal not in specs:
+            raise ProtocolError(
+                f"{cls.name} needs {signal}, but {rig.label} has no [{signal}] table. Add one."
+            )
+    measured = specs["torque"].components if "torque" in specs else ()
+    directions = cls.torque_directions(settings)
+    for direction in directions:
+        if direction not in DIRECTIONS:
+            raise ProtocolError(
+                f"{cls.name}: there is no torque direction {direction}. "
+                + suggest(direction, DIRECTIONS)
+            )
+    if missing := [d for d in directions if DIRECTIONS[d][0] not in measured]:
+        raise ProtocolError(
+            f"{cls.name} needs torque in {', '.join(missing)}, but {rig.label} measures "
+            f"{', '.join(measured) or 'none'}. Set up a six-axis cell in [torque]."
+        )
+    if (wired := rig.triggers) is None:
+        return
+    for name, code in cls.triggers.items():
+        if code >> wired.lines:
+            raise ProtocolError(
+                f"{cls.name}: the trigger {name!r} has the code {code}, which needs "
+                f"{code.bit_length()} lines, but {rig.label} has lines = {wired.lines}. "
+                "Wire more lines, or use a smaller code."
+            )
+        if code & wired.sync_mask:
+            raise ProtocolError(
+                f"{cls.name}: the trigger {name!r} has the code {code}, which uses the line of "
+                f"the sync pulses (sync_bit = {wired.sync_bit} in {rig.label}). Use another "
+                "code, or a higher sync_bit."
+            )
