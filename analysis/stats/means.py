@@ -1,0 +1,134 @@
+"""Tests on means and variances, and the sample size that they need."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from scipy import optimize, stats
+
+from analysis.stats.result import (
+    CannotTestError,
+    Groups,
+    Result,
+    describe,
+    independent,
+    matched,
+    require_spread,
+)
+
+
+def student_t(groups: Groups) -> Result:
+    """Student's t test of two independent groups, with Cohen's d from the pooled SD."""
+    return _independent_t(groups, "student", "Student's t test")
+
+
+def welch_t(groups: Groups) -> Result:
+    """Welch's t test, which allows unequal variances. Cohen's d is as in `student_t`."""
+    return _independent_t(groups, "welch", "Welch's t test")
+
+
+def _independent_t(groups: Groups, test: str, title: str) -> Result:
+    samples, warnings = independent(groups, title, two=True)
+    first, second = samples.values()
+    require_spread(title, first, second)
+    counts = np.array([len(first), len(second)])
+    variances = np.array([first.var(ddof=1), second.var(ddof=1)])
+    pooled = np.average(variances, weights=counts - 1)
+    squared_errors = (pooled if test == "student" else variances) / counts
+    df = counts.sum() - 2
+    if test == "welch":
+        df = squared_errors.sum() ** 2 / (squared_errors**2 / (counts - 1)).sum()
+    difference = second.mean() - first.mean()
+    return Result(
+        test,
+        groups=describe(samples),
+        effect_name="Cohen's d",
+        effect_size=float(difference / math.sqrt(pooled)),
+        warnings=warnings,
+        **_t_test(difference, math.sqrt(squared_errors.sum()), df),
+    )
+
+
+def paired_t(groups: Groups) -> Result:
+    """The t test of two measurements of the same participants, in the same order.
+
+    The effect size, d_z, is the mean difference over the SD of the differences.
+    """
+    samples, warnings = matched(groups, "The paired t test", two=True)
+    first, second = samples.values()
+    change = second - first
+    require_spread("The paired t test", change)
+    sd = change.std(ddof=1)
+    return Result(
+        "paired",
+        groups=describe(samples),
+        effect_name="Cohen's d_z",
+        effect_size=float(change.mean() / sd),
+        warnings=warnings,
+        **_t_test(change.mean(), sd / math.sqrt(len(change)), len(change) - 1),
+    )
+
+
+def _t_test(difference: float, error: float, df: float) -> dict[str, Any]:
+    margin = stats.t.ppf(0.975, df) * error
+    return {
+        "statistic_name": "t",
+        "statistic": float(difference / error),
+        "p_value": float(2 * stats.t.sf(abs(difference / error), df)),
+        "df": (float(df),),
+        "estimate": float(difference),
+        "estimate_ci": (float(difference - margin), float(difference + margin)),
+    }
+
+
+def levene(groups: Groups) -> Result:
+    """Levene's test of equal variances, about each group's mean (as SPSS computes it)."""
+    samples, warnings = independent(groups, "Levene's test")
+    distances = {name: np.abs(values - values.mean()) for name, values in samples.items()}
+    require_spread("Levene's test", *distances.values())
+    statistic, p_value, df = _f_test(list(distances.values()))
+    return Result("levene", "F", statistic, p_value, describe(samples), df, warnings=warnings)
+
+
+def anova(groups: Groups) -> Result:
+    """One-way ANOVA with η², and Levene's test of its assumption under ``related["levene"]``."""
+    samples, warnings = independent(groups, "ANOVA")
+    require_spread("ANOVA", *samples.values())
+    statistic, p_value, df = _f_test(list(samples.values()))
+    related = {}
+    with suppress(CannotTestError):  # two values are always equally far from their mean
+        related["levene"] = levene(samples)
+    if related and related["levene"].p_value <= 0.05:
+        warnings.append(
+            f"The variances differ (Levene's p = {related['levene'].p_value:.2g}), which ANOVA "
+            "assumes they do not. Use Welch's t test or the rank-sum test."
+        )
+    eta_squared = statistic * df[0] / (statistic * df[0] + df[1])
+    return Result(
+        "anova", "F", statistic, p_value, describe(samples), df, "η²", eta_squared,
+        related=related, warnings=warnings,
+    )  # fmt: skip
+
+
+def _f_test(samples: list[np.ndarray]) -> tuple[float, float, tuple[float, float]]:
+    statistic, p_value = stats.f_oneway(*samples)
+    df = (len(samples) - 1.0, float(sum(map(len, samples)) - len(samples)))
+    return float(statistic), float(p_value), df
+
+
+def sample_size(effect_size: float, power: float = 0.8, alpha: float = 0.05) -> int:
+    """Participants per group for Student's t test to find a difference of `effect_size` SDs."""
+    if not 1e-3 <= abs(effect_size) < math.inf or not 0 < alpha < power < 1:
+        raise CannotTestError(
+            f"No sample size exists for an effect of {effect_size:g} SD, a power of {power:g} and "
+            f"α = {alpha:g}. Give an effect other than 0, and a power between α and 1."
+        )
+
+    def shortfall(n: float) -> float:
+        df, shift = 2 * n - 2, abs(effect_size) * math.sqrt(n / 2)
+        critical = stats.t.isf(alpha / 2, df)
+        return power - np.nansum(stats.nct.sf(critical, df, [shift, -shift]))
+
+    normal = 2 * ((stats.norm.isf(alpha / 2) + stats.norm.ppf(power)) / effect_size) ** 2
+    return 2 if shortfall(2) <= 0 else math.ceil(optimize.brentq(shortfall, 2, 2 * normal + 50))

@@ -1,0 +1,94 @@
+"""Tests on ranks. Small groups get exact p values, ties included."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+from scipy import stats
+from statsmodels.stats.multitest import multipletests
+
+from analysis.stats.result import (
+    CannotTestError,
+    Groups,
+    Result,
+    describe,
+    independent,
+    matched,
+    require_spread,
+)
+
+_MOST_ARRANGEMENTS = 50_000
+
+
+def rank_sum(groups: Groups) -> Result:
+    """Wilcoxon's rank-sum (Mann-Whitney) test of two independent groups."""
+    samples, warnings = independent(groups, "The rank-sum test", two=True)
+    first, second = samples.values()
+    pooled = np.concatenate([first, second])
+    require_spread("The rank-sum test", pooled)
+    method = "exact" if len(pooled) <= 50 else "asymptotic"
+    if len(np.unique(pooled)) < len(pooled):
+        few = math.comb(len(pooled), len(first)) <= _MOST_ARRANGEMENTS
+        method = stats.PermutationMethod(n_resamples=_MOST_ARRANGEMENTS) if few else "asymptotic"
+    statistic, p_value = map(float, stats.mannwhitneyu(second, first, method=method))
+    effect = 2 * statistic / (len(first) * len(second)) - 1
+    return Result(
+        "rank-sum", "U", statistic, p_value, describe(samples), (), "rank-biserial r", effect,
+        warnings=warnings,
+    )  # fmt: skip
+
+
+def signed_rank(groups: Groups) -> Result:
+    """Wilcoxon's signed-rank test of two measurements of the same participants."""
+    samples, warnings = matched(groups, "The signed-rank test", two=True)
+    first, second = samples.values()
+    # Rounding keeps 0.3 − 0.2 and 0.2 − 0.1 tied.
+    change = np.array([float(f"{value:.10g}") for value in (second - first) if value])
+    if len(change) < 2:
+        raise CannotTestError("The signed-rank test needs at least 2 participants who changed.")
+    statistic, p_value = map(float, stats.wilcoxon(change))
+    ranks = stats.rankdata(np.abs(change))
+    effect = float(np.sum(np.sign(change) * ranks) / ranks.sum())
+    return Result(
+        "signed-rank", "W", statistic, p_value, describe(samples), (), "rank-biserial r", effect,
+        warnings=warnings,
+    )  # fmt: skip
+
+
+def friedman(visits: Groups) -> Result:
+    """Friedman's test across three or more visits of the same participants, with Kendall's W.
+
+    `related` holds two follow-ups for each pair of visits: "1 vs 2, rank-sum", as Krauth et al.
+    published it, and "1 vs 2, signed-rank", which respects that the participants are the same.
+    """
+    samples, warnings = matched(visits, "Friedman's test")
+    if len(samples) < 3:
+        raise CannotTestError(
+            "Friedman's test needs three or more visits. For two, use the paired t test or the "
+            "signed-rank test."
+        )
+    table = np.column_stack(list(samples.values()))
+    require_spread("Friedman's test", *table)
+    statistic, p_value = map(float, stats.friedmanchisquare(*table.T))
+    related = {}
+    for test in (rank_sum, signed_rank):
+        pairs = {}
+        for first, second in combinations(samples, 2):
+            with suppress(CannotTestError):  # two visits with the same values
+                result = test({first: samples[first], second: samples[second]})
+                pairs[f"{first} vs {second}, {result.test}"] = result
+        raw = [result.p_value for result in pairs.values()]
+        adjusted = multipletests(raw, method="holm")[1] if raw else []
+        for (name, result), p_adjusted in zip(pairs.items(), adjusted, strict=True):
+            related[name] = replace(result, p_adjusted=float(p_adjusted))
+    warnings.append(
+        "The rank-sum follow-ups treat a participant's visits as independent; the signed-rank "
+        "ones do not."
+    )
+    df = len(samples) - 1.0
+    return Result(
+        "friedman", "χ²", statistic, p_value, describe(samples), (df,), "Kendall's W",
+        statistic / (len(table) * df), related=related, warnings=warnings,
+    )  # fmt: skip

@@ -1,0 +1,92 @@
+"""Tests that involve a second measure."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from analysis.stats.result import (
+    CannotTestError,
+    Group,
+    Groups,
+    Result,
+    describe,
+    independent,
+    matched,
+    require_spread,
+)
+
+
+def pearson(x: ArrayLike, y: ArrayLike, names: tuple[str, str] = ("x", "y")) -> Result:
+    """Pearson's correlation between two measures, with Fisher's interval."""
+    samples, warnings = matched(dict(zip(names, (x, y), strict=True)), "A correlation", fewest=3)
+    for values in samples.values():
+        require_spread("A correlation", values)
+    first, second = (values - values.mean() for values in samples.values())
+    found = stats.pearsonr(first, second)
+    low, high = found.confidence_interval()
+    r = float(found.statistic)
+    return Result(
+        "pearson", "r", r, float(found.pvalue), describe(samples), (len(first) - 2.0,), "r²", r**2,
+        r, (float(low), float(high)), warnings=warnings,
+    )  # fmt: skip
+
+
+def ancova(groups: Groups, covariates: Groups) -> Result:
+    """One-way ANCOVA: do the groups differ at equal values of a covariate?
+
+    `covariates` has the same names and order as `groups`. ``related["interaction"]`` tests
+    whether the slopes differ between groups, and ``related["covariate"]`` the common slope.
+    With two groups, `estimate` is the adjusted difference.
+    """
+    from statsmodels.regression.linear_model import OLS
+
+    given = {
+        name: np.where(np.isfinite(np.asarray(covariates[name], float)), values, np.nan)
+        for name, values in groups.items()
+    }
+    samples, warnings = independent(given, "ANCOVA", fewest=3)
+    require_spread("ANCOVA", *samples.values())
+    within = [np.asarray(covariates[name], float)[np.isfinite(given[name])] for name in samples]
+    require_spread("ANCOVA's covariate", *within)
+
+    y, x = np.concatenate(list(samples.values())), np.concatenate(within)
+    x = ((x - x.mean()) / x.std())[:, None]  # a power in V² is too small for the rank test
+    member = np.repeat(np.eye(len(samples)), [len(each) for each in within], axis=0)[:, 1:]
+    constant = np.ones_like(x)
+    full = OLS(y, np.hstack([constant, member, x])).fit()
+    if full.ssr <= 1e-20 * full.centered_tss:
+        raise CannotTestError("The covariate determines the value exactly. Choose another one.")
+    summary = describe(samples)
+
+    def f_test(test: str, larger: Any, smaller: Any, described: list[Group], **more: Any) -> Result:
+        statistic, p_value, df = map(float, larger.compare_f_test(smaller))
+        effect = float(1 - larger.ssr / smaller.ssr)
+        return Result(
+            test, "F", statistic, p_value, described, (df, float(larger.df_resid)), "partial η²",
+            effect, **more,
+        )  # fmt: skip
+
+    related = {
+        "covariate": f_test("covariate", full, OLS(y, np.hstack([constant, member])).fit(), [])
+    }
+    if all(np.ptp(each) for each in within):
+        slopes = OLS(y, np.hstack([constant, member, x, member * x])).fit()
+        related["interaction"] = f_test("interaction", slopes, full, [])
+        if related["interaction"].p_value <= 0.05:
+            warnings.append(
+                f"The slopes differ between groups (p = {related['interaction'].p_value:.2g}), so "
+                "the group difference depends on the covariate's value."
+            )
+    two = len(samples) == 2
+    return f_test(
+        "ancova",
+        full,
+        OLS(y, np.hstack([constant, x])).fit(),
+        summary,
+        estimate=float(full.params[1]) if two else None,
+        estimate_ci=tuple(full.conf_int()[1].tolist()) if two else None,
+        related=related,
+        warnings=warnings,
+    )

@@ -1,0 +1,141 @@
+"""What a test returns, and the checks on what it is given."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rig.errors import CortirigError
+
+Groups = Mapping[str, ArrayLike]
+
+
+class CannotTestError(CortirigError):
+    """The data are too few, or too uniform, for the test."""
+
+
+@dataclass(frozen=True)
+class Group:
+    name: str
+    n: int
+    mean: float
+    sd: float | None
+    median: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """One test. Differences and signed effects are the second group minus the first."""
+
+    test: str
+    statistic_name: str
+    statistic: float
+    p_value: float
+    groups: list[Group]
+    df: tuple[float, ...] = ()
+    effect_name: str | None = None
+    effect_size: float | None = None
+    estimate: float | None = None
+    """The difference between two means, or a correlation."""
+    estimate_ci: tuple[float, float] | None = None
+    """Its 95 % confidence interval."""
+    p_adjusted: float | None = None
+    """Holm's correction over the follow-ups of one kind, where this result is one of them."""
+    related: dict[str, "Result"] = field(default_factory=dict)
+    """Checks of the test's assumptions, and follow-ups between pairs."""
+    warnings: list[str] = field(default_factory=list)
+
+    def summary(self) -> str:
+        """The result as a paper prints it: "t(16) = 2.35, p = 0.032, Cohen's d = 1.11"."""
+        df = f"({', '.join(f'{round(value, 1):g}' for value in self.df)})" if self.df else ""
+        parts = [f"{self.statistic_name}{df} = {self.statistic:.2f}", f"p = {self.p_value:.2g}"]
+        if self.p_adjusted is not None:
+            parts.append(f"corrected p = {self.p_adjusted:.2g}")
+        if self.effect_size is not None:
+            parts.append(f"{self.effect_name} = {self.effect_size:.2f}")
+        return ", ".join(parts)
+
+    def to_json(self) -> dict[str, Any]:
+        return _plain(asdict(self))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
+
+
+def describe(samples: Mapping[str, np.ndarray]) -> list[Group]:
+    return [
+        Group(
+            str(name),
+            len(values),
+            float(values.mean()),
+            float(values.std(ddof=1)) if len(values) > 1 else None,
+            float(np.median(values)),
+        )
+        for name, values in samples.items()
+    ]
+
+
+def independent(
+    groups: Groups, test: str, *, two: bool = False, fewest: int = 2
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Each group without its missing values, and a warning for those."""
+    _check_count(groups, test, two)
+    samples, warnings = {}, []
+    for name, given in groups.items():
+        values = np.asarray(given, dtype=float).ravel()
+        samples[name] = values[np.isfinite(values)]
+        if missing := len(values) - len(samples[name]):
+            warnings.append(f"{name}: {missing} of {len(values)} values are missing and left out.")
+        if len(samples[name]) < fewest:
+            raise CannotTestError(
+                f"{test} needs at least {fewest} values in each group, and {name} has "
+                f"{len(samples[name])}. Check the group's spelling, or leave it out."
+            )
+    return samples, warnings
+
+
+def matched(
+    groups: Groups, test: str, *, two: bool = False, fewest: int = 2
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """The participants who have a value in every group; position i is the same one in each."""
+    _check_count(groups, test, two)
+    columns = [np.asarray(values, dtype=float).ravel() for values in groups.values()]
+    if len({len(column) for column in columns}) > 1:
+        raise CannotTestError(
+            f"{test} needs the same participants in each of {', '.join(map(str, groups))}. "
+            "Give NaN for a missing value."
+        )
+    whole = np.isfinite(columns).all(axis=0)
+    if whole.sum() < fewest:
+        raise CannotTestError(
+            f"{test} needs at least {fewest} participants with a value in each of "
+            f"{', '.join(map(str, groups))}, and there are {whole.sum()}."
+        )
+    lost = f"{(~whole).sum()} of {len(whole)} participants lack a value and are left out."
+    samples = {name: column[whole] for name, column in zip(groups, columns, strict=True)}
+    return samples, [] if whole.all() else [lost]
+
+
+def require_spread(test: str, *samples: np.ndarray) -> None:
+    """Refuse values that differ by no more than rounding, whose p would be 0 or undefined."""
+    if all(np.ptp(values) <= 1e-12 * np.abs(values).max() for values in samples):
+        raise CannotTestError(f"{test} needs values that vary, and these do not.")
+
+
+def _check_count(groups: Groups, test: str, two: bool) -> None:
+    if len(groups) < 2 or (two and len(groups) > 2):
+        remedy = " Choose two, or use ANOVA or Friedman's test." if len(groups) > 2 else ""
+        raise CannotTestError(
+            f"{test} compares {'two' if two else 'two or more'} groups, and there are "
+            f"{len(groups)}: {', '.join(map(str, list(groups)[:12])) or 'none'}.{remedy}"
+        )
