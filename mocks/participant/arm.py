@@ -1,0 +1,109 @@
+"""The movements that the participant can make, each written into the plan."""
+
+import math
+
+import numpy as np
+
+from mocks.participant.person import MUSCLES, Person
+from mocks.participant.plan import Plan
+from rig.signals import DIRECTIONS, JOINT_TORQUES
+
+ONSET_NM = 0.15
+"""An effort's true onset is when its torque passes this."""
+EMG_LEAD_S = 0.05
+"""The electromechanical delay."""
+
+_RECOVERY_S = 40.0
+_REACHING = np.array([0.12, 0.28, 0.05, 0.12, 0.06, 0.2, 0.04])
+_RETURNING = np.array([0.08, 0.12, 0.15, 0.15, 0.1, 0.1, 0.04])
+_WRIST_UP = np.array([name == "wrist_extensor" for name in MUSCLES]) * 0.45
+
+
+class Arm:
+    def __init__(self, person: Person, plan: Plan, random: np.random.Generator) -> None:
+        self.person = person
+        self.plan = plan
+        self.random = random
+        self._fatigue = 0.0
+        self._fatigue_time = -math.inf
+
+    def fatigue(self, time: float) -> float:
+        """The fraction of strength that is lost."""
+        return self._fatigue * math.exp(min(self._fatigue_time - time, 0) / _RECOVERY_S)
+
+    def tire(self, time: float, amount: float) -> None:
+        self._fatigue = min(self.fatigue(time) + amount, 0.15)
+        self._fatigue_time = time
+
+    def torque_nm(self, direction: str, time: float) -> float:
+        joint, sign = DIRECTIONS[direction]
+        return sign * float(self.plan.torque.at(time)[JOINT_TORQUES.index(joint)])
+
+    def push(self, start: float, duration_s: float, direction: str, torque_nm: float) -> None:
+        person = self.person
+        fraction = min(max(torque_nm / person.mvt_nm[direction], 0.0), 1.05)
+        joint, sign = DIRECTIONS[direction]
+        torque = np.zeros(len(JOINT_TORQUES))
+        torque[JOINT_TORQUES.index(joint)] = sign * fraction * person.mvt_nm[direction]
+        if direction == "shoulder_abduction":
+            for other, share in (
+                ("elbow_flexion", person.synergy),
+                ("shoulder_external_rotation", 0.1 + 0.3 * person.synergy),
+            ):
+                torque[JOINT_TORQUES.index(other)] = share * fraction * person.mvt_nm[other]
+        self.plan.torque.move(start, duration_s, torque)
+        # A tired muscle needs more drive for the same torque.
+        drive = fraction / (1 - self.fatigue(start))
+        self.plan.activation.move(
+            start - EMG_LEAD_S, duration_s, drive * person.activation(direction)
+        )
+
+    def begin_push(self, start: float, duration_s: float, direction: str, torque_nm: float) -> None:
+        """A push from rest, whose onset is noted."""
+        self.push(start, duration_s, direction, torque_nm)
+        joint, sign = DIRECTIONS[direction]
+        times = start + np.linspace(0, duration_s, 1000)
+        passed = sign * self.plan.torque(times)[:, JOINT_TORQUES.index(joint)] >= ONSET_NM
+        if passed.any() and not passed[0]:
+            self.plan.note("onsets", times[passed.argmax()])
+
+    def prepare(self, now: float, onset: float) -> None:
+        """The cortex gets ready for a movement of its own choosing, if there is time."""
+        lead_s = self.person.preparation_s
+        start = max(onset - lead_s, now)
+        self.plan.potential.move(start, onset + 0.1 - start, 1, linear=True)
+        self.plan.potential.move(onset + 0.2, 1.2, 0)
+        self.plan.desynchronisation.move(max(onset - lead_s - 0.3, now), 1.0, 1)
+
+    def reach(self, start: float, duration_s: float, to_m: np.ndarray, outward: bool) -> None:
+        person, plan = self.person, self.plan
+        path = to_m - plan.hand.at(start)
+        along = path / max(float(np.hypot(*path)), 1e-6)
+        plan.hand.move(start, duration_s, to_m)
+        # Flexors pull the hand towards the body's midline.
+        inward = np.array([-along[1], along[0]]) * (1 if person.side == "right" else -1)
+        bow_m = person.bow_m * self.random.normal(1, 0.25) * min(np.hypot(*path) / 0.14, 1)
+        bow_s = 0.45 * duration_s
+        plan.bow.pulse(start + 0.05 * duration_s, bow_s, 0, bow_s, inward * bow_m)
+        force_n = self.random.normal(6, 0.6) * person.mvt_nm["elbow_extension"] ** 0.1
+        plan.force.pulse(start, 0.4 * duration_s, 0, 0.6 * duration_s, along * force_n)
+        levels = (_REACHING if outward else _RETURNING) * self.random.normal(1, 0.08)
+        plan.activation.move(start - 3 * EMG_LEAD_S, 0.35, levels)
+        plan.reaching.move(start - 3 * EMG_LEAD_S, 0.35, 1)
+        if not outward:
+            plan.activation.move(start + duration_s - 0.2, 0.5, 0)
+            plan.reaching.move(start + duration_s - 0.2, 0.5, 0)
+
+    def extend_wrist(self, start: float, stay_s: float, strength: float) -> None:
+        level = _WRIST_UP * strength * self.person.wrist_strength * self.random.normal(1, 0.1)
+        self.plan.activation.pulse(start, 0.15, stay_s, 0.25, level)
+        self.plan.note("onsets", start)
+
+    def relax(self, start: float) -> None:
+        plan = self.plan
+        plan.torque.move(start + EMG_LEAD_S, 0.6, 0)
+        for track in (plan.activation, plan.other_arm, plan.bow, plan.force, plan.reaching):
+            track.move(start, 0.5, 0)
+        plan.hand.cancel(start)
+        plan.potential.move(start, 1.0, 0)
+        plan.desynchronisation.move(start, 1.5, 0)

@@ -1,0 +1,229 @@
+"""How the participant answers each cue. It knows nothing but what the screen has shown."""
+
+import math
+
+import numpy as np
+
+from mocks.participant.arm import EMG_LEAD_S, Arm
+from rig.cues import values as cues
+from rig.errors import ConfigError, suggest
+
+BEHAVIOURS = ("normal", "never_moves", "never_reaches", "never_relaxes")
+
+_ABDUCTION = "shoulder_abduction"
+_SHORT_OF_TARGET = 0.4
+"""How far someone gets who never reaches the target."""
+_GLANCE_S = 0.35
+"""Between corrections, when following a bar."""
+_BAR_LAG_S = 0.12
+"""How old the torque on the screen is taken to be."""
+_WRIST_PLAN_S = 120.0
+
+
+class Behaviour:
+    def __init__(self, arm: Arm, kind: str) -> None:
+        if kind not in BEHAVIOURS:
+            raise ConfigError(f"There is no behaviour {kind}. {suggest(kind, BEHAVIOURS)}")
+        self._arm, self._plan, self._person, self._random = arm, arm.plan, arm.person, arm.random
+        self._kind = kind
+        self._effort = _SHORT_OF_TARGET if kind == "never_reaches" else 1.0
+        self._task: tuple[object, ...] = ()
+        self._progress = 0.0
+        self._full_bar_nm = dict(arm.person.mvt_nm)
+        """The torque believed to fill the bar. Only the bar can correct it."""
+        self._practised: set[str] = set()
+        self._cursor_offset_m = np.zeros(2)
+        self._next_glance = math.inf
+        self._last_target = (0.0, 0.0)
+        self._overshoot = 0.0
+        self._lapse_at: float | None = None
+        """The progress of this hold at which attention will slip."""
+        self._held_nm = 0.0
+
+    def see(self, time: float, cue: cues.Cue) -> None:
+        task, progress = _task_of(cue)
+        if task != self._task or progress < self._progress - 0.5:
+            self._task = task
+            self._begin(time, cue)
+        elif time >= self._next_glance:
+            if isinstance(cue, cues.TorqueBar):
+                self._follow_bar(time, cue)
+            elif isinstance(cue, cues.SelfInitiated):
+                self._correct_hold(time, cue)
+        self._progress = progress
+
+    def _begin(self, time: float, cue: cues.Cue) -> None:
+        # The earliest change is the EMG's, and that still lies beyond the devices' lookahead.
+        soon = time + self._person.reaction_s * self._random.uniform(0.9, 1.2) - EMG_LEAD_S
+        self._next_glance = math.inf
+        self._plan.attention.move(soon, 0.01, not _at_ease(cue))
+        if self._kind == "never_moves":
+            return
+        self._plan.abandon(soon)
+        if self._kind != "never_relaxes":
+            self._arm.relax(soon)
+        start = soon + EMG_LEAD_S
+        if isinstance(cue, cues.Reach):
+            self._reach(time, soon, cue)
+            return
+        self._return_hand(soon, np.zeros(2))
+        if isinstance(cue, cues.Effort):
+            self._push_hardest(start, cue.direction)
+        elif isinstance(cue, cues.TorqueBar):
+            self._rise_to_bar(time, start, cue)
+        elif isinstance(cue, cues.SelfInitiated):
+            self._start_unprompted(time, start, cue)
+        elif isinstance(cue, cues.Arrow) and cue.up:
+            self._extend_wrist(start, repeatedly=cue.bar is None)
+        elif isinstance(cue, cues.Result) and cue.value and self._held_nm:
+            self._learn(_ABDUCTION, self._held_nm, cue.value, 0.5)
+        if not isinstance(cue, cues.SelfInitiated):
+            self._held_nm = 0.0
+
+    def _fails(self) -> bool:
+        return self._random.random() < self._person.failure_rate
+
+    def _learn(self, direction: str, torque_nm: float, shown: float, weight: float) -> None:
+        if shown > 0.02 and torque_nm > 0.01 * self._person.mvt_nm[direction]:
+            believed = self._full_bar_nm[direction]
+            self._full_bar_nm[direction] += weight * (torque_nm / shown - believed)
+
+    def _learn_from_bar(self, time: float, direction: str, shown: float, weight: float) -> None:
+        before, now = (self._arm.torque_nm(direction, time - s) for s in (2 * _BAR_LAG_S, 0))
+        if abs(now - before) < 0.15 * now:  # A bar that moves fast says little about its scale.
+            self._learn(direction, (before + now) / 2, shown, weight)
+
+    def _push_hardest(self, start: float, direction: str) -> None:
+        arm, random = self._arm, self._random
+        share = (1 - arm.fatigue(start)) * random.normal(0.99, 0.012)
+        if direction not in self._practised:  # A first effort is often timid.
+            share *= random.uniform(0.9, 1.0)
+            self._practised.add(direction)
+        if self._kind == "never_reaches":
+            share *= random.uniform(0.2, 0.7)
+        peak_nm = share * self._person.mvt_nm[direction]
+        rise_s = random.uniform(0.8, 1.3)
+        arm.begin_push(start, rise_s, direction, peak_nm)
+        arm.push(start + rise_s + 0.5, 5.0, direction, 0.88 * peak_nm)
+        self._plan.other_arm.move(start, rise_s, 0.15)
+        self._plan.desynchronisation.move(start, 0.5, 1)
+        arm.tire(start, 0.012)
+
+    def _rise_to_bar(self, time: float, start: float, cue: cues.TorqueBar) -> None:
+        """Most of the way at once; the rest after a look at the bar."""
+        rise_s = self._random.uniform(0.7, 1.1)
+        aim_nm = 0.75 * self._effort * cue.target * self._full_bar_nm[cue.direction]
+        self._arm.begin_push(start, rise_s, cue.direction, aim_nm)
+        self._plan.desynchronisation.move(start, 0.5, 0.5)
+        self._next_glance = start + rise_s + _BAR_LAG_S if aim_nm else time
+        self._last_target = (time, cue.target)
+        self._overshoot = self._random.uniform(0.01, 0.045)
+        self._lapse_at = self._random.uniform(0.15, 0.7) if self._fails() else None
+
+    def _follow_bar(self, time: float, cue: cues.TorqueBar) -> None:
+        arm, person = self._arm, self._person
+        start = time + person.reaction_s
+        self._learn_from_bar(time, cue.direction, cue.value, 0.9 if self._overshoot else 0.2)
+        then, earlier = self._last_target
+        self._last_target = (time, cue.target)
+        speed = (cue.target - earlier) / max(time - then, _GLANCE_S)
+        if abs(speed) * _GLANCE_S > 0.06:  # A jump, which is not expected to go on.
+            speed = 0.0
+        # A moving target is met where it will be once this correction shows on the screen.
+        aim = cue.target + speed * (person.reaction_s + 1.5 * _GLANCE_S + _BAR_LAG_S)
+        aim *= self._effort * self._random.normal(1 + self._overshoot, 0.5 * person.unsteadiness)
+        self._next_glance = time + _GLANCE_S
+        if self._overshoot and not speed:
+            self._next_glance = start + 2 * _GLANCE_S
+        self._overshoot = 0.0
+        if self._lapse_at is not None and (cue.progress or 0) >= self._lapse_at:
+            aim = 0.9 * cue.target - 2 * cue.tolerance
+            self._lapse_at, self._next_glance = None, start + 1.2
+            self._plan.note("failed_trials", start)
+        arm.push(start, 2 * _GLANCE_S, cue.direction, aim * self._full_bar_nm[cue.direction])
+        arm.tire(time, 0.005 * cue.target)
+
+    def _start_unprompted(self, time: float, soon: float, cue: cues.SelfInitiated) -> None:
+        random, plan = self._random, self._plan
+        shortest, longest = cue.still_s
+        start = time + random.uniform(shortest + 0.2, max(longest, shortest + 0.4))
+        aim = cue.target * self._effort * (1 + np.clip(random.normal(0, 0.09), -0.2, 0.2))
+        early = time + random.uniform(0.4, 0.75) * shortest
+        if random.random() < 0.04 and early > soon:
+            start = early
+            plan.note("false_starts", start)
+        elif self._fails():
+            aim = 0.6 * (cue.target - cue.tolerance)
+            plan.note("failed_trials", start)
+        elif cue.value is not None:
+            self._next_glance = start + 1.2
+        start = max(start, soon + 0.1)
+        if random.random() < 0.03:
+            plan.other_arm.move(start, 0.5, 0.15)
+            plan.note("other_arm", start)
+        self._held_nm = aim * self._full_bar_nm[_ABDUCTION]
+        self._arm.prepare(soon, start)
+        self._arm.begin_push(start, random.uniform(0.6, 0.9), _ABDUCTION, self._held_nm)
+        self._arm.tire(start, 0.003)
+
+    def _correct_hold(self, time: float, cue: cues.SelfInitiated) -> None:
+        self._learn_from_bar(time, _ABDUCTION, cue.value or 0.0, 0.8)
+        aim_nm = cue.target * self._effort * self._full_bar_nm[_ABDUCTION]
+        self._arm.push(time + self._person.reaction_s, 0.6, _ABDUCTION, aim_nm)
+        self._held_nm = 0.0
+        self._next_glance = time + 1.0
+
+    def _reach(self, time: float, soon: float, cue: cues.Reach) -> None:
+        plan, random = self._plan, self._random
+        hand_m = plan.hand.at(time)
+        if np.allclose(hand_m, plan.hand.at(time - 0.3), atol=1e-4):
+            self._cursor_offset_m = np.array(cue.cursor_m) - hand_m
+        if not cue.go:
+            self._return_hand(soon, -self._cursor_offset_m)
+            return
+        start = time + random.uniform(2.8, 4.0)
+        share = self._effort
+        if self._person.profile == "stroke" and self._fails():
+            share *= random.uniform(0.55, 0.75)
+            plan.note("failed_trials", start)
+        miss_m = random.uniform(-0.25, 0.25, 2) * cue.radius_m
+        goal_m = share * np.array(cue.target_m) + miss_m - self._cursor_offset_m
+        duration_s = float(np.clip(self._person.reach_s * random.normal(1, 0.08), 1.4, 4.0))
+        self._arm.prepare(soon, start)
+        self._arm.reach(start, duration_s, goal_m, outward=True)
+        plan.note("onsets", start)
+
+    def _return_hand(self, soon: float, home_m: np.ndarray) -> None:
+        away_m = np.hypot(*(self._plan.hand.at(soon + 5) - home_m))
+        if away_m > 0.003 and self._kind != "never_relaxes":
+            self._arm.reach(soon + 0.2, 0.9 * self._person.reach_s, home_m, outward=False)
+
+    def _extend_wrist(self, start: float, repeatedly: bool) -> None:
+        random = self._random
+        self._plan.desynchronisation.move(start, 0.5, 0.7)
+        if not repeatedly:
+            self._arm.extend_wrist(start, random.uniform(2.8, 3.2), self._effort)
+            return
+        stop = start + _WRIST_PLAN_S
+        while start < stop:
+            self._arm.extend_wrist(start, random.uniform(0.7, 0.9), self._effort)
+            start += random.uniform(2.1, 2.7)
+
+
+def _at_ease(cue: cues.Cue) -> bool:
+    if isinstance(cue, cues.Countdown):
+        return cue.remaining_s > 7
+    return isinstance(cue, cues.Instruction | cues.Result)
+
+
+def _task_of(cue: cues.Cue) -> tuple[tuple[object, ...], float]:
+    """What tells a new task from an update of the present one: its kind, and its progress."""
+    if isinstance(cue, cues.TorqueBar):
+        return ("bar", cue.direction), 0.0
+    if isinstance(cue, cues.Effort):
+        return ("effort", cue.direction), cue.progress
+    if isinstance(cue, cues.Reach):
+        return ("reach", cue.go and cue.target_m), 0.0
+    if isinstance(cue, cues.Arrow):
+        return ("arrow", cue.up, cue.bar is None), (cue.bar or 0.0) * cue.up
+    return (type(cue), _at_ease(cue)), 0.0

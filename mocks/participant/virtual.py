@@ -1,0 +1,74 @@
+"""The participant as the simulation sees it: cues in, samples and the truth out."""
+
+from typing import Any
+
+from mocks.participant.arm import Arm
+from mocks.participant.behaviour import Behaviour
+from mocks.participant.body import Body
+from mocks.participant.noise import generator
+from mocks.participant.person import draw_person
+from mocks.participant.plan import Plan
+from mocks.participant.sampler import DeviceSampler, Light
+from mocks.participant.truth import planted
+from mocks.participant.wiring import Wiring
+from mocks.world import Sampler
+from rig.config.model import Rig
+from rig.cues.values import Cue, Tone
+from rig.signals import Side
+from rig.streams import StreamInfo
+
+
+class VirtualParticipant:
+    """The profile and the seed make the person; `side` is the tested arm.
+
+    `behaviour` is "normal", or for testing protocols "never_moves", "never_reaches" (the target)
+    or "never_relaxes" (after the first effort). `start` is the true time at which it all begins.
+    """
+
+    def __init__(
+        self,
+        rig: Rig,
+        profile: str,
+        seed: int,
+        side: Side,
+        visit: int = 1,
+        start: float = 0.0,
+        *,
+        behaviour: str = "normal",
+    ) -> None:
+        self._rig = rig
+        self._identity = {"profile": profile, "seed": seed, "side": side, "visit": visit}
+        self._person = draw_person(profile, seed, side, visit)
+        self._plan = Plan()
+        key = (seed, profile, side, visit)
+        arm = Arm(self._person, self._plan, generator(*key, "behaviour"))
+        self._behaviour = Behaviour(arm, behaviour)
+        self._body = Body(self._person, self._plan, key, start)
+        self._light = Light(generator(*key, "light"))
+        self._on_screen: type[Cue] | None = None
+
+    def perceive(self, time: float, cue: Cue) -> None:
+        """Every cue, live update and tone, in order of time."""
+        if isinstance(cue, Tone):  # The picture that comes with it says what to do.
+            return
+        if type(cue) is not self._on_screen:
+            self._on_screen = type(cue)
+            self._light.change(time)
+        self._behaviour.see(time, cue)
+
+    def sampler(self, device: str, layout: StreamInfo) -> Sampler:
+        wiring = Wiring(self._rig, device, layout, self._person.side)
+        return DeviceSampler(self._body, wiring, device, self._rig.mains_hz or 50, self._light)
+
+    def truth(self, protocol_name: str) -> dict[str, Any]:
+        """What was planted, as JSON. Only the lists under "times" hold true times."""
+        person = self._person
+        lesion_side = {"left": "right", "right": "left"}[person.side]
+        return {
+            **self._identity,
+            "lesion_side": lesion_side if person.profile == "stroke" else None,
+            "dominant_side": "right",
+            "mvt_nm": dict(person.mvt_nm),
+            **planted(person, protocol_name),
+            "times": {name: list(times) for name, times in self._plan.times.items()},
+        }

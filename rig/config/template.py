@@ -1,0 +1,84 @@
+"""The commented rig file that a lab starts from, and that simulations run on."""
+
+from typing import NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from rig.config.model import RIG_FORMAT
+from rig.errors import ConfigError, suggest
+
+
+class _Amplifier(NamedTuple):
+    url: str
+    advice: str
+
+
+class _Study(NamedTuple):
+    template: str
+    amplifier: str
+    cap: int
+    rate: int
+    biosemi_rate: int
+    """BioSemi's rates are powers of two."""
+    mains_hz: int
+
+
+_AMPLIFIERS = {
+    "biosemi": _Amplifier(
+        "biosemi://127.0.0.1:8888",
+        "BioSemi, through ActiView. cap, ex and rate must match its TCP tab, with Status sent too.",
+    ),
+    "neuroscan": _Amplifier(
+        "neuroscan://127.0.0.1:4000", "NeuroScan, through the server of Scan's Acquire."
+    ),
+    "curry": _Amplifier(
+        "curry://127.0.0.1:4455", "NeuroScan, through Curry's NetStreaming server."
+    ),
+    "brainproducts": _Amplifier(
+        "brainproducts://127.0.0.1:51244",
+        "Brain Products, through Recorder with Remote Data Access enabled.",
+    ),
+    "lsl": _Amplifier("lsl://EEG", "Any amplifier, by the name of its Lab Streaming Layer stream."),
+}
+
+_HOLD = _Study("hold", "biosemi", 32, 2000, 2048, 60)
+_SELF_INITIATED = _Study("self_initiated", "biosemi", 160, 1000, 1024, 60)
+_WRIST = _Study("wrist", "brainproducts", 64, 500, 512, 50)
+STUDIES = {
+    "mvt": _HOLD,
+    "abduction-hold": _HOLD,
+    "abduction-self-initiated": _SELF_INITIATED,
+    "reach": _Study("reach", "neuroscan", 64, 1000, 1024, 60),
+    "wrist-cued": _WRIST,
+    "wrist-self-paced": _WRIST,
+}
+
+
+def rig_text(
+    protocol: str = "abduction-hold", amplifier: str | None = None, *, six_axis: bool = False
+) -> str:
+    """The rig of a protocol's paper, on that paper's amplifier unless another is named.
+
+    A lab's own protocol gets the rig of the hold; `six_axis` swaps that for the six-axis rig.
+    """
+    study = STUDIES.get(protocol, _HOLD)
+    if six_axis and study is _HOLD:
+        study = _SELF_INITIATED
+    name = (amplifier or study.amplifier).strip().lower()
+    if name not in _AMPLIFIERS:
+        raise ConfigError(f"There is no amplifier {amplifier}. {suggest(name, _AMPLIFIERS)}")
+    # TOML, not HTML, and made of nothing that a user typed: there is nothing to escape.
+    templates = Environment(
+        loader=PackageLoader("rig", "templates/rig", encoding="utf-8"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return templates.get_template(f"{study.template}.toml.j2").render(
+        format=RIG_FORMAT,
+        amplifier=_AMPLIFIERS[name],
+        biosemi=name == "biosemi",
+        cap=study.cap,
+        rate=study.biosemi_rate if name == "biosemi" else study.rate,
+        mains_hz=study.mains_hz,
+    )
