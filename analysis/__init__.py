@@ -1,0 +1,9 @@
+"""Recordings in; results, figures and reports out.
+
+`analyze` does what the command of that name does. Each method's array functions can be imported
+from its own subpackage, such as `analysis.mplv`. `analysis.run` explains how a method is built.
+"""
+
+from analysis.run import analyze
+
+__all__ = ["analyze"]

@@ -1,0 +1,295 @@
+"""From a recording to the coherence of a named pair, or of the pairs that it obviously has."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, PositiveFloat
+
+from analysis.coherence import present
+from analysis.coherence.estimate import CrossSpectrum, effective_segments, segment_step
+from analysis.coherence.pairs import Plan, plan_pairs
+from analysis.report.words import list_text, span_text
+from analysis.request import AnalysisError, Request
+from analysis.result import Result
+from analysis.settings import Band, EmgSettings, Span
+from analysis.steps import filters
+from analysis.steps.artefacts import outlying, outlying_text, peak_to_peak
+from analysis.steps.channels import Reference
+from analysis.steps.intervals import Interval, describe_intervals, steady_intervals
+from analysis.steps.reading import Epoch, Reader, emg_preparation
+from analysis.steps.spectra import coherence_p, in_band, near_mains, segment_spectra
+
+_DRIFT_HZ = 2.0
+
+
+class Settings(EmgSettings):
+    sites: Annotated[tuple[str, ...], Field(min_length=1)] = ("C3", "C4")
+    """Without `--pair`, the electrodes that are paired with each muscle."""
+    reference: Reference | None = None
+    """Default: average, except that `--pair` takes its channels as recorded."""
+    emg_highpass_hz: PositiveFloat | None = None
+    """Removes electrode drift before rectifying."""
+    segment_s: Annotated[float, Field(ge=0.05, le=60)] = 1.0
+    overlap: Annotated[float, Field(ge=0, le=0.9)] = 0.0
+    taper: Literal["hann", "hamming", "boxcar"] = "hann"
+    window_s: Span = (0.0, 10.0)
+    """What to use around each `--event`."""
+    band_hz: Band = (3.0, 100.0)
+    """Where to look for the peak. The default is narrowed to what the rate holds."""
+    map_band_hz: Band = (15.0, 30.0)
+    """The band of the scalp map."""
+    min_epochs: Annotated[int, Field(ge=2)] = 5
+    reject_factor: Annotated[float, Field(gt=1)] | None = 5.0
+    """Reject a segment whose EEG range is over this many times the median segment's."""
+    reject_uv: PositiveFloat | None = None
+    """Reject a segment whose EEG range is over this."""
+
+
+def run(request: Request[Settings]) -> Result:
+    settings = request.settings
+    intervals = steady_intervals(request, settings.window_s)
+    request.require(len(intervals), 1, "trials or events")
+    plan = plan_pairs(request, intervals, settings.sites, settings.reference)
+    reader = Reader(request, plan.eeg, plan.sources, _preparation(request))
+    band_hz = _search_band(request, reader)
+
+    spectra, scalp = _read_spectra(reader, plan, intervals)
+    frequencies = spectra[0].frequencies_hz
+    resolution_hz = frequencies[1]
+    # A taper spreads a line over its neighbours, and mains wanders by a tenth of a hertz.
+    mains = near_mains(frequencies, request.mains_hz, max(2 * resolution_hz, 0.5))
+    searched = in_band(frequencies, band_hz) & ~mains
+    searched[[0, -1]] = False  # real-valued bins follow another distribution
+    if not searched.any():
+        raise AnalysisError(
+            f"The band {span_text(band_hz)} holds no frequency apart from the mains at a "
+            f"resolution of {resolution_hz:g} Hz. Widen band_hz or lengthen segment_s."
+        )
+
+    tests = int(searched.sum()) * len(spectra)
+    findings = [
+        _judge(request, plan, pair, spectrum, searched, mains, tests)
+        for pair, spectrum in zip(plan.pairs, spectra, strict=True)
+    ]
+    best = max(findings, key=lambda finding: finding.peak_coherence)
+    return Result(
+        title="Coherence",
+        verdict=present.verdict(best, len(findings), band_hz),
+        significant=best.significant,
+        epochs_used=spectra[0].segments,
+        values={
+            "estimator": "Welch magnitude-squared coherence",
+            "p_value": best.p_value,
+            "band_hz": band_hz,
+            "pairs": [_pair_values(finding, plan, settings.alpha) for finding in findings],
+        },
+        methods=_methods(request, plan, intervals, spectra[0], band_hz, tests),
+        summary=present.summary(findings),
+        tables=present.tables(findings, plan, scalp, settings.alpha),
+        plots=present.plots(findings, plan, scalp, band_hz, settings.map_band_hz, settings.alpha),
+    )
+
+
+def _preparation(request: Request[Settings]) -> Any:
+    settings = request.settings
+    prepare = emg_preparation(settings.rectify, settings.emg_highpass_hz)
+
+    def prepare_and_watch_drift(emg: NDArray[np.float64], rate_hz: float) -> NDArray[np.float64]:
+        if settings.rectify and not settings.emg_highpass_hz:
+            drift = filters.moving_mean(emg, round(rate_hz / _DRIFT_HZ))
+            if drift.var() > 0.5 * emg.var():
+                request.warn(
+                    "The EMG's slow drift is larger than its activity, which defeats "
+                    "rectification. Remove it with --set emg_highpass_hz=10."
+                )
+        return prepare(emg, rate_hz)
+
+    return prepare_and_watch_drift
+
+
+def _search_band(request: Request[Settings], reader: Reader) -> tuple[float, float]:
+    low_hz, high_hz = request.settings.band_hz
+    if "band_hz" not in request.settings.model_fields_set:
+        slowest_hz = min(reader.rate, *(source.stream.rate for source in reader.sources))
+        high_hz = max(min(high_hz, 0.45 * slowest_hz), low_hz)
+    reader.require_band(high_hz)
+    return low_hz, high_hz
+
+
+def _read_spectra(
+    reader: Reader, plan: Plan, intervals: list[Interval]
+) -> tuple[list[CrossSpectrum], NDArray[np.float64] | None]:
+    """Each pair's cross-spectrum, and the map band's mean coherence as (electrodes, sources)."""
+    request, rate = reader.request, reader.rate
+    settings: Settings = request.settings
+    samples = max(4, round(settings.segment_s * rate))
+    step = segment_step(samples, settings.overlap)
+    frequencies = np.fft.rfftfreq(samples, 1 / rate)
+    mapped = in_band(frequencies, settings.map_band_hz) & ~near_mains(
+        frequencies, request.mains_hz, 1
+    )
+    labels, amplitudes, paired, whole_scalp = [], [], [], []
+    pad_s = 1.0 if settings.emg_highpass_hz else 0.0
+    for piece, cuts in reader.stretches(intervals, samples, pad_s, step=step):
+        signals = _signals(piece, plan)
+        for label, offset in cuts.items():
+            segment = signals[:, offset : offset + samples]
+            _, transform = segment_spectra(segment, rate, settings.taper)
+            labels.append(label)
+            amplitudes.append(peak_to_peak(segment[plan.eeg_rows]))
+            paired.append(transform[plan.paired_rows])
+            whole_scalp.append(transform[:, mapped])
+
+    reasons = outlying(amplitudes, settings.reject_factor, settings.reject_uv)
+    for label, reason in zip(labels, reasons, strict=True):
+        if reason:
+            request.reject("epoch", label, reason)
+    kept = [index for index, reason in enumerate(reasons) if not reason]
+    effective = effective_segments(len(kept), samples, step, settings.taper) if kept else 0
+    request.require(round(effective), settings.min_epochs, "independent segments")
+
+    place = {row: index for index, row in enumerate(plan.paired_rows)}
+    power = sum(np.abs(paired[index]) ** 2 for index in kept) / len(kept)
+    spectra = []
+    for a, b in ((place[a], place[b]) for a, b in plan.pairs):
+        cross: Any = sum(paired[index][a].conj() * paired[index][b] for index in kept) / len(kept)
+        spectra.append(
+            CrossSpectrum(
+                rate, samples, power[a], power[b], cross, len(kept), effective, settings.taper
+            )
+        )
+    if plan.eeg is None or not mapped.any():
+        return spectra, None
+    return spectra, _band_coherence(np.array(whole_scalp)[kept], len(plan.eeg.names))
+
+
+def _signals(piece: Epoch, plan: Plan) -> NDArray[np.float64]:
+    """The re-referenced electrodes, then the sources: the rows that `plan` counts in."""
+    if plan.weights is None:
+        return piece.crop(piece.emg)
+    return np.vstack([plan.weights @ piece.crop(piece.eeg), piece.crop(piece.emg)])
+
+
+def _band_coherence(spectra: NDArray[np.complex128], electrodes: int) -> NDArray[np.float64]:
+    eeg, sources = spectra[:, :electrodes], spectra[:, electrodes:]
+    cross = np.einsum("sef,smf->emf", eeg.conj(), sources)
+    power = np.sum(np.abs(spectra) ** 2, axis=0)
+    with np.errstate(invalid="ignore"):  # the rim of a Laplacian is all zeros
+        return np.mean(
+            np.abs(cross) ** 2 / (power[:electrodes, np.newaxis] * power[electrodes:]), axis=2
+        )
+
+
+def _judge(
+    request: Request[Settings],
+    plan: Plan,
+    pair: tuple[int, int],
+    spectrum: CrossSpectrum,
+    searched: NDArray[np.bool_],
+    mains: NDArray[np.bool_],
+    tests: int,
+) -> present.Finding:
+    alpha = request.settings.alpha
+    a, b = (plan.labels[row] for row in pair)
+    coherence, frequencies = spectrum.coherence, spectrum.frequencies_hz
+    if not np.isfinite(coherence[searched]).all():
+        raise AnalysisError(f"{a} or {b} has no power in the band. Choose other channels.")
+    peak = int(np.flatnonzero(searched)[coherence[searched].argmax()])
+    corrected_limit = spectrum.limit(alpha, tests)
+    lines = [
+        float(line)
+        for mains_hz in request.mains_hz
+        for line in np.arange(mains_hz, min(frequencies[-1], 3.5 * mains_hz), mains_hz)
+        if _stands_out(coherence, np.abs(frequencies - line), mains, corrected_limit)
+    ]
+    if lines:
+        request.warn(
+            f"The peak of {a} and {b} at {list_text(f'{line:g}' for line in sorted(lines))} Hz is "
+            "mains interference, not physiology. It is left out of the verdict."
+        )
+    if np.median(coherence[searched]) > max(0.5, corrected_limit):
+        request.warn(
+            f"{a} and {b} are strongly coherent at most frequencies, which points to cross-talk, "
+            "a shared reference or one signal recorded twice."
+        )
+    return present.Finding(
+        pair, a, b, spectrum, mains, sorted(lines), float(frequencies[peak]), float(coherence[peak]),
+        corrected_limit, coherence_p(coherence[peak], spectrum.effective_segments, tests),
+    )  # fmt: skip
+
+
+def _stands_out(
+    coherence: NDArray[np.float64],
+    distance_hz: NDArray[np.float64],
+    mains: NDArray[np.bool_],
+    limit: float,
+) -> bool:
+    """Whether the bin at a mains line is over the limit, and well over the bins around it."""
+    order = np.argsort(distance_hz)
+    around = coherence[order[~mains[order]][:8]]
+    level = np.median(around) if len(around) else 0.0
+    return bool(coherence[order[0]] > level + limit * (1 - level))
+
+
+def _pair_values(finding: present.Finding, plan: Plan, alpha: float) -> dict[str, Any]:
+    spectrum = finding.spectrum
+    lags_ms, cumulant, cumulant_limit = finding.cumulant(alpha)
+    return {
+        "a": plan.names[finding.pair[0]],
+        "b": plan.names[finding.pair[1]],
+        **plan.relations[finding.pair[0]],
+        "segments": spectrum.segments,
+        "limit": spectrum.limit(alpha),
+        "peak": {
+            "frequency_hz": finding.peak_hz,
+            "coherence": finding.peak_coherence,
+            "limit": finding.corrected_limit,
+            "p_value": finding.p_value,
+            "significant": finding.significant,
+        },
+        "mains_peaks_hz": finding.mains_peaks_hz,
+        "frequencies_hz": spectrum.frequencies_hz,
+        "coherence": spectrum.coherence,
+        "phase_deg": spectrum.phase_deg,
+        "cumulant": {"lags_ms": lags_ms, "values": cumulant, "limit": cumulant_limit},
+    }
+
+
+def _methods(
+    request: Request[Settings],
+    plan: Plan,
+    intervals: list[Interval],
+    spectrum: CrossSpectrum,
+    band_hz: tuple[float, float],
+    tests: int,
+) -> str:
+    settings = request.settings
+    sentences = [f"The EEG was {plan.referencing}."] if plan.eeg_rows else []
+    if muscles := [source.name for source in plan.sources if source.is_emg]:
+        highpass = settings.emg_highpass_hz
+        sentences.append(
+            f"The EMG ({list_text(muscles)}) "
+            + (f"was high-passed at {highpass:g} Hz" if highpass else "had its mean removed")
+            + (" and was rectified." if settings.rectify else " and was not rectified.")
+        )
+    overlap = f"{100 * settings.overlap:g} % overlap" if settings.overlap else "no overlap"
+    pairs = "; ".join(f"{plan.names[a]} and {plan.names[b]}" for a, b in plan.pairs)
+    sentences.append(
+        f"Magnitude-squared coherence, phase and cumulant density ({pairs}) were estimated at "
+        f"{spectrum.rate_hz:g} Hz by Welch's method from {spectrum.segments} segments of "
+        f"{settings.segment_s:g} s ({settings.taper.capitalize()} taper, {overlap}, mean removed), "
+        f"cut from {describe_intervals(request, intervals)}."
+    )
+    if plan.eeg_rows and (rule := outlying_text(settings.reject_factor, settings.reject_uv)):
+        sentences.append(rule)
+    sentences.append(
+        f"The limit for one frequency at α = {settings.alpha:g} was 1 − α^(1/(L−1)) = "
+        f"{spectrum.limit(settings.alpha):.4f}, with L = {spectrum.effective_segments:.4g}. The "
+        f"peak at {span_text(band_hz)}, leaving out multiples of "
+        f"{list_text(f'{hz:g}' for hz in request.mains_hz)} Hz, was compared with "
+        f"{spectrum.limit(settings.alpha, tests):.4f}, the Šidák-corrected limit for {tests} tests."
+    )
+    return " ".join(sentences)

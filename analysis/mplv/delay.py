@@ -1,0 +1,89 @@
+"""The corticomuscular delay, given only when the locking beats a calibrated test."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.mplv.estimate import Phasors, locking_by_lag
+from analysis.mplv.resample import bootstrap_lags, coarse_grid, repaired_maxima
+from analysis.steps.chance import permutation_p
+
+
+@dataclass(frozen=True)
+class DelayEstimate:
+    lags_ms: NDArray[np.float64]
+    curve: NDArray[np.float64]
+    """Time-averaged psi at each lag."""
+    time_course: NDArray[np.float64]
+    """psi at each sample of the epoch, at the best lag."""
+    p_value: float
+    """Corrected for the search over lags and over the channels tested together."""
+    threshold: float
+    """The time-averaged psi that re-paired epochs exceed with probability alpha."""
+    significant: bool
+    delay_ms: float | None
+    """None unless the test passed and the peak lies inside the range of lags."""
+    delay_ci_ms: tuple[float, float] | None
+    """The 95 % percentile interval from resampling the epochs."""
+    surrogates: NDArray[np.float64]
+
+    @property
+    def coherence(self) -> float:
+        return float(self.curve.max())
+
+    @property
+    def best_lag_ms(self) -> float:
+        """Where the curve peaks. Noise has a peak too: this is a delay only if `delay_ms` is."""
+        return float(self.lags_ms[self.curve.argmax()])
+
+
+def estimate_delays(
+    eeg: Phasors,
+    emg: Phasors,
+    rate_hz: float,
+    bandwidth_hz: float = 10.0,
+    surrogates: int = 10_000,
+    bootstraps: int = 1000,
+    alpha: float = 0.05,
+    seed: int = 0,
+) -> list[DelayEstimate]:
+    """Find how far the EMG's phase lags each EEG channel's, and test it against chance.
+
+    Args:
+        eeg: unit phasors, exp(j phase), as (channels, epochs, history + samples). Every lag from
+            0 to `history` is tried.
+        emg: unit phasors, (epochs, samples).
+        bandwidth_hz: of the filter that the phases came through; it sets how coarse a grid the
+            surrogates may use.
+    """
+    samples = emg.shape[-1]
+    lags = np.arange(max(eeg.shape[-1] - samples, 0) + 1)
+    lags_ms = lags * 1000 / rate_hz
+    moments, coarse_lags = coarse_grid(samples, lags[-1], rate_hz, bandwidth_hz)
+    rng = np.random.default_rng(seed)
+    recorded, null = repaired_maxima(eeg, emg, moments, coarse_lags, surrogates, rng)
+    largest = null.max(axis=1)
+    threshold = float(np.quantile(largest, 1 - alpha))
+
+    estimates = []
+    for channel, statistic in zip(eeg, recorded, strict=True):
+        psi = locking_by_lag(channel, emg, lags)
+        curve = psi.mean(axis=1)
+        best = int(curve.argmax())
+        p_value = permutation_p(statistic, largest)
+        delay_ms = interval_ms = None
+        if p_value <= alpha and 0 < best < lags[-1]:
+            delay_ms = float(lags_ms[best])
+            drawn = bootstrap_lags(channel, emg, moments, lags, bootstraps, rng)
+            low, high = np.quantile(lags_ms[drawn], [0.025, 0.975])
+            interval_ms = float(min(low, delay_ms)), float(max(high, delay_ms))
+        estimates.append(
+            DelayEstimate(
+                lags_ms, curve, psi[best], p_value, threshold, p_value <= alpha, delay_ms,
+                interval_ms, largest,
+            )
+        )  # fmt: skip
+    return estimates

@@ -1,0 +1,197 @@
+"""The verdict, tables and figures of an M-PLV analysis."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from analysis.mplv.delay import DelayEstimate
+from analysis.report import style
+from analysis.report.words import p_text, span_text
+from analysis.result import Plot
+from rig.signals import Side
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One electrode's estimate, with the names it goes by."""
+
+    key: str
+    channel: str
+    site: str
+    hemisphere: Side
+    description: str
+    estimate: DelayEstimate
+    published: dict[str, Any]
+
+    @property
+    def label(self) -> str:
+        where = self.site if self.channel == self.site else f"{self.channel} at {self.site}"
+        return f"{where} ({self.description})"
+
+    @property
+    def colour(self) -> str:
+        first = self.key in ("contralateral", "left_hemisphere")
+        return style.CONTRALATERAL if first else style.IPSILATERAL
+
+
+def verdict(findings: list[Finding], muscle: str, band_hz: tuple[float, float]) -> str:
+    locked = [finding for finding in findings if finding.estimate.significant]
+    if not locked:
+        p_value = min(finding.estimate.p_value for finding in findings)
+        sites = " or ".join(finding.label for finding in findings)
+        return (
+            f"The {muscle} EMG is not phase-locked to {sites} at {span_text(band_hz)} beyond "
+            f"chance ({p_text(p_value)}), so no delay is given."
+        )
+    clauses = []
+    for finding in locked:
+        estimate = finding.estimate
+        if estimate.delay_ms is None or estimate.delay_ci_ms is None:
+            delay = "with no delay inside the range searched ("
+        else:
+            low, high = estimate.delay_ci_ms
+            delay = f"with a delay of {estimate.delay_ms:.1f} ms (95 % interval {low:.0f}–{high:.0f} ms, "
+        clauses.append(
+            f"to {finding.label} {delay}M-PLV {estimate.coherence:.3f}, {p_text(estimate.p_value)})"
+        )
+    rest = "".join(f", but not to {one.label}" for one in findings if not one.estimate.significant)
+    return f"The {muscle} EMG is phase-locked {' and '.join(clauses)}{rest}."
+
+
+def summary(findings: list[Finding], laterality: float | None) -> dict[str, pd.DataFrame]:
+    calibrated = [
+        {
+            "Electrode": finding.label,
+            "M-PLV": finding.estimate.coherence,
+            "Chance limit": finding.estimate.threshold,
+            "p": finding.estimate.p_value,
+            "Delay (ms)": finding.estimate.delay_ms,
+            "95 % interval (ms)": "{:.1f}–{:.1f}".format(*finding.estimate.delay_ci_ms)
+            if finding.estimate.delay_ci_ms
+            else None,
+            "Laterality index": laterality if finding.key == "contralateral" else "",
+        }
+        for finding in findings
+    ]
+    published = [
+        {
+            "Electrode": finding.label,
+            "Threshold": finding.published["threshold"],
+            "Best lag (ms)": finding.published["delay_ms"],
+            "Time above (%)": finding.published["percent_above"],
+            "Area above": finding.published["area_above"],
+        }
+        for finding in findings
+    ]
+    return {
+        "Result": pd.DataFrame(calibrated),
+        "As published, for comparison only: noise usually passes this threshold": pd.DataFrame(
+            published
+        ),
+    }
+
+
+def tables(findings: list[Finding], rate_hz: float) -> dict[str, pd.DataFrame]:
+    rows, curves, courses = [], [], []
+    for finding in findings:
+        estimate = finding.estimate
+        names = {"side": finding.key, "channel": finding.channel}
+        low, high = estimate.delay_ci_ms or (None, None)
+        rows.append(
+            names
+            | {
+                "coherence": estimate.coherence, "threshold": estimate.threshold,
+                "p_value": estimate.p_value, "delay_ms": estimate.delay_ms,
+                "delay_low_ms": low, "delay_high_ms": high,
+            }
+            | {f"published_{key}": value for key, value in finding.published.items()}
+        )  # fmt: skip
+        curves.append(pd.DataFrame({**names, "lag_ms": estimate.lags_ms, "mplv": estimate.curve}))
+        times_s = np.arange(len(estimate.time_course)) / rate_hz
+        courses.append(pd.DataFrame({**names, "time_s": times_s, "mplv": estimate.time_course}))
+    return {
+        "summary": pd.DataFrame(rows),
+        "delay_curve": pd.concat(curves),
+        "time_course": pd.concat(courses),
+    }
+
+
+def plots(findings: list[Finding], chance: float, rate_hz: float) -> list[Plot]:
+    return [
+        Plot(
+            "delay_curve",
+            "Time-averaged M-PLV at each lag of the EMG behind the EEG. A dot marks a delay, and "
+            "the band around it is its 95 % interval.",
+            partial(_draw_delay_curve, findings, chance),
+        ),
+        Plot(
+            "time_course",
+            "M-PLV through the epoch, at each electrode's best lag.",
+            partial(_draw_time_course, findings, rate_hz),
+        ),
+        Plot(
+            "chance",
+            "What chance gives: the largest time-averaged M-PLV over lags and electrodes in each "
+            "random re-pairing of the epochs, beside the recorded values.",
+            partial(_draw_chance, findings),
+        ),
+    ]
+
+
+def _draw_delay_curve(findings: list[Finding], chance: float) -> Figure:
+    figure, [[axes]] = style.new_figure(height_in=3.5)
+    for finding in findings:
+        estimate = finding.estimate
+        axes.plot(estimate.lags_ms, estimate.curve, color=finding.colour, label=finding.label)
+        if estimate.delay_ms is not None and estimate.delay_ci_ms is not None:
+            peak = estimate.delay_ms, estimate.coherence
+            axes.axvspan(*estimate.delay_ci_ms, color=finding.colour, alpha=0.12, linewidth=0)
+            axes.plot(*peak, "o", color=finding.colour)
+            axes.annotate(
+                f"{estimate.delay_ms:.1f} ms", peak, (0, 7), textcoords="offset points",
+                ha="center", color=finding.colour,
+            )  # fmt: skip
+    threshold = findings[0].estimate.threshold
+    axes.axhline(threshold, color=style.CHANCE, linestyle="--", linewidth=1, label="chance limit")
+    axes.axhline(chance, color=style.CHANCE, linestyle=":", linewidth=1, label="mean of chance")
+    top = 1.15 * max(threshold, *(finding.estimate.coherence for finding in findings))
+    axes.set(xlabel="Lag (ms)", ylabel="M-PLV", ylim=(0, top), xmargin=0)
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure
+
+
+def _draw_time_course(findings: list[Finding], rate_hz: float) -> Figure:
+    figure, [[axes]] = style.new_figure(height_in=2.8)
+    for finding in findings:
+        course = finding.estimate.time_course
+        axes.plot(
+            np.arange(len(course)) / rate_hz, course, color=finding.colour, label=finding.label
+        )
+    threshold = findings[0].published["threshold"]
+    axes.axhline(
+        threshold, color=style.CHANCE, linestyle="-.", linewidth=1, label="published threshold"
+    )
+    axes.set(xlabel="Time in the epoch (s)", ylabel="M-PLV", ylim=(0, None), xmargin=0)
+    figure.legend(loc="outside upper center", ncols=3)
+    return figure
+
+
+def _draw_chance(findings: list[Finding]) -> Figure:
+    figure, [[axes]] = style.new_figure(height_in=2.4)
+    estimate = findings[0].estimate
+    counts, edges = np.histogram(estimate.surrogates, bins=40)
+    axes.stairs(counts, edges, fill=True, color="#b7c0cc", label="re-paired epochs")
+    axes.axvline(
+        estimate.threshold, color=style.CHANCE, linestyle="--", linewidth=1, label="chance limit"
+    )
+    for finding in findings:
+        axes.axvline(finding.estimate.coherence, color=finding.colour, label=finding.label)
+    axes.set(xlabel="Largest time-averaged M-PLV", ylabel="Re-pairings")
+    figure.legend(loc="outside upper center", ncols=4)
+    return figure

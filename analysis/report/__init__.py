@@ -1,0 +1,6 @@
+"""Writing a result: results.json, tidy tables, SVG figures and one offline report.html.
+
+output   the folder and results.json        page    report.html
+style    figure size, colours and saving    scalp   scalp maps
+words    numbers and lists in sentences
+"""

@@ -1,0 +1,77 @@
+"""report.html: one file that needs no network, with its figures embedded."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from analysis.result import Result
+from rig.html import render_page
+
+_NAMES_SHOWN = 40
+
+
+def render_report(
+    result: Result, content: dict[str, Any], figures: Sequence[tuple[str, str, bytes]]
+) -> str:
+    """`content` is results.json; each figure is its file name, caption and SVG."""
+    return render_page(
+        "analysis.report",
+        "report.html",
+        title=result.title,
+        subtitle=_subtitle(result),
+        content=content,
+        summary={
+            heading: (list(table.columns), [map(_cell, row) for row in table.astype(object).values])
+            for heading, table in result.summary.items()
+        },
+        figures=[
+            (name, text, base64.b64encode(svg).decode("ascii")) for name, text, svg in figures
+        ],
+        rejected=_grouped_rejections(result),
+        settings={name: _setting(value) for name, value in result.settings.items()},
+    )
+
+
+def _subtitle(result: Result) -> str:
+    source = result.source
+    patterns = {
+        "participant": "participant {}", "visit": "visit {}", "protocol": "{}",
+        "side": "{} arm tested", "lesion_side": "lesion in the {} hemisphere", "file": "{}",
+    }  # fmt: skip
+    facts = [text.format(source[key]) for key, text in patterns.items() if source.get(key)]
+    return " · ".join([*facts, f"{result.epochs_used} epochs used"])
+
+
+def _grouped_rejections(result: Result) -> list[tuple[str, int, str, str]]:
+    groups: dict[tuple[str, str], list[str]] = {}
+    for rejection in result.rejections:
+        groups.setdefault((rejection.kind, rejection.reason), []).append(rejection.name)
+    rows = []
+    for (kind, reason), names in groups.items():
+        more = f"; {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+        rows.append((kind, len(names), reason, "; ".join(names[:_NAMES_SHOWN]) + more))
+    return rows
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        if not math.isfinite(value):
+            return "–"
+        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    return "–" if value is None else str(value)
+
+
+def _setting(value: Any) -> str:
+    """As it would be typed after `--set`."""
+    if isinstance(value, list):
+        return ",".join(map(_setting, value)) or "none"
+    if isinstance(value, float):
+        return f"{value:g}"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)

@@ -1,0 +1,55 @@
+"""Scalp maps, seen from above with the nose up."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike, NDArray
+
+from analysis.report.style import SEQUENTIAL
+from analysis.steps.spatial import flatten
+
+_HEAD_RADIUS = 0.1  # MNE draws in metres
+_RIM = 1.25  # puts the head's outline at the level of the ears, below the ring through T7
+
+
+def scalp_map(
+    axes: Axes,
+    positions: NDArray[np.float64],
+    values: ArrayLike,
+    limits: tuple[float, float] | None = None,
+    colours: str = SEQUENTIAL,
+    marked: Sequence[int] = (),
+) -> Any:
+    """Draw one value per electrode and return the image, for `figure.colorbar`.
+
+    Colour stays near the electrodes, and those with NaN are left out. `marked` rows get a ring.
+    """
+    from mne.viz import plot_topomap
+
+    data = np.asarray(values, dtype=float)
+    points = flatten(positions) * _HEAD_RADIUS / _RIM
+    known = np.isfinite(data)
+    low, high = limits or (np.min(data[known], initial=0), np.max(data[known], initial=0))
+    spread = points[known] - points[known][:1]
+    if known.sum() >= 4 and np.linalg.matrix_rank(spread, tol=1e-3) == 2:
+        image, _ = plot_topomap(
+            data[known], points[known], axes=axes, show=False, contours=0, cmap=colours,
+            vlim=(low, high), sphere=_HEAD_RADIUS, extrapolate="local", res=96,
+        )  # fmt: skip
+    else:  # too few to interpolate between
+        turn = np.linspace(0, 2 * np.pi, 100)
+        axes.plot(_HEAD_RADIUS * np.cos(turn), _HEAD_RADIUS * np.sin(turn), "k", linewidth=1)
+        axes.plot(
+            *np.array([[-0.15, 0, 0.15], [0.99, 1.15, 0.99]]) * _HEAD_RADIUS, "k", linewidth=1
+        )
+        image = axes.scatter(
+            *points[known].T, c=data[known], s=160, cmap=colours, vmin=low, vmax=high
+        )
+        axes.set_aspect("equal")
+        axes.set_axis_off()
+    axes.plot(*points[list(marked)].T, "o", markersize=8, color="#d55e00", fillstyle="none")
+    return image

@@ -1,0 +1,60 @@
+"""The house style of figures. They are made without pyplot, so no window ever opens."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+# Okabe and Ito's palette, which survives colour blindness.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+CONTRALATERAL, IPSILATERAL = COLOURS[:2]
+CHANCE = "#566273"
+SHADE = "#e9edf2"
+SEQUENTIAL, DIVERGING = "viridis", "RdBu_r"
+WIDTH_IN = 9.5
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.titlesize": 10.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "lines.linewidth": 1.5,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "image.cmap": SEQUENTIAL,
+    "svg.fonttype": "none",  # text stays editable
+    "svg.hashsalt": "cortirig",  # the same figure gives the same file
+    "text.parse_math": False,  # a channel may be called $1
+}
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, height_in: float = 3.2, **subplots: Any
+) -> tuple[Figure, Any]:
+    """A figure as wide as the report, and its axes, always as an array of (rows, columns)."""
+    figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **subplots)
+
+
+def render_svg(draw: Callable[[], Figure]) -> bytes:
+    """Draw a figure in the house style. Give dense meshes `rasterized=True` to keep it small."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        # The viewer's fonts draw the text, so a glyph that ours lack is no loss.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure = draw()
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            if axis.get_scale() == "log":  # its default labels are TeX
+                axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+                axis.set_minor_formatter(NullFormatter())
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
+    return buffer.getvalue()

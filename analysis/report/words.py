@@ -1,0 +1,22 @@
+"""Numbers and lists as they are written in verdicts and Methods paragraphs."""
+
+from collections.abc import Iterable
+
+
+def p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
+def span_text(edges: tuple[float, float], unit: str = "Hz") -> str:
+    """15–25 Hz, or -1.5 to 4.5 s where a dash would be read as a minus."""
+    return f"{edges[0]:g}{' to ' if edges[0] < 0 else '–'}{edges[1]:g} {unit}"
+
+
+def list_text(items: Iterable[object]) -> str:
+    """a, b and c."""
+    *others, last = [str(item) for item in items] or [""]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def muscle_text(name: str) -> str:
+    return name.replace("_", " ")

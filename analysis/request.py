@@ -1,0 +1,86 @@
+"""What a method is asked to do, and its running record of warnings and rejections."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Generic, Literal, TypeVar
+
+import numpy as np
+
+from analysis.settings import AnalysisSettings
+from rig.errors import CortirigError
+from rig.progress import Progress, no_progress
+from rig.signals import Side
+
+if TYPE_CHECKING:
+    from rig.recording.reader import Recording
+
+S = TypeVar("S", bound=AnalysisSettings, covariant=True)
+RejectedKind = Literal["channel", "trial", "epoch", "component"]
+
+
+class AnalysisError(CortirigError):
+    """The data cannot support the analysis that was asked for."""
+
+
+@dataclass(frozen=True)
+class Rejection:
+    kind: RejectedKind
+    name: str
+    reason: str
+    """A phrase. Keep it the same for the same fault, because the report counts by reason."""
+
+
+@dataclass(frozen=True)
+class Request(Generic[S]):
+    """One method's input. Steps note what they leave out here, and it ends up in the result."""
+
+    recording: Recording
+    settings: S
+    emg: tuple[str, ...] = ()
+    """From `--emg`: each entry is one muscle, as a name, a channel or "CH1,CH2"."""
+    side: Side | None = None
+    """The tested arm: `--side`, else the recording's, else unknown."""
+    event: str | None = None
+    pair: tuple[str, str] | None = None
+    progress: Progress = no_progress
+    warnings: list[str] = field(default_factory=list)
+    rejections: list[Rejection] = field(default_factory=list)
+
+    def warn(self, sentence: str) -> None:
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
+
+    def null(self, key: str, reason: str) -> None:
+        """Explain why a key of results.json is null; `reason` follows "because"."""
+        self.warn(f"{key} is null because {reason.rstrip('.')}.")
+
+    def reject(self, kind: RejectedKind, name: str, reason: str) -> None:
+        self.rejections.append(Rejection(kind, name, reason))
+
+    def require(self, found: int, needed: int, what: str = "epochs", remedy: str = "") -> None:
+        """Stop when too few are left, saying where the others went."""
+        if found >= needed:
+            return
+        reasons = [each.reason for each in self.rejections if each.kind in ("trial", "epoch")]
+        counts = sorted(((reasons.count(reason), reason) for reason in set(reasons)), reverse=True)
+        lost = "; ".join(f"{count} × {reason}" for count, reason in counts[:4])
+        raise AnalysisError(
+            f"Too few {what}: {found} usable, and at least {needed} are needed."
+            + (f" Left out: {lost}." if lost else "")
+            + f" {remedy or 'Use a longer recording, or a wider window.'}"
+        )
+
+    def rng(self, stream: int = 0) -> np.random.Generator:
+        """A fresh generator from the `seed` setting; each `stream` is independent."""
+        return np.random.default_rng([self.settings.seed, stream])
+
+    @property
+    def mains_hz(self) -> tuple[float, ...]:
+        """The mains frequency, or both candidates when nothing says which."""
+        known = self.settings.mains_hz or self.recording.meta.mains_hz
+        return (known,) if known else (50.0, 60.0)
+
+    @property
+    def lesion_side(self) -> Side | None:
+        return self.settings.lesion_side or self.recording.meta.lesion_side

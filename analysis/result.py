@@ -1,0 +1,50 @@
+"""What a method hands back: everything that results.json, the tables and the report need."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from analysis.request import Rejection
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    """The stem of its SVG file."""
+    caption: str
+    draw: Callable[[], Figure]
+    """Called only when a report is written, inside the house style (`analysis.report.style`)."""
+
+
+@dataclass
+class Result:
+    title: str
+    """The report's heading."""
+    verdict: str
+    """One plain sentence."""
+    significant: bool | None
+    """Whether the calibrated test passed; None if it could not be made."""
+    epochs_used: int
+    values: dict[str, Any]
+    """The method's own keys of results.json. NumPy values are fine. Use None for what the data do
+    not support, and give the reason with `Request.null`."""
+    methods: str
+    """A Methods paragraph, from the settings and counts really used."""
+    summary: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Small tables shown in the report under the verdict, by heading."""
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Tidy tables, written to tables/NAME.csv."""
+    plots: list[Plot] = field(default_factory=list)
+
+    # Filled in by `analysis.run.run_method`.
+    method: str = ""
+    settings: dict[str, Any] = field(default_factory=dict)
+    source: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    rejections: list[Rejection] = field(default_factory=list)

@@ -1,0 +1,49 @@
+"""Settings that every method has. A method's own class derives from one of these."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model_validator
+
+from rig.settings import Settings
+from rig.signals import Side
+
+
+def _rising(edges: tuple[float, float]) -> tuple[float, float]:
+    if edges[0] >= edges[1]:
+        raise ValueError("give the lower value first")
+    return edges
+
+
+Span = Annotated[tuple[float, float], AfterValidator(_rising)]
+"""Two rising numbers, typed as `--set window_s=-1,2`."""
+Band = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_rising)]
+
+
+class AnalysisSettings(Settings):
+    alpha: Annotated[float, Field(gt=0, le=0.5)] = 0.05
+    """The false-positive rate of the verdict."""
+    seed: NonNegativeInt = 0
+    """Seeds every random draw, so that a rerun gives the same numbers."""
+    mains_hz: Annotated[float, Field(ge=16, le=400)] | None = None
+    """Default: the recording's, or both 50 and 60 Hz if it does not say."""
+    montage: str | None = None
+    """MNE's name for the cap, where channel names do not place the electrodes."""
+    exclude: tuple[str, ...] = ()
+    """Channels to leave out: bad ones, or EMG on inputs named like electrodes."""
+    lesion_side: Side | None = None
+    """The lesioned hemisphere. Default: the recording's."""
+    start_s: float | None = None
+    """Use nothing before this time."""
+    stop_s: float | None = None
+    """Use nothing after this time."""
+
+    @model_validator(mode="after")
+    def _start_comes_first(self) -> Self:
+        if self.start_s is not None and self.stop_s is not None and self.start_s >= self.stop_s:
+            raise ValueError("start_s must come before stop_s")
+        return self
+
+
+class EmgSettings(AnalysisSettings):
+    rectify: bool = True
+    """Full-wave rectify the EMG after removing its mean."""

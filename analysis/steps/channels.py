@@ -1,0 +1,369 @@
+"""Choose the EEG and EMG channels, and leave out those that carry no signal."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.request import AnalysisError, Request
+from analysis.steps import spatial
+from analysis.steps.artefacts import FLAT, find_faults, peak_to_peak
+from analysis.steps.intervals import Interval
+from rig import electrodes
+from rig.errors import ConfigError, CortirigError, suggest
+from rig.recording.stream import Stream
+from rig.signals import Side
+from rig.streams import StreamInfo
+
+Reference = Literal["average", "laplacian", "recorded"]
+
+EMG_FLAT_S = 0.75  # a resting muscle on a coarse converter can be flat for a moment
+
+_SURVEY_WINDOWS = 20
+_FAULTY_SHARE = 0.25  # of the surveyed windows; rarer faults cost their epochs, not the channel
+_NOISY_FACTOR = 10.0
+_FEWEST_FOR_AVERAGE = 8
+_MIDLINE_M = 0.005
+
+
+@dataclass(frozen=True)
+class Source:
+    """One signal to read: a channel, or the first of two channels minus the second."""
+
+    name: str
+    stream: Stream
+    channels: tuple[str, ...]
+    is_emg: bool = True
+
+
+@dataclass(frozen=True)
+class EegChannels:
+    """The usable EEG electrodes. Rows of every EEG array follow `names`."""
+
+    stream: Stream
+    info: StreamInfo
+    """The stream's layout, with the montage setting applied and EMG inputs marked as such."""
+    names: list[str]
+    positions: NDArray[np.float64]
+    """(electrodes, 3) in metres, on the template sphere of `rig.electrodes`."""
+    left_out: dict[str, str]
+
+    def row(self, site: str) -> int:
+        """The row of the electrode at a 10-05 site; raises with the reason if there is none."""
+        name = electrodes.find_electrode(self.info, site)
+        if name in self.left_out:
+            where = name if name == site else f"{name}, at {site},"
+            raise AnalysisError(f"The electrode {where} {self.left_out[name]}.")
+        return self.names.index(name)
+
+    def rows(self, sites: Iterable[str]) -> dict[str, int]:
+        """Site to row, for those of `sites` that have a usable electrode of their own."""
+        found: dict[str, int] = {}
+        for site in sites:
+            electrodes.site_position(site)  # a misspelt site is an error, not an absence
+            try:
+                row = self.row(site)
+            except CortirigError:
+                continue
+            if row not in found.values():
+                found[site] = row
+        return found
+
+    def hemisphere(self, row: int) -> Side | None:
+        """None on the midline."""
+        x = self.positions[row, 0]
+        return None if abs(x) < _MIDLINE_M else "left" if x < 0 else "right"
+
+
+def choose_muscles(
+    request: Request,
+    intervals: Sequence[Interval],
+    arm: Literal["tested", "other"] = "tested",
+    required: bool = True,
+) -> list[Source]:
+    """The usable muscles of an arm: `--emg`, else the recording's, else its channels of kind emg.
+
+    Those that are marked bad, flat, railed or missing during `intervals` are rejected.
+    """
+    usable, faults = [], []
+    for muscle in declared_muscles(request, arm):
+        if fault := source_fault(request, muscle, intervals):
+            request.reject("channel", muscle.name, fault)
+            faults.append(f"{muscle.name} {fault}")
+        else:
+            usable.append(muscle)
+    if required and not usable:
+        if faults:
+            raise AnalysisError(
+                f"No EMG is usable: {'; '.join(faults)}. Choose another with --emg."
+            )
+        raise AnalysisError(
+            "The file does not say which channels are the tested arm's EMG. Name one, or a "
+            f"bipolar pair, with --emg. {suggest('', data_channels(request))}"
+        )
+    return usable
+
+
+def choose_muscle(request: Request, intervals: Sequence[Interval], preferred: str) -> Source:
+    """One muscle: the only one, or else the one whose name contains `preferred`."""
+    muscles = declared_muscles(request)
+    fitting = [muscle for muscle in muscles if preferred in muscle.name.lower()]
+    if len(muscles) > 1 and (request.emg or len(fitting) != 1):
+        raise AnalysisError(
+            f"This method takes one muscle, and there are {len(muscles)}: "
+            f"{', '.join(muscle.name for muscle in muscles)}. Name one with --emg, or two "
+            "channels of a bipolar pair as --emg A,B."
+        )
+    narrowed = replace(request, emg=(fitting[0].name,)) if len(muscles) > 1 else request
+    return choose_muscles(narrowed, intervals)[0]
+
+
+def declared_muscles(request: Request, arm: Literal["tested", "other"] = "tested") -> list[Source]:
+    """An arm's muscles, usable or not."""
+    recording = request.recording
+    if request.emg and arm == "tested":
+        return [find_source(request, text, is_emg=True) for text in request.emg]
+    if not recording.meta.muscles:
+        return [
+            Source(channel.name, stream, (channel.name,))
+            for stream in recording.streams.values()
+            for channel in stream.info.channels
+            if channel.kind == "emg" and arm == "tested"
+        ]
+    fixed = any(muscle.arm in ("left", "right") for muscle in recording.meta.muscles)
+    if fixed and request.side is None and arm == "tested":
+        raise AnalysisError("The file has EMG of both arms. Name the tested one with --side.")
+    other = {"left": "right", "right": "left", None: None}[request.side]
+    arms = ("tested", request.side) if arm == "tested" else ("other", other)
+    return [
+        Source(muscle.name, recording.streams[muscle.stream], muscle.channels)
+        for muscle in recording.meta.muscles
+        if muscle.arm in arms and muscle.stream in recording.streams
+    ]
+
+
+def find_source(request: Request, text: str, is_emg: bool | None = None) -> Source:
+    """A muscle's name, a channel, or two channels joined by a comma.
+
+    A channel is its name, STREAM/NAME or a 10-05 site. Unless `is_emg` says, a source counts as
+    EMG when it is a voltage and neither EEG nor EOG.
+    """
+    for muscle in request.recording.meta.muscles:
+        if (
+            muscle.name.lower() == text.strip().lower()
+            and muscle.stream in request.recording.streams
+        ):
+            return Source(muscle.name, request.recording.streams[muscle.stream], muscle.channels)
+    whole = any(text in stream.channels for stream in request.recording.streams.values())
+    found = [
+        _find_channel(request, part.strip()) for part in ([text] if whole else text.split(","))
+    ]
+    stream, names = found[0][0], tuple(name for _, name in found)
+    if len(names) > 2 or len(set(names)) < len(names) or found[-1][0] is not stream:
+        raise ConfigError(
+            f"{text} is neither one channel nor a bipolar pair of two different channels of one "
+            "device. For several muscles, repeat --emg."
+        )
+    if is_emg is None:
+        channel = stream.info.channels[stream.info.index(names[0])]
+        is_emg = (
+            channel.kind == "emg"
+            or (channel.kind == "misc" and channel.unit == "V")
+            or names[0] in _emg_inputs(request, stream)
+        )
+    return Source("-".join(names), stream, names, is_emg)
+
+
+def source_fault(request: Request, source: Source, intervals: Sequence[Interval]) -> str | None:
+    """Why a source cannot be used during `intervals`, or None."""
+    names = [source.stream.channels[source.stream.info.index(name)] for name in source.channels]
+    marked = _marked_bad(request, source.stream)
+    if reasons := [marked[name] for name in names if name in marked]:
+        return reasons[0]
+    windows = _survey(source.stream, names, intervals)
+    if faults := _common_faults(source.stream, names, windows, EMG_FLAT_S):
+        return next(iter(faults.values()))
+    if len(names) == 2 and windows and all(np.ptp(one[0] - one[1]) == 0 for one in windows):
+        return FLAT
+    return None
+
+
+def choose_eeg(
+    request: Request, intervals: Sequence[Interval], without: Sequence[Source] = ()
+) -> EegChannels:
+    """The placed EEG electrodes that carry a signal during `intervals`; the rest are rejected.
+
+    Inputs that carry EMG, or belong to `without`, are never among them, whatever they are called.
+    """
+    streams = request.recording.streams
+    layouts = {name: eeg_layout(request, stream, without) for name, stream in streams.items()}
+    placed = {name: electrodes.electrode_positions(info) for name, info in layouts.items()}
+    if not any(placed.values()):
+        raise AnalysisError(
+            "No EEG channel has a known position: none is named like an electrode (C3, Cz, ...). "
+            "If the names are the cap's connector pins, name the cap, as in "
+            "--set montage=biosemi128."
+        )
+    stream = streams[max(placed, key=lambda name: len(placed[name]))]
+    positions = electrodes.template_positions(placed[stream.name])
+    names = list(positions)
+
+    windows = _survey(stream, names, intervals)
+    left_out = _common_faults(stream, names, windows) | _marked_bad(request, stream)
+    left_out = {name: left_out[name] for name in names if name in left_out}
+    left_out |= _noisy(request, [name for name in names if name not in left_out], names, windows)
+    for name, reason in left_out.items():
+        request.reject("channel", name, reason)
+    for channel in layouts[stream.name].channels:
+        if channel.kind == "eeg" and channel.name not in positions:
+            request.reject("channel", channel.name, "has no position on the scalp")
+    names = [name for name in names if name not in left_out]
+    if not names:
+        name, reason = next(iter(left_out.items()))
+        raise AnalysisError(f"No EEG electrode is usable: {name}, for one, {reason}.")
+    kept = np.array([positions[name] for name in names])
+    return EegChannels(stream, layouts[stream.name], names, kept, left_out)
+
+
+def eeg_layout(request: Request, stream: Stream, without: Sequence[Source] = ()) -> StreamInfo:
+    """A stream's layout with the montage setting applied, and EMG inputs marked as EMG."""
+    emg = _emg_inputs(request, stream)
+    emg.update(name for source in without if source.stream is stream for name in source.channels)
+    channels = tuple(replace(c, kind="emg") if c.name in emg else c for c in stream.info.channels)
+    return replace(
+        stream.info, channels=channels, montage=request.settings.montage or stream.info.montage
+    )
+
+
+def reference_weights(
+    request: Request, eeg: EegChannels, reference: Reference
+) -> tuple[NDArray[np.float64], str]:
+    """A square matrix that re-references the EEG, and the words for it in a Methods paragraph.
+
+    With a Laplacian, the rows of rim electrodes are zero.
+    """
+    count = len(eeg.names)
+    if reference == "laplacian":
+        weights = np.zeros((count, count))
+        rows, derivations = spatial.hjorth_laplacian(eeg.positions)
+        weights[rows] = derivations
+        return weights, f"transformed to a nearest-neighbour Laplacian over {count} electrodes"
+    if reference == "average" and count >= _FEWEST_FOR_AVERAGE:
+        return spatial.average_reference(count), f"re-referenced to the mean of {count} electrodes"
+    if reference == "average":
+        request.warn(
+            f"The EEG keeps its recorded reference: an average of only {count} electrodes would "
+            "copy each one's signal into the others."
+        )
+    return np.eye(count), "left with its recorded reference"
+
+
+def _find_channel(request: Request, text: str) -> tuple[Stream, str]:
+    streams = request.recording.streams
+    known = [(stream, channel) for stream in streams.values() for channel in stream.info.channels]
+    wanted, site = text.lower(), electrodes.standard_name(text)
+    searches = (
+        [(s, c.name) for s, c in known if text in (c.name, f"{s.name}/{c.name}")],
+        [(s, c.name) for s, c in known if wanted and wanted in (c.name.lower(), c.label.lower())],
+        [(s, c.name) for s, c in known if site and electrodes.standard_name(c.name) == site],
+    )
+    for found in searches:
+        if len(found) == 1:
+            return found[0]
+        if found:
+            choices = ", ".join(f"{stream.name}/{name}" for stream, name in found)
+            raise ConfigError(f"The channel {text} could be any of {choices}. Name it that way.")
+    muscles = [muscle.name for muscle in request.recording.meta.muscles]
+    choices = suggest(text, dict.fromkeys([*muscles, *data_channels(request)]))
+    raise ConfigError(f"There is no channel {text}. {choices}")
+
+
+def data_channels(request: Request) -> list[str]:
+    """Names of the data channels, EEG last."""
+    channels = [c for stream in request.recording.streams.values() for c in stream.info.channels]
+    channels.sort(key=lambda channel: channel.kind == "eeg")
+    return [channel.name for channel in channels if channel.kind not in ("trigger", "counter")]
+
+
+def _emg_inputs(request: Request, stream: Stream) -> set[str]:
+    muscles = request.recording.meta.muscles
+    names = [name for muscle in muscles if muscle.stream == stream.name for name in muscle.channels]
+    for text in request.emg:
+        source = find_source(request, text, is_emg=True)
+        names += source.channels if source.stream is stream else ()
+    return {stream.channels[stream.info.index(name)] for name in names}
+
+
+def _marked_bad(request: Request, stream: Stream) -> dict[str, str]:
+    by_operator = request.recording.meta.bad_channels.get(stream.name, [])
+    marked = dict.fromkeys(by_operator, "was marked bad by the operator")
+    for text in request.settings.exclude:
+        source = find_source(request, text, is_emg=True)
+        if source.stream is stream:
+            marked |= dict.fromkeys(source.channels, "was excluded by setting")
+    return marked
+
+
+def _survey(
+    stream: Stream, names: list[str], intervals: Sequence[Interval]
+) -> list[NDArray[np.float64]]:
+    """Windows of a second, (channels, time), spread evenly over the intervals."""
+    length = max(32, round(stream.rate))
+    bounds = [
+        stream.samples_at([one.start_s, one.stop_s]).clip(0, len(stream)) for one in intervals
+    ]
+    starts = [
+        start
+        for first, stop in np.array(bounds, dtype=int).reshape(-1, 2)
+        if stop - first >= 32
+        for start in range(first, max(stop - length, first) + 1, length)
+    ]
+    picks = (
+        np.unique(np.linspace(0, len(starts) - 1, _SURVEY_WINDOWS).astype(int)) if starts else []
+    )
+    return [stream.read(starts[pick], starts[pick] + length, names).T for pick in picks]
+
+
+def _common_faults(
+    stream: Stream, names: list[str], windows: list[NDArray[np.float64]], flat_s: float = 0.125
+) -> dict[str, str]:
+    channels = [stream.info.channels[stream.info.index(name)] for name in names]
+    reasons: dict[int, list[str]] = {}
+    for window in windows:
+        faults = find_faults(window, stream.rate, channels, flat_s)
+        for row, reason in {fault.row: fault.reason for fault in faults}.items():
+            reasons.setdefault(row, []).append(reason)
+    counts = {row: len(found) for row, found in reasons.items()}
+    # A fault that most channels share is the amplifier's, and costs those epochs instead.
+    shared = np.median([counts.get(row, 0) for row in range(len(names))]) if len(names) > 2 else 0
+    allowed = min(shared + _FAULTY_SHARE * len(windows), 0.9 * len(windows))
+    return {
+        names[row]: Counter(found).most_common(1)[0][0]
+        for row, found in reasons.items()
+        if len(found) > allowed
+    }
+
+
+def _noisy(
+    request: Request, usable: list[str], names: list[str], windows: list[NDArray[np.float64]]
+) -> dict[str, str]:
+    """Electrodes so much larger than the rest that they would swamp an average reference."""
+    if not usable or not windows:
+        return {}
+    rows = [names.index(name) for name in usable]
+    finite = [np.nan_to_num(window[rows], posinf=0, neginf=0) for window in windows]
+    amplitudes = np.median([peak_to_peak(window) for window in finite], axis=0)
+    typical = float(np.median(amplitudes))
+    if not 1e-6 <= typical <= 2e-2:
+        request.warn(
+            f"The EEG's typical peak-to-peak amplitude is {typical * 1e6:.3g} µV, which is not "
+            "plausible. Check the file's unit."
+        )
+    reason = f"is over {_NOISY_FACTOR:g} times as large as the median electrode"
+    large = amplitudes > _NOISY_FACTOR * typical
+    return {name: reason for name, is_large in zip(usable, large, strict=True) if is_large}

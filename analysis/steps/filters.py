@@ -1,0 +1,159 @@
+"""Zero-phase filters, rectification and resampling. Time is always the last axis."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft, signal, special
+
+from rig.errors import CortirigError
+
+Signal = NDArray[np.float64]
+
+_NOTCH_WIDTH_HZ = 2.0
+_SINC_LOBES = 32
+_SINC_STEPS = 1024  # kernel values per lobe
+_KAISER_BETA = 8.0
+
+
+def require_rate(rate_hz: float, highest_hz: float, what: str = "The data") -> None:
+    """Refuse a band that the sampling rate cannot hold."""
+    if highest_hz >= rate_hz / 2:
+        raise CortirigError(
+            f"{what}: sampled at {rate_hz:g} Hz, which holds nothing above {rate_hz / 2:g} Hz, "
+            f"but the analysis needs {highest_hz:g} Hz. Lower the band with --set, or use a "
+            "recording with a higher rate."
+        )
+
+
+def band_pass(
+    data: ArrayLike, rate_hz: float, low_hz: float | None, high_hz: float | None, order: int = 4
+) -> Signal:
+    """A Butterworth filter of `order`, run forwards and backwards. None leaves that side open."""
+    if low_hz and high_hz:
+        return _butterworth(data, rate_hz, (low_hz, high_hz), "bandpass", order)
+    if low_hz:
+        return _butterworth(data, rate_hz, (low_hz,), "highpass", order)
+    if high_hz:
+        return _butterworth(data, rate_hz, (high_hz,), "lowpass", order)
+    return np.asarray(data, dtype=float)
+
+
+def band_stop(
+    data: ArrayLike, rate_hz: float, low_hz: float, high_hz: float, order: int = 4
+) -> Signal:
+    """A Butterworth band-stop, run forwards and backwards."""
+    return _butterworth(data, rate_hz, (low_hz, high_hz), "bandstop", order)
+
+
+def notch(data: ArrayLike, rate_hz: float, mains_hz: ArrayLike, harmonics: int = 1) -> Signal:
+    """Remove 2 Hz around each of `mains_hz` and its multiples up to `harmonics`, with zero phase.
+
+    It rings for about half a second, so read a second of padding.
+    """
+    lines = np.unique(np.outer(mains_hz, np.arange(1, harmonics + 1)))
+    sections = [
+        np.concatenate(signal.iirnotch(line, line / _NOTCH_WIDTH_HZ, fs=rate_hz))
+        for line in lines[lines < rate_hz / 2 - _NOTCH_WIDTH_HZ]
+    ]
+    if not sections:
+        return np.asarray(data, dtype=float)
+    return _both_ways(np.array(sections), data, round(rate_hz / 2))
+
+
+def rectify(data: ArrayLike) -> Signal:
+    """Full-wave rectification after removing the mean."""
+    values = np.asarray(data, dtype=float)
+    return np.abs(values - values.mean(axis=-1, keepdims=True))
+
+
+def moving_mean(data: ArrayLike, samples: int) -> Signal:
+    """A centred moving mean, over the nearest odd number of samples so that nothing shifts."""
+    from scipy.ndimage import uniform_filter1d
+
+    return uniform_filter1d(np.asarray(data, dtype=float), samples | 1, axis=-1, mode="nearest")
+
+
+def analytic(data: ArrayLike) -> NDArray[np.complex128]:
+    """The Hilbert analytic signal, padded so that its two ends do not meet."""
+    values = np.asarray(data, dtype=float)
+    samples = values.shape[-1]
+    return signal.hilbert(values, fft.next_fast_len(samples + samples // 8))[..., :samples]
+
+
+def decimate(data: ArrayLike, factor: int) -> Signal:
+    """Every `factor`-th sample, from the first, after a zero-phase anti-alias filter."""
+    values = np.asarray(data, dtype=float)
+    if factor == 1:
+        return values
+    # An amplifier's offset can be a thousand times the signal, and would leak through the ripple.
+    offset = values.mean(axis=-1, keepdims=True)
+    return signal.resample_poly(values - offset, 1, factor, axis=-1, padtype="line") + offset
+
+
+def interpolate(data: ArrayLike, positions: ArrayLike, cutoff: float = 1.0) -> Signal:
+    """Band-limited (windowed-sinc) values of `data` at fractional sample `positions`.
+
+    Linear interpolation would low-pass broadband EMG by an amount that drifts with the clocks.
+
+    Args:
+        cutoff: the share of the source's band to keep. Give new rate / old rate when that is
+            below 1. The response is flat to 0.9 of the band kept.
+    """
+    values = np.asarray(data, dtype=float)
+    at = np.asarray(positions, dtype=float)
+    reach = interpolation_reach(cutoff)
+    edges = [(0, 0)] * (values.ndim - 1) + [(reach + 1, reach + 1)]
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.pad(values, edges, mode="reflect"), 2 * reach, axis=-1
+    )
+    at = np.clip(at, -1, values.shape[-1])
+    whole = np.floor(at).astype(np.intp)
+    kernels = _kernels(round(min(cutoff, 1.0), 4))
+    steps = np.rint((at - whole) * _SINC_STEPS).astype(np.intp)
+    result = np.empty((*values.shape[:-1], len(at)))
+    block = max(16, 2**18 // (2 * reach * max(1, values.size // values.shape[-1])))
+    for first in range(0, len(at), block):
+        part = slice(first, first + block)
+        result[..., part] = np.einsum(
+            "...nk,nk->...n", windows[..., whole[part] + 2, :], kernels[steps[part]]
+        )
+    return result
+
+
+def interpolation_reach(cutoff: float) -> int:
+    """How many source samples `interpolate` uses on each side of a position."""
+    return int(np.ceil(_SINC_LOBES / round(min(cutoff, 1.0), 4)))
+
+
+@lru_cache(maxsize=8)
+def _kernels(cutoff: float) -> Signal:
+    """One row of weights for each fraction of a sample, each summing to 1."""
+    reach = interpolation_reach(cutoff)
+    fractions = np.linspace(0, 1, _SINC_STEPS + 1)[:, np.newaxis]
+    distance = np.arange(1 - reach, reach + 1) - fractions
+    taper = special.i0(_KAISER_BETA * np.sqrt(np.clip(1 - (distance / reach) ** 2, 0, None)))
+    weights = np.sinc(cutoff * distance) * taper
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _butterworth(
+    data: ArrayLike, rate_hz: float, edges_hz: tuple[float, ...], kind: str, order: int
+) -> Signal:
+    require_rate(rate_hz, max(edges_hz))
+    return _both_ways(
+        _sections(rate_hz, edges_hz, kind, order), data, round(3 * rate_hz / min(edges_hz))
+    )
+
+
+@lru_cache(maxsize=64)
+def _sections(rate_hz: float, edges_hz: tuple[float, ...], kind: str, order: int) -> Signal:
+    edges = edges_hz if len(edges_hz) == 2 else edges_hz[0]
+    return signal.butter(order, edges, kind, fs=rate_hz, output="sos")
+
+
+def _both_ways(sections: Signal, data: ArrayLike, pad_samples: int) -> Signal:
+    values = np.asarray(data, dtype=float)
+    return signal.sosfiltfilt(sections, values, padlen=min(pad_samples, values.shape[-1] - 1))

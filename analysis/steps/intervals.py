@@ -1,0 +1,182 @@
+"""Which times to analyse: from `--event` if given, else from the trials, else the whole file."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from analysis.request import AnalysisError, Request
+from rig.errors import suggest
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A time on the common clock that an epoch is locked to."""
+
+    label: str
+    time_s: float
+    trial: Mapping[str, Any] = field(default_factory=dict)
+    """The row of `recording.trials`; empty for an event."""
+
+
+@dataclass(frozen=True)
+class Interval:
+    label: str
+    start_s: float
+    stop_s: float
+    trial: Mapping[str, Any] = field(default_factory=dict)
+    anchor_s: float | None = None
+    """The moment that it was placed around, if any."""
+
+
+def around(moments: Iterable[Moment], window_s: tuple[float, float]) -> list[Interval]:
+    """Intervals from window_s[0] to window_s[1] relative to each moment."""
+    return [
+        Interval(at.label, at.time_s + window_s[0], at.time_s + window_s[1], at.trial, at.time_s)
+        for at in moments
+    ]
+
+
+def valid_trials(
+    request: Request, conditions: Collection[str] | None = None, columns: Sequence[str] = ()
+) -> list[dict[str, Any]]:
+    """Rows of the valid trials in `conditions` that have a time in each of `columns`.
+
+    The others of those conditions are rejected with their reason. Each row gains a "label".
+    """
+    trials = request.recording.trials
+    kept = []
+    repeated = trials["number"].duplicated().any() if "number" in trials else True
+    for attempt, row in enumerate(trials.to_dict("records"), start=1):
+        trial: dict[str, Any] = {str(key): value for key, value in row.items()}
+        if conditions is not None and trial["condition"] not in conditions:
+            continue
+        if not _in_range(request, trial["start"], trial["stop"]):
+            continue
+        trial["label"] = f"attempt {attempt}" if repeated else f"trial {trial['number']}"
+        absent = [name for name in columns if not math.isfinite(trial.get(name, math.nan))]
+        if not trial["valid"]:
+            outcome = str(trial["outcome"]).replace("_", " ")
+            request.reject("trial", trial["label"], f"discarded while recording ({outcome})")
+        elif absent:
+            request.reject("trial", trial["label"], f"has no {absent[0]}")
+        else:
+            kept.append(trial)
+    return kept
+
+
+def event_moments(request: Request, names: str | None = None) -> list[Moment]:
+    """The events with a name or code (default: `--event`); several are joined by commas.
+
+    An event is listed once as sent and once per device that received it. The copy on the
+    reference stream is used, because it is the one timed by the EEG's own samples.
+    """
+    names = names or request.event or ""
+    events = request.recording.events
+    wanted = [names] if (events["name"] == names).any() else names.split(",")
+    chosen = pd.concat([_events_named(request, name.strip()) for name in wanted])
+    times = sorted(time for time in set(chosen["time"]) if _in_range(request, time, time))
+    return [Moment(f"event at {time:.2f} s", float(time)) for time in times]
+
+
+def trial_moments(
+    request: Request, column: str, conditions: Collection[str] | None = None
+) -> list[Moment]:
+    """The times of `--event`, or else a time column (such as onset_time) of the valid trials."""
+    if request.event:
+        return event_moments(request)
+    if column not in request.recording.trials or request.recording.trials.empty:
+        raise AnalysisError(
+            f"This file has no trials with {column}, so --event must say where to cut epochs. "
+            + _event_choices(request, "")
+        )
+    trials = valid_trials(request, conditions, [column])
+    return [Moment(trial["label"], trial[column], trial) for trial in trials]
+
+
+def steady_intervals(request: Request, event_window_s: tuple[float, float]) -> list[Interval]:
+    """Where the contraction is: after each `--event`, the trials' holds, or the whole file.
+
+    Trials without a hold count from start to stop. Rest and training trials are not used.
+    """
+    if request.event:
+        return around(event_moments(request), event_window_s)
+    trials = request.recording.trials
+    if trials.empty:
+        return [whole_file(request)]
+    first = "hold_time" if "hold_time" in trials else "start"
+    conditions = set(trials["condition"]) - {"rest", "training"}
+    return [
+        Interval(trial["label"], trial[first], trial["stop"], trial)
+        for trial in valid_trials(request, conditions, [first, "stop"])
+    ]
+
+
+def whole_file(request: Request) -> Interval:
+    """Everything between the settings start_s and stop_s."""
+    streams = [stream for stream in request.recording.streams.values() if len(stream)]
+    if not streams:
+        raise AnalysisError("The file holds no samples. See `cortirig info` for why.")
+    first = min(float(stream.times_of(0)) for stream in streams)
+    last = max(float(stream.times_of(len(stream))) for stream in streams)
+    start_s, stop_s = request.settings.start_s, request.settings.stop_s
+    start_s = first if start_s is None else max(first, start_s)
+    stop_s = last if stop_s is None else min(last, stop_s)
+    if start_s >= stop_s:
+        raise AnalysisError(
+            f"The file runs from {first:.1f} to {last:.1f} s, and start_s and stop_s leave none "
+            "of it. Choose times within it."
+        )
+    return Interval("file", start_s, stop_s)
+
+
+def describe_intervals(request: Request, intervals: Sequence[Interval]) -> str:
+    """For a Methods paragraph: "25 holds", "the whole recording" and so on."""
+    if request.event and intervals and intervals[0].anchor_s is not None:
+        one = intervals[0]
+        start_s, stop_s = (at - (one.anchor_s or 0.0) for at in (one.start_s, one.stop_s))
+        return f"{start_s:.3g} to {stop_s:.3g} s around {len(intervals)} events ({request.event})"
+    if intervals and intervals[0].label == "file":
+        return f"the recording from {intervals[0].start_s:.1f} to {intervals[0].stop_s:.1f} s"
+    holds = bool(intervals) and "hold_time" in intervals[0].trial
+    return f"{len(intervals)} {'holds' if holds else 'trials'}"
+
+
+def _in_range(request: Request, start_s: float, stop_s: float) -> bool:
+    earliest, latest = request.settings.start_s, request.settings.stop_s
+    return (earliest is None or start_s >= earliest) and (latest is None or stop_s <= latest)
+
+
+def _events_named(request: Request, name: str) -> pd.DataFrame:
+    events = request.recording.events
+    loose = [_loosely(text) for text in events["name"]]
+    tests = (
+        events["name"] == name,
+        [text == _loosely(name) for text in loose],
+        [text.rpartition("/")[2] == _loosely(name) for text in loose],
+        events["code"] == (int(name) if name.isdecimal() and int(name) else math.nan),
+    )
+    for matches in tests:
+        if name and any(matches):
+            found = events.loc[matches]
+            received = found.loc[found["sample"] >= 0, "stream"].tolist()
+            streams = [request.recording.reference.name, *received, *found["stream"]]
+            best = next(stream for stream in streams if stream in set(found["stream"]))
+            return found.loc[found["stream"] == best]
+    raise AnalysisError(f"There is no event {name}. {_event_choices(request, name)}")
+
+
+def _loosely(name: str) -> str:
+    return "".join(name.casefold().split())
+
+
+def _event_choices(request: Request, wrong: str) -> str:
+    events = request.recording.events
+    if events.empty:
+        return "The file has no events."
+    pairs = zip(events["name"], events["code"], strict=True)
+    return suggest(wrong, dict.fromkeys(name or str(code) for name, code in pairs))

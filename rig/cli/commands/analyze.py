@@ -1,0 +1,88 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rig.cli.common import (
+    JsonOption,
+    OverwriteOption,
+    SetOption,
+    SideOption,
+    print_json,
+    progress_bars,
+    say,
+    side_of,
+    warn,
+)
+from rig.settings import parse_assignments
+
+_VENDOR = "What a vendor's file may not say"
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="A recording, or a vendor's file.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="M",
+            help="coherence, mplv, overlap, ar-coherence, erd or multitaper. "
+            "Default: all that suit the protocol, or else coherence.",
+        ),
+    ] = None,
+    emg: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CH[,CH]",
+            help="A muscle, a channel or a bipolar pair. Repeat for more muscles.",
+        ),
+    ] = None,
+    side: SideOption = None,
+    event: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Cut epochs around this event's name or code."),
+    ] = None,
+    pair: Annotated[
+        tuple[str, str] | None, typer.Option(metavar="A B", help="Two channels, for coherence.")
+    ] = None,
+    assignments: SetOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+    rate: Annotated[
+        float | None, typer.Option(help="Samples per second.", rich_help_panel=_VENDOR)
+    ] = None,
+    unit: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[CH=]UNIT", help="Such as mV. Repeatable.", rich_help_panel=_VENDOR),
+    ] = None,
+    sample_width: Annotated[
+        int | None, typer.Option(help="16 or 32 bits, for CNT.", rich_help_panel=_VENDOR)
+    ] = None,
+) -> None:
+    """Analyse a recording into results.json, tables, figures and report.html."""
+    from analysis import analyze
+
+    given = {"rate": rate, "unit": unit, "sample_width": sample_width}
+    with progress_bars() as progress:
+        results = analyze(
+            file,
+            out,
+            method,
+            emg=emg,
+            side=side_of(side),
+            event=event,
+            pair=pair,
+            settings=parse_assignments(assignments),
+            file_options={name: value for name, value in given.items() if value is not None},
+            overwrite=overwrite,
+            progress=progress,
+        )
+    for text in results["warnings"]:
+        warn(text)
+    if as_json:
+        print_json(results)
+        return
+    say(f"{results['method']}: {results['verdict']}")
+    for name, verdict in results["further"].items():
+        say(f"{name}: {verdict}")
+    say(f"Report: {out / 'report.html'}")
