@@ -146,8 +146,8 @@ def _reason(error: Exception) -> str:
 def _ports_present() -> str:
     ports = sorted(list_ports.comports())
     if not ports:
-        return "This computer shows no serial ports."
-    return f"Ports present: {', '.join(map(_describe, ports))}."
+        return "This computer shows no serial ports: plug the device in."
+    return f"Plug it in, or name one of the ports present: {', '.join(map(_describe, ports))}."
 
 
 def _describe(port: Any) -> str:

@@ -1,0 +1,90 @@
+"""Each device's connection, rate, warnings and impedances."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rig.preflight.check import Check, from_problem, listed
+from rig.preflight.listener import Heard
+from rig.session.link import Link
+
+_RATE_WARNING, _RATE_FAILURE = 0.02, 0.10
+_HIGH_IMPEDANCE_OHM = 25e3
+
+
+def connection_failure(link: Link, problem: str) -> Check:
+    cause = problem.removeprefix(f"{link.address.where}: ")
+    return from_problem(f"{link.name}: connection", "fail", cause, link.driver.remedy)
+
+
+def check_device(link: Link, heard: Heard) -> Iterator[Check]:
+    """For a device that is streaming."""
+    assert link.info
+    info, name = link.info, link.name
+    layout = f"{len(info.channels)} channels at {info.rate:g} Hz" if info.rate else "Markers"
+    detail = f"{layout} from {link.address.scheme}://{link.address.target}."
+    if heard.gaps:
+        yield Check(
+            f"{name}: connection",
+            "warn",
+            f"{detail} Its samples broke off {heard.gaps} times during this check.",
+            "Check its cable, prefer a wire to Wi-Fi, and close other programs on both computers.",
+        )
+    else:
+        yield Check(f"{name}: connection", "pass", detail)
+    if info.rate:
+        yield _rate(name, info.rate, measured_rate(heard))
+    for topic, text in link.notices.items():
+        yield from_problem(f"{name}: {topic}", "warn", text, link.driver.remedy)
+
+
+def measured_rate(heard: Heard) -> float | None:
+    """Deliveries can only be late, so the promptest near each end tell the pace."""
+    counts, times = heard.arrivals.T
+    if len(counts) < 3 or times[-1] == times[0] or heard.gaps:
+        return None
+    span_s = times[-1] - times[0]
+    late = times - counts * span_s / (counts[-1] - counts[0])
+    first = np.argmin(np.where(times <= times[0] + span_s / 3, late, np.inf))
+    last = np.argmin(np.where(times >= times[-1] - span_s / 3, late, np.inf))
+    return float((counts[last] - counts[first]) / (times[last] - times[first]))
+
+
+def rate_is_in_doubt(heard: Heard) -> bool:
+    """Whether listening for longer could clear a device whose deliveries were held up."""
+    if not heard.blocks or heard.gaps:
+        return False
+    rate = measured_rate(heard)
+    return rate is None or abs(rate / heard.blocks[0].info.rate - 1) > _RATE_WARNING
+
+
+def _rate(device: str, nominal: float, measured: float | None) -> Check:
+    name = f"{device}: rate"
+    if measured is None:
+        remedy = "Mend its connection, and check again."
+        return Check(name, "warn", "Too few unbroken samples came to measure it.", remedy)
+    error = abs(measured / nominal - 1)
+    if error <= _RATE_WARNING:
+        return Check(name, "pass", f"Samples come at {nominal:g} Hz, within {_RATE_WARNING:.0%}.")
+    return Check(
+        name,
+        "fail" if error > _RATE_FAILURE else "warn",
+        f"It is set up for {nominal:g} Hz, but about {measured:.0f} samples come each second.",
+        f"Make rate in [devices.{device}] agree with the device. If it does, its link is too slow.",
+    )
+
+
+def check_impedances(link: Link) -> Iterator[Check]:
+    """Nothing for an amplifier that has sent none."""
+    ohms, name = link.impedances_ohm, f"{link.name}: impedances"
+    limit = f"{_HIGH_IMPEDANCE_OHM / 1e3:g} kΩ"
+    high = [
+        f"{electrode} ({value / 1e3:.0f} kΩ)" if 0 <= value < np.inf else f"{electrode} (open)"
+        for electrode, value in ohms.items()
+        if not 0 <= value <= _HIGH_IMPEDANCE_OHM
+    ]
+    if high:
+        remedy = "Part the hair and add gel there, then measure impedances again."
+        yield Check(name, "warn", f"Above {limit}: {listed(high)}.", remedy)
+    elif ohms:
+        yield Check(name, "pass", f"All {len(ohms)} are at most {limit}.")

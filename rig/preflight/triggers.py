@@ -1,0 +1,187 @@
+"""Prove every trigger line on every device that is wired to it."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from rig.config.channels import split_reference
+from rig.config.model import Rig, TriggerConfig
+from rig.errors import CortirigError
+from rig.preflight.check import Check, from_problem, listed
+from rig.preflight.listener import Heard, Listener
+from rig.session.link import Link
+from rig.triggers.bus import TriggerBus
+
+_ROUNDS = 3
+_SYNC_PULSES = 3
+"""Against one on every other line, so that a device with one input shows which line it is on."""
+_SPACING_S = 0.06
+_DELIVERY_S = 1.0
+
+
+def check_triggers(rig: Rig, listener: Listener, working: list[str]) -> Iterator[Check]:
+    links = [listener.links[name] for name in working]
+    sampled = [link for link in links if link.info and link.info.rate]
+    wired = [link for link in sampled if link.receives_triggers]
+    if rig.triggers is None:
+        remedy = f"Add a [triggers] table to {rig.label}, and wire the box to every device."
+        yield Check("triggers", "warn", "There is no trigger box to mark events.", remedy)
+    else:
+        yield from _prove_lines(rig, listener, wired)
+    for link in sampled:
+        if link not in wired and (rig.triggers or len(rig.devices) > 1):
+            yield _without_sync(rig, link.name)
+
+
+def _prove_lines(rig: Rig, listener: Listener, wired: list[Link]) -> Iterator[Check]:
+    bus = TriggerBus(rig, listener.runtime, lambda sent: None)
+    bus.sends_sync = False
+    rounds: dict[str, list[list[int]]] = {link.name: [] for link in wired}
+    try:
+        with bus:
+            listener.bus = bus
+            waiting = wired
+            for _ in range(_ROUNDS):
+                for name, codes in _send_round(listener, bus, waiting).items():
+                    rounds[name].append(codes)
+                waiting = [w for w in waiting if rounds[w.name][-1] != _expected(w, bus.config)]
+                if not waiting:
+                    break
+            problem = bus.problem
+    except CortirigError as error:
+        problem = str(error)
+    finally:
+        listener.bus = None
+    if problem:
+        cause = problem.removeprefix(f"{bus.address.where}: ")
+        yield from_problem("triggers", "fail", cause, bus.output.remedy)
+        return
+    yield Check("triggers", "pass", f"{bus.address.scheme}://{bus.address.target} takes codes.")
+    for link in wired:
+        if link.receives_events:
+            yield _judge_lines(link, bus, rounds[link.name], listener.heard[link.name])
+        else:
+            yield _judge_sync_input(link, bus, [len(codes) for codes in rounds[link.name]])
+
+
+def _pattern(config: TriggerConfig) -> list[int]:
+    events = [1 << line for line in range(config.lines) if line != config.sync_bit]
+    return events + [config.sync_mask] * _SYNC_PULSES
+
+
+def _expected(link: Link, config: TriggerConfig) -> list[int]:
+    return _pattern(config) if link.receives_events else [1] * _SYNC_PULSES
+
+
+def _send_round(listener: Listener, bus: TriggerBus, links: list[Link]) -> dict[str, list[int]]:
+    """Raise each line alone. Only the order of what comes back counts, so delays do no harm."""
+    before = {link.name: len(listener.heard[link.name].blocks) for link in links}
+
+    def received(link: Link) -> list[int]:
+        edges = Heard(listener.heard[link.name].blocks[before[link.name] :]).edges
+        # The inputs above the eighth belong to response buttons.
+        return [edge.code & 0xFF for edge in edges if edge.code & 0xFF]
+
+    slowest_hz = min((link.info.rate for link in links if link.info), default=np.inf)
+    for code in _pattern(bus.config):
+        bus.send(code)
+        apart_s = 3 / slowest_hz if code == bus.config.sync_mask else 0
+        listener.listen(bus.pulse_s + max(_SPACING_S, apart_s))
+    listener.listen(
+        _DELIVERY_S, lambda: all(received(link) == _expected(link, bus.config) for link in links)
+    )
+    return {link.name: received(link) for link in links}
+
+
+def _judge_lines(link: Link, bus: TriggerBus, rounds: list[list[int]], heard: Heard) -> Check:
+    config, sent = bus.config, _pattern(bus.config)
+    check = partial(Check, f"{link.name}: trigger lines")
+    if rounds[-1] == sent:
+        return check("pass", f"All {config.lines} lines arrive, each on its own bit.")
+    if stuck := _stuck_high(heard, config):
+        return check(
+            "fail",
+            f"These lines are always high: {listed(stuck)} (counted from 0).",
+            "Plug in the trigger cable. Unwired inputs idle high: set lines in [triggers] to the "
+            "number that are wired.",
+        )
+    if not any(rounds):
+        return check("fail", "No trigger arrives.", _no_pulses_remedy(link))
+    if wrong := [codes for codes in rounds if not _is_part_of(codes, sent)]:
+        return check(
+            "fail",
+            f"{listed(sent)} were sent, but {listed(wrong[-1])} arrived.",
+            "Lines are crossed, shorted or inverted, or the box wants another baud rate. Check the "
+            "cable, and the recording program's settings for its trigger port.",
+        )
+    arrived = {code for codes in rounds for code in codes}
+    if dead := [line for line in range(config.lines) if 1 << line not in arrived]:
+        return check(
+            "fail",
+            f"These lines never arrive: {listed(dead)} (counted from 0).",
+            "Mend the cable, and enable those bits in the recording program and in any "
+            "trigger_mask; or set lines and sync_bit in [triggers] to what is wired.",
+        )
+    return check("warn", "Every line arrives, but some pulses are missed.", _missed(link, bus))
+
+
+def _judge_sync_input(link: Link, bus: TriggerBus, counts: list[int]) -> Check:
+    check = partial(Check, f"{link.name}: sync line")
+    assert link.info
+    if counts[-1] == _SYNC_PULSES:
+        return check("pass", f"Line {bus.config.sync_bit} arrives.")
+    if not any(counts):
+        too_slow = link.info.rate * bus.pulse_s < 1
+        remedy = f"{_no_pulses_remedy(link)} {_missed(link, bus) if too_slow else ''}"
+        return check("fail", "No sync pulse arrives.", remedy.strip())
+    detail = f"{sum(counts)} pulses arrived for {_SYNC_PULSES * len(counts)} on the sync line."
+    if max(counts) > _SYNC_PULSES or (set(counts) == {1} and link.info.rate * bus.pulse_s >= 1):
+        remedy = f"Wire its input to line {bus.config.sync_bit} (counted from 0) and to ground."
+        return check("fail", detail, remedy)
+    return check("warn", detail, _missed(link, bus))
+
+
+def _stuck_high(heard: Heard, config: TriggerConfig) -> list[int]:
+    column = heard.blocks[-1].info.trigger_column if heard.blocks else None
+    if column is None:
+        return []
+    levels = np.nan_to_num(heard.raw(_DELIVERY_S)[:, column]).astype(np.int64)
+    always = int(np.bitwise_and.reduce(levels)) & heard.blocks[-1].info.trigger_mask
+    return [line for line in range(config.lines) if always >> line & 1]
+
+
+def _is_part_of(codes: list[int], sent: list[int]) -> bool:
+    remaining = iter(sent)
+    return all(code in remaining for code in codes)
+
+
+def _no_pulses_remedy(link: Link) -> str:
+    return (
+        "Plug in the trigger cable, and check that [triggers] names the box's port. If this "
+        f"device is not wired to the box, set sync = false in [devices.{link.name}]."
+    )
+
+
+def _missed(link: Link, bus: TriggerBus) -> str:
+    assert link.info
+    needed_ms = 2000 / link.info.rate
+    if bus.pulse_s * 1000 >= needed_ms:
+        return "Check the trigger cable's plugs and its ground."
+    longer = "use a box that holds its lines" if bus.output.own_pulse_s else "raise pulse_ms"
+    return f"At this rate a pulse must last {needed_ms:.0f} ms: {longer}, or sample faster."
+
+
+def _without_sync(rig: Rig, device: str) -> Check:
+    for owner, config in rig.devices.items():
+        if config.shared_channel:
+            ends = {owner, split_reference(config.shared_channel[1])[0]}
+            if device in ends and len(ends) == 2:
+                detail = f"It is aligned by a channel shared with {(ends - {device}).pop()}."
+                return Check(f"{device}: clock", "pass", detail)
+    return Check(
+        f"{device}: clock",
+        "warn",
+        "It gets no sync pulses, so only its timestamps or arrival times place it in time.",
+        "For phase and delay, wire it to the sync line or give it a shared_channel.",
+    )
