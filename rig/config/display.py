@@ -1,17 +1,48 @@
 """The [display] table: the participant's screen and sound."""
 
-from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
+from typing import Annotated, Literal
 
-from rig.settings import Settings
+from pydantic import Field, NonNegativeInt, field_validator
+
+from rig.cues.texts import TEXTS
+from rig.errors import suggest
+from rig.settings import Fraction, Settings
+
+_Pixels = Annotated[int, Field(ge=100, le=16384)]
+_WIDTHS_M = (0.1, 5.0)
 
 
 class DisplayConfig(Settings):
     screen: NonNegativeInt = 0
     fullscreen: bool = True
-    size_px: tuple[PositiveInt, PositiveInt] = (1280, 720)
+    size_px: tuple[_Pixels, _Pixels] = (1280, 720)
     """Of the window, when it is not full screen."""
-    width_m: PositiveFloat = 0.53
+    width_m: float = 0.53
     """Of the screen's picture, so that reaches are drawn at true scale."""
+    shift: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    """Moves every cue towards the side that the participant sees: -1 far left, 1 far right."""
+    photodiode: Literal["top-left", "top-right", "bottom-left", "bottom-right"] | None = None
+    """The corner of a patch that turns white for 0.1 s with every numbered picture."""
     sound: bool = True
+    volume: Fraction = 0.5
+    font: str = ""
+    """An installed font, for scripts that the default lacks."""
+    texts: dict[str, str] = {}
+    """Replacements for the words in `rig.cues.texts`, by key."""
     mirror: str | None = None
     """A loopback HOST:PORT that gets a copy of every cue; `emulate` watches it."""
+
+    @field_validator("width_m")
+    @classmethod
+    def _in_metres(cls, width_m: float) -> float:
+        if not _WIDTHS_M[0] <= width_m <= _WIDTHS_M[1]:
+            raise ValueError("give the picture's width in metres, such as 0.53 for 53 cm")
+        return width_m
+
+    @field_validator("texts")
+    @classmethod
+    def _known_texts(cls, texts: dict[str, str]) -> dict[str, str]:
+        for key in texts:
+            if key not in TEXTS:
+                raise ValueError(f"there is no text {key}. {suggest(key, TEXTS)}")
+        return texts

@@ -57,6 +57,8 @@ class TorqueBar(Cue):
     progress: float | None = None
     """Of the hold, once it has begun."""
     direction: str = "shoulder_abduction"
+    full_scale: float | None = None
+    """The top of the bar. By default it follows from the target, so give it if the target moves."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,181 @@
+"""The PsychoPy window: it draws shapes, and knows nothing of cues."""
+
+import statistics
+import sys
+import time
+import unicodedata
+from collections.abc import Callable
+from functools import lru_cache
+from importlib.util import find_spec
+from itertools import pairwise
+from typing import Any
+
+from rig.config.display import DisplayConfig
+from rig.cues.keys import Keyboard
+from rig.cues.scene import BACKGROUND
+from rig.cues.shapes import Polygon, Shape, Text
+from rig.errors import CortirigError
+
+TITLE = "Cortirig cues"
+_FONTS = ("Arial", "Liberation Sans", "DejaVu Sans")
+_USUAL_FRAME_S = 1 / 60
+
+
+def check_screen(config: DisplayConfig) -> None:
+    """Quick, unlike importing PsychoPy, which would also take another screen without asking."""
+    if not (find_spec("psychopy") and find_spec("pyglet")):
+        raise CortirigError(
+            "PsychoPy, which draws the cues, is not installed. Install Cortirig with its lab "
+            'extra: pip install "cortirig[lab]", or ".[lab]" in a checkout.'
+        )
+    import pyglet
+
+    pyglet.options["debug_gl"] = False
+    try:
+        count = len(pyglet.canvas.get_display().get_screens())
+    except Exception as error:  # Each platform raises its own.
+        raise CortirigError(
+            f"There is no display for the cue window ({error}). Run this on the desktop of the "
+            "computer with the participant's screen; on Linux, DISPLAY must name that screen."
+        ) from None
+    if config.screen >= count and not _is_x_screen(config.screen):
+        raise CortirigError(
+            f"There is no screen {config.screen}: this computer has {count}, numbered from 0. "
+            "Connect the participant's monitor and extend the desktop to it, or change screen "
+            "under [display] in rig.toml."
+        )
+
+
+def _is_x_screen(number: int) -> bool:
+    """X11 may offer a monitor as a screen of its own rather than as a part of the desktop."""
+    if sys.platform != "linux":
+        return False
+    from pyglet.canvas.xlib import NoSuchDisplayException, XlibDisplay
+
+    try:
+        XlibDisplay(x_screen=number)
+    except NoSuchDisplayException:
+        return False
+    return True
+
+
+class Canvas:
+    def __init__(
+        self, config: DisplayConfig, keyboard: Keyboard, pointed: Callable[[float, float], None]
+    ) -> None:
+        try:
+            from psychopy import logging, visual
+
+            logging.console.setLevel(logging.ERROR)
+            self._window = visual.Window(
+                config.size_px, screen=config.screen, fullscr=config.fullscreen, units="height",
+                color=BACKGROUND, colorSpace="hex", allowGUI=not config.fullscreen,
+                winType="pyglet", checkTiming=False, gammaErrorPolicy="ignore", autoLog=False,
+            )  # fmt: skip
+        except Exception as error:  # PsychoPy raises bare ones.
+            raise CortirigError(
+                f"PsychoPy cannot open the cue window ({error}). It needs OpenGL 2: update the "
+                "graphics driver, or on Linux install libglu1-mesa and libgl1-mesa-dri."
+            ) from None
+        self._visual = visual
+        self._handle = self._window.winHandle
+        self._handle.set_caption(TITLE)
+        self._font = _choose_font(config.font)
+        self._metres_per_px = config.width_m / self._handle.screen.width
+        self._polygons: list[tuple[Polygon, Any]] = []
+        self._text = lru_cache(maxsize=32)(self._make_text)
+        self._listen(keyboard, pointed)
+        if config.fullscreen and len(self._handle.display.get_screens()) == 1:
+            # Opening leaves the hidden mouse in a corner, where practice could not start.
+            self._handle.set_mouse_position(self._handle.width // 2, self._handle.height // 2)
+        self.frame_s = self._measure_frame_s()
+
+    @property
+    def size_m(self) -> tuple[float, float]:
+        return self._handle.width * self._metres_per_px, self._handle.height * self._metres_per_px
+
+    def prepare(self, shapes: list[Shape]) -> None:
+        """Draw unseen: the first drawing of a font or a polygon takes several frames."""
+        self._draw(shapes)
+        self._window.clearBuffer()
+
+    def show(self, shapes: list[Shape]) -> float:
+        """Draw, wait for the screen's refresh, and return its time."""
+        self._draw(shapes)
+        times: list[float] = []
+        self._window.callOnFlip(lambda: times.append(time.perf_counter()))
+        self._window.flip()
+        return times[0]
+
+    def poll(self) -> None:
+        self._handle.dispatch_events()
+
+    def _draw(self, shapes: list[Shape]) -> None:
+        for place, shape in enumerate(s for s in shapes if isinstance(s, Polygon)):
+            self._polygon(place, shape).draw()
+        for text in (shape for shape in shapes if isinstance(shape, Text)):
+            self._text(text).draw()
+
+    def _polygon(self, place: int, shape: Polygon) -> Any:
+        # Changing a stimulus is much quicker than making one.
+        if place == len(self._polygons):
+            made = self._visual.shape.BaseShapeStim(self._window, lineColor=None, autoLog=False)
+            self._polygons.append((Polygon((), ""), made))
+        drawn, stimulus = self._polygons[place]
+        if drawn.points != shape.points:
+            stimulus.vertices = shape.points
+        if drawn.colour != shape.colour:
+            stimulus.fillColor = shape.colour
+        self._polygons[place] = shape, stimulus
+        return stimulus
+
+    def _make_text(self, shape: Text) -> Any:
+        right_to_left = {"R", "AL"} & set(map(unicodedata.bidirectional, shape.text))
+        return self._visual.TextStim(
+            self._window, shape.text, font=self._font, pos=shape.position, height=shape.size,
+            color=shape.colour, wrapWidth=4, languageStyle="Arabic" if right_to_left else "LTR",
+            autoLog=False,
+        )  # fmt: skip
+
+    def _listen(self, keyboard: Keyboard, pointed: Callable[[float, float], None]) -> None:
+        from pyglet.window import key
+
+        # Each returns True, which keeps the event from PsychoPy's own handlers.
+        def on_key_press(symbol: int, modifiers: int) -> bool:
+            keyboard.press(key.symbol_string(symbol).lower(), bool(modifiers & key.MOD_CTRL))
+            return True
+
+        def on_text(characters: str) -> bool:
+            keyboard.text(characters)
+            return True
+
+        def on_close() -> bool:
+            keyboard.press("c", control=True)
+            return True
+
+        def on_mouse_motion(x: int, y: int, *_: int) -> bool:
+            width_m, height_m = self.size_m
+            pointed(x * self._metres_per_px - width_m / 2, y * self._metres_per_px - height_m / 2)
+            return True
+
+        self._handle.push_handlers(
+            on_key_press, on_text, on_close, on_mouse_motion, on_mouse_drag=on_mouse_motion
+        )
+
+    def _measure_frame_s(self) -> float:
+        """A screen whose flips are not steady has no refresh to wait for."""
+        intervals = [b - a for a, b in pairwise(self.show([]) for _ in range(16))]
+        low, median, high = statistics.quantiles(intervals)
+        steady = 1 / 400 < median < 1 / 20 and high - low < 0.03 * median
+        return median if steady else _USUAL_FRAME_S
+
+
+def _choose_font(wanted: str) -> str:
+    from pyglet.font import have_font
+
+    if wanted and not have_font(wanted):
+        raise CortirigError(
+            f"The font {wanted} is not installed. Install it, or change or remove font under "
+            "[display] in rig.toml."
+        )
+    return wanted or next(filter(have_font, _FONTS), "")

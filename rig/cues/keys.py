@@ -1,0 +1,53 @@
+"""The operator's keys in the cue window, and notes that are typed unseen."""
+
+from collections.abc import Callable
+
+from rig.operator import KEYS, Command
+
+# While a note is open no key can pause or stop, so a forgotten one must close by itself.
+_NOTE_IDLE_S = 15.0
+
+
+class Keyboard:
+    def __init__(self, send: Callable[[Command], None], now: Callable[[], float]) -> None:
+        self._send, self._now = send, now
+        self._note: str | None = None
+        self._opening = False
+        self._typed_at = 0.0
+
+    @property
+    def typing(self) -> bool:
+        return self._note is not None
+
+    def press(self, key: str, control: bool = False) -> None:
+        """A key went down; `key` is its name in lower case."""
+        self._opening, self._typed_at = False, self._now()
+        if control:
+            if key == "c":
+                self.finish_note()
+                self._send(Command("stop"))
+        elif self._note is None:
+            if KEYS.get(key) == "note":
+                self._note, self._opening = "", True
+            elif key in KEYS:
+                self._send(Command(KEYS[key]))
+        elif key in ("enter", "return", "num_enter"):
+            self.finish_note()
+        elif key == "escape":
+            self._note = None
+        elif key == "backspace":
+            self._note = self._note[:-1]
+
+    def text(self, characters: str) -> None:
+        """What the last key wrote, in the operator's keyboard layout."""
+        if self._note is not None and not self._opening and characters.isprintable():
+            self._note += characters
+
+    def poll(self) -> None:
+        if self.typing and self._now() - self._typed_at > _NOTE_IDLE_S:
+            self.finish_note()
+
+    def finish_note(self) -> None:
+        note, self._note = (self._note or "").strip(), None
+        if note:
+            self._send(Command("note", note))

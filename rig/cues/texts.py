@@ -1,0 +1,57 @@
+"""Every word that the participant reads. [display.texts] in rig.toml replaces any of them."""
+
+from collections.abc import Mapping
+
+_EFFORTS = {
+    "shoulder_abduction": "Lift your arm",
+    "shoulder_adduction": "Press your arm down",
+    "shoulder_flexion": "Push your elbow forward",
+    "shoulder_extension": "Pull your elbow back",
+    "shoulder_external_rotation": "Turn your forearm up",
+    "shoulder_internal_rotation": "Turn your forearm down",
+    "elbow_flexion": "Bend your elbow",
+    "elbow_extension": "Straighten your elbow",
+}
+
+TEXTS = {
+    "mvt_instructions": "When the bar appears, push as hard as you can.\nStop when it goes away.",
+    "hold_instructions": (
+        "After the tone, lift your arm until the bar is between the lines.\nHold it there."
+    ),
+    "self_initiated_instructions": (
+        "After the tone, keep still for a while.\nThen lift your arm to the target, and hold."
+    ),
+    "reach_instructions": "Rest the dot in the ring.\nWhen the target appears, reach for it.",
+    "wrist_self_paced_instructions": (
+        "Arrow up: lift your hand, again and again.\nArrow down: rest."
+    ),
+    "wrist_cued_instructions": "Arrow up: lift your hand once, or try to.\nArrow down: rest.",
+    "training_done": "Now do the same without the bar.\nLook at the cross.",
+    "keep_still": "Wait {shortest}–{longest} s, then lift",
+    "relax": "Relax your arm",
+    "hold": "Hold",
+    "to_start": "Rest in the ring",
+    "rest": "Rest",
+    "break": "Break",
+    "wait": "Please wait",
+    "paused": "Pause.\nPlease relax.",
+    "finished": "Finished.\nThank you.",
+    "completed": "Well done",
+    "timed_out": "Good effort",
+    "not_reached": "Not quite on target",
+    "off_target": "Try to hold steady",
+    "too_early": "Wait a little longer",
+    "no_movement": "Let us try again",
+    "false_start": "Reach in one movement",
+    "not_at_start": "Let us start again",
+    **_EFFORTS,
+    **{f"ready_{direction}": f"Get ready.\n{words}." for direction, words in _EFFORTS.items()},
+}
+
+
+def words_for(text: str, replaced: Mapping[str, str]) -> str:
+    """The words for a cue's `text`, which is a key or else the words themselves."""
+    if text in TEXTS:
+        return replaced.get(text, TEXTS[text])
+    # A lab's own outcome, such as too_slow.
+    return text.replace("_", " ").capitalize() if text.isidentifier() and text.islower() else text

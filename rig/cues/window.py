@@ -1,0 +1,155 @@
+"""The cue window's process. It reads its settings and then cues, and ends with its input."""
+
+import math
+import os
+import threading
+import time
+import traceback
+from collections import deque
+from typing import BinaryIO, NoReturn
+
+from rig.config.display import DisplayConfig
+from rig.cues import messages
+from rig.cues.canvas import Canvas, check_screen
+from rig.cues.display import FramesDropped, Pointer, Shown
+from rig.cues.keys import Keyboard
+from rig.cues.messages import Alive, Failed, Report, Request
+from rig.cues.scene import Scene
+from rig.cues.shapes import Shape
+from rig.cues.speaker import Speaker
+from rig.cues.values import Countdown, Cue, Instruction, Result, Tone
+from rig.errors import CortirigError
+
+_POLL_S = 0.01
+_ALIVE_S = 0.2
+# Restores a picture that was covered, and keeps the screen saver away.
+_REDRAW_S = 1.0
+_PATCH_S = 0.1
+_WARM_UP = (Instruction("relax"), Countdown(1234567890), Result("completed", True, 0.2, 0.2, 0.1))
+
+
+def frames_dropped(due: float, flip: float, frame_s: float) -> int:
+    """A picture may take half a frame to draw, and then wait a whole one for the refresh."""
+    return max(math.floor((flip - due) / frame_s - 0.5), 0)
+
+
+class Window:
+    def __init__(self, requests: BinaryIO, reports: BinaryIO) -> None:
+        self._requests, self._reports = requests, reports
+        self._config = DisplayConfig.model_validate_json(requests.readline())
+        self._sending = threading.Lock()
+        self._arrived = threading.Condition()
+        self._pictures: deque[Request] = deque()
+        self._keyboard = Keyboard(self._send, time.perf_counter)
+        self._speaker: Speaker | None = None
+        self._pointer: Pointer | None = None
+        self._cue: Cue = Instruction("wait")
+        self._drawn: list[Shape] = []
+        self._flipped = self._dark_at = self._alive_at = -math.inf
+
+    def run(self) -> NoReturn:
+        threading.Thread(target=self._receive, daemon=True).start()
+        try:
+            check_screen(self._config)
+            if self._config.sound:
+                self._speaker = Speaker(self._config.volume, self._answer)
+            canvas = Canvas(self._config, self._keyboard, self._point)
+            scene = Scene(self._config, canvas.size_m)
+            canvas.prepare([shape for cue in _WARM_UP for shape in scene.shapes(cue)])
+            while True:
+                self._turn(canvas)
+        except Exception as error:
+            self._end(error)
+
+    def _turn(self, canvas: Canvas) -> None:
+        with self._arrived:
+            self._arrived.wait_for(lambda: self._pictures, _POLL_S)
+            request = self._pictures.popleft() if self._pictures else None
+        began = time.perf_counter()
+        if self._draw(canvas, request):
+            # Where flips do not wait for the refresh, live cues would take a whole processor.
+            with self._arrived:
+                left_s = began + 0.9 * canvas.frame_s - time.perf_counter()
+                self._arrived.wait_for(self._numbered_waits, left_s)
+        canvas.poll()
+        self._keyboard.poll()
+        if self._pointer:
+            self._send(self._pointer)
+            self._pointer = None
+        if began - self._alive_at >= _ALIVE_S:
+            if self._speaker:
+                self._speaker.check()
+            self._alive_at = began
+            self._send(Alive())
+
+    def _numbered_waits(self) -> bool:
+        return any(request.number is not None for request in self._pictures)
+
+    def _draw(self, canvas: Canvas, request: Request | None) -> bool:
+        now = time.perf_counter()
+        number = request.number if request else None
+        self._cue = request.cue if request else self._cue
+        scene = Scene(self._config, canvas.size_m)
+        overlay = scene.patch(lit=number is not None or now < self._dark_at)
+        overlay += scene.typing_mark() if self._keyboard.typing else []
+        if not request and overlay == self._drawn and now - self._flipped < _REDRAW_S:
+            return False
+        flip = canvas.show(scene.shapes(self._cue) + overlay)
+        if number is not None:
+            self._answer(number, flip)
+            self._dark_at = flip + _PATCH_S
+        due = max(request.time, self._flipped) if request else flip
+        if count := frames_dropped(due, flip, canvas.frame_s):
+            self._send(FramesDropped(count))
+        self._drawn, self._flipped = overlay, flip
+        return True
+
+    def _receive(self) -> None:
+        try:
+            for request in map(messages.decode_request, self._requests):
+                if not isinstance(request.cue, Tone):
+                    with self._arrived:
+                        messages.enqueue(self._pictures, request)
+                        self._arrived.notify()
+                elif self._speaker:
+                    self._speaker.play(request.cue, request.number)
+                elif request.number is not None:
+                    self._answer(request.number, time.perf_counter())
+        except Exception as error:
+            self._end(error)
+        self._end(None)
+
+    def _point(self, x_m: float, y_m: float) -> None:
+        self._pointer = Pointer(x_m, y_m)
+
+    def _answer(self, number: int, when: float) -> None:
+        self._send(Shown(number, when))
+
+    def _send(self, report: Report) -> None:
+        with self._sending:
+            self._reports.write(messages.encode_report(report))
+
+    def _end(self, error: Exception | None) -> NoReturn:
+        """From any thread, and even if the drawing has hung."""
+        try:
+            self._keyboard.finish_note()
+            if isinstance(error, CortirigError):
+                self._send(Failed(str(error)))
+            elif error:
+                reason = traceback.format_exception_only(error)[-1].strip()
+                self._send(Failed(f"The cue window crashed ({reason})."))
+        finally:
+            os._exit(1 if error else 0)
+
+
+def main() -> None:
+    # The pipes move aside: libraries print to standard output, and on Windows a thread that waits
+    # on standard input keeps them from loading.
+    requests, reports = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb", buffering=0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    Window(requests, reports).run()
+
+
+if __name__ == "__main__":
+    main()
