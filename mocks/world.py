@@ -74,6 +74,9 @@ class Feed:
             self._times, self._values = times, values
         times = self._times[:count]
         ttl = self._cable.levels(times) if self._cable else np.zeros(count, np.int32)
+        # A photodiode answers sooner than samples are made ahead.
+        if refresh := getattr(self._sampler, "refresh", None):
+            refresh(times, self._values[:count])
         block = Block(self.next, times, self._values[:count], ttl)
         self._drop(count)
         return block
