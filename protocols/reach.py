@@ -119,6 +119,8 @@ class Reach(Protocol):
             self._start_known = True
         self.signals["angle"].tare(_STILL_S / 4)
         self.begin_trial()
+        start_x_m, start_y_m = self.signals["position"].zero
+        self.mark(start_x_m=start_x_m, start_y_m=start_y_m)
         self.show(self._cue(go=True), "cue", mark="cue_time")
         self.timeout(self.settings.onset_timeout_s)
 
