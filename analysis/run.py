@@ -156,7 +156,8 @@ def run_method(
         "emg": list(request.emg),
         "event": request.event,
     }
-    result.warnings = [*request.warnings, *result.warnings]
+    noted = [f"Noted in the recording: {text}" for text in dict.fromkeys(meta.warnings)]
+    result.warnings = [*request.warnings, *result.warnings, *noted]
     result.rejections = [*request.rejections, *result.rejections]
     return result
 

@@ -67,6 +67,54 @@ class CrossSpectrum:
         return lags_s, fft.fftshift(values), float(limit)
 
 
+class RunningCoherence:
+    """Welch's estimate, fed as the data arrive. The `coherence` analysis sums with it too."""
+
+    def __init__(
+        self, rate_hz: float, segment_s: float = 1.0, overlap: float = 0.0, window: str = "hann"
+    ) -> None:
+        self.rate_hz, self.window = rate_hz, window
+        self.samples = max(4, round(segment_s * rate_hz))
+        self.step = max(1, self.samples - round(overlap * self.samples))
+        self.segments = 0
+        self._powers = np.zeros((2, self.samples // 2 + 1))
+        self._cross = np.zeros(self.samples // 2 + 1, dtype=complex)
+
+    def add(self, a: ArrayLike, b: ArrayLike) -> None:
+        """Take an unbroken stretch of both signals, (time,), or several, (stretches, time).
+
+        Each is cut into whole segments from its first sample on, and the remainder is dropped.
+        Nothing is filtered or rectified here.
+        """
+        if np.shape(a) != np.shape(b):
+            raise CortirigError(
+                f"The signals have shapes {np.shape(a)} and {np.shape(b)}. "
+                "Give the same samples of both."
+            )
+        segments = cut_segments([a, b], self.samples, self.step).reshape(2, -1, self.samples)
+        if not np.isfinite(segments).all():
+            raise CortirigError("The signals have missing values (NaN). Leave those parts out.")
+        _, spectra = segment_spectra(segments, self.rate_hz, self.window)
+        self._powers += np.sum(np.abs(spectra) ** 2, axis=1)
+        self._cross += np.sum(spectra[0].conj() * spectra[1], axis=0)
+        self.segments += segments.shape[1]
+
+    def spectrum(self) -> CrossSpectrum:
+        """The estimate so far. It needs two segments."""
+        count = self.segments
+        if count < 2:
+            raise CortirigError(
+                f"The signals hold {count} segments of {self.samples / self.rate_hz:g} s, and the "
+                "coherence of fewer than two is always 1. Give more data or shorter segments."
+            )
+        power_a, power_b = self._powers / count
+        effective = effective_segments(count, self.samples, self.step, self.window)
+        return CrossSpectrum(
+            self.rate_hz, self.samples, power_a, power_b, self._cross / count, count, effective,
+            self.window,
+        )  # fmt: skip
+
+
 def welch_coherence(
     a: ArrayLike,
     b: ArrayLike,
@@ -80,34 +128,9 @@ def welch_coherence(
     Each segment has its mean removed, and none crosses from one trial into the next. Nothing is
     filtered or rectified here.
     """
-    samples = round(segment_s * rate_hz)
-    step = segment_step(samples, overlap)
-    if np.shape(a) != np.shape(b):
-        raise CortirigError(
-            f"The signals have shapes {np.shape(a)} and {np.shape(b)}. Give the same samples of both."
-        )
-    segments = cut_segments([a, b], samples, step).reshape(2, -1, samples)
-    count = segments.shape[1]
-    if count < 2:
-        raise CortirigError(
-            f"The signals hold {count} segments of {segment_s:g} s, and the coherence of fewer "
-            "than two is always 1. Give more data or shorter segments."
-        )
-    _, (first, second) = segment_spectra(segments, rate_hz, window)
-    return CrossSpectrum(
-        rate_hz,
-        samples,
-        np.mean(np.abs(first) ** 2, axis=0),
-        np.mean(np.abs(second) ** 2, axis=0),
-        np.mean(first.conj() * second, axis=0),
-        count,
-        effective_segments(count, samples, step, window),
-        window,
-    )
-
-
-def segment_step(samples: int, overlap: float) -> int:
-    return max(1, samples - round(overlap * samples))
+    running = RunningCoherence(rate_hz, segment_s, overlap, window)
+    running.add(a, b)
+    return running.spectrum()
 
 
 def effective_segments(segments: int, samples: int, step: int, window: str) -> float:

@@ -1,4 +1,4 @@
-"""Which signals are paired: `--pair`, else electrodes with muscles, else muscles with each other."""
+"""Which signals are paired: `--pair`, else electrodes with muscles, else muscles with muscles."""
 
 from __future__ import annotations
 

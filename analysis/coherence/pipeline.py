@@ -9,20 +9,21 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat
 
 from analysis.coherence import present
-from analysis.coherence.estimate import CrossSpectrum, effective_segments, segment_step
+from analysis.coherence.estimate import CrossSpectrum, RunningCoherence, effective_segments
 from analysis.coherence.pairs import Plan, plan_pairs
 from analysis.report.words import list_text, span_text
 from analysis.request import AnalysisError, Request
 from analysis.result import Result
 from analysis.settings import Band, EmgSettings, Span
 from analysis.steps import filters
-from analysis.steps.artefacts import outlying, outlying_text, peak_to_peak
+from analysis.steps.artefacts import outlying_text, peak_to_peak, without_outliers
 from analysis.steps.channels import Reference
 from analysis.steps.intervals import Interval, describe_intervals, steady_intervals
 from analysis.steps.reading import Epoch, Reader, emg_preparation
 from analysis.steps.spectra import coherence_p, in_band, near_mains, segment_spectra
 
 _DRIFT_HZ = 2.0
+_BATCH = 64
 
 
 class Settings(EmgSettings):
@@ -113,7 +114,7 @@ def _preparation(request: Request[Settings]) -> Any:
 def _search_band(request: Request[Settings], reader: Reader) -> tuple[float, float]:
     low_hz, high_hz = request.settings.band_hz
     if "band_hz" not in request.settings.model_fields_set:
-        slowest_hz = min(reader.rate, *(source.stream.rate for source in reader.sources))
+        slowest_hz = min([reader.rate, *(source.stream.rate for source in reader.sources)])
         high_hz = max(min(high_hz, 0.45 * slowest_hz), low_hz)
     reader.require_band(high_hz)
     return low_hz, high_hz
@@ -125,8 +126,11 @@ def _read_spectra(
     """Each pair's cross-spectrum, and the map band's mean coherence as (electrodes, sources)."""
     request, rate = reader.request, reader.rate
     settings: Settings = request.settings
-    samples = max(4, round(settings.segment_s * rate))
-    step = segment_step(samples, settings.overlap)
+    estimates = [
+        RunningCoherence(rate, settings.segment_s, settings.overlap, settings.taper)
+        for _ in plan.pairs
+    ]
+    samples, step = estimates[0].samples, estimates[0].step
     frequencies = np.fft.rfftfreq(samples, 1 / rate)
     mapped = in_band(frequencies, settings.map_band_hz) & ~near_mains(
         frequencies, request.mains_hz, 1
@@ -137,30 +141,22 @@ def _read_spectra(
         signals = _signals(piece, plan)
         for label, offset in cuts.items():
             segment = signals[:, offset : offset + samples]
-            _, transform = segment_spectra(segment, rate, settings.taper)
             labels.append(label)
             amplitudes.append(peak_to_peak(segment[plan.eeg_rows]))
-            paired.append(transform[plan.paired_rows])
-            whole_scalp.append(transform[:, mapped])
+            paired.append(segment[plan.paired_rows])
+            if plan.eeg:
+                whole_scalp.append(segment_spectra(segment, rate, settings.taper)[1][:, mapped])
 
-    reasons = outlying(amplitudes, settings.reject_factor, settings.reject_uv)
-    for label, reason in zip(labels, reasons, strict=True):
-        if reason:
-            request.reject("epoch", label, reason)
-    kept = [index for index, reason in enumerate(reasons) if not reason]
+    kept = without_outliers(request, labels, amplitudes, settings.reject_factor, settings.reject_uv)
     effective = effective_segments(len(kept), samples, step, settings.taper) if kept else 0
     request.require(round(effective), settings.min_epochs, "independent segments")
 
     place = {row: index for index, row in enumerate(plan.paired_rows)}
-    power = sum(np.abs(paired[index]) ** 2 for index in kept) / len(kept)
-    spectra = []
-    for a, b in ((place[a], place[b]) for a, b in plan.pairs):
-        cross: Any = sum(paired[index][a].conj() * paired[index][b] for index in kept) / len(kept)
-        spectra.append(
-            CrossSpectrum(
-                rate, samples, power[a], power[b], cross, len(kept), effective, settings.taper
-            )
-        )
+    for first in range(0, len(kept), _BATCH):
+        batch = np.stack([paired[index] for index in kept[first : first + _BATCH]], axis=1)
+        for estimate, (a, b) in zip(estimates, plan.pairs, strict=True):
+            estimate.add(batch[place[a]], batch[place[b]])
+    spectra = [estimate.spectrum() for estimate in estimates]
     if plan.eeg is None or not mapped.any():
         return spectra, None
     return spectra, _band_coherence(np.array(whole_scalp)[kept], len(plan.eeg.names))
@@ -216,8 +212,9 @@ def _judge(
             "a shared reference or one signal recorded twice."
         )
     return present.Finding(
-        pair, a, b, spectrum, mains, sorted(lines), float(frequencies[peak]), float(coherence[peak]),
-        corrected_limit, coherence_p(coherence[peak], spectrum.effective_segments, tests),
+        pair, a, b, spectrum, mains, sorted(lines), float(frequencies[peak]),
+        float(coherence[peak]), corrected_limit,
+        coherence_p(coherence[peak], spectrum.effective_segments, tests),
     )  # fmt: skip
 
 

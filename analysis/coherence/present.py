@@ -14,7 +14,7 @@ from analysis.coherence.estimate import CrossSpectrum
 from analysis.coherence.pairs import Plan
 from analysis.report import style
 from analysis.report.scalp import scalp_map
-from analysis.report.words import p_text, span_text
+from analysis.report.words import p_cell, p_text, span_text
 from analysis.result import Plot
 
 _CUMULANT_MS = 250.0
@@ -55,7 +55,8 @@ def verdict(best: Finding, pairs: int, band_hz: tuple[float, float]) -> str:
         among = f", the highest of {pairs} pairs" if pairs > 1 else ""
         return f"Coherence between {best.a} and {best.b} peaks at {peak}{among} ({test})."
     who = f"between {best.a} and {best.b}" if pairs == 1 else f"in any of {pairs} pairs"
-    return f"There is no coherence beyond chance {who} at {span_text(band_hz)} (highest {peak}, {test})."
+    band = span_text(band_hz)
+    return f"There is no coherence beyond chance {who} at {band} (highest {peak}, {test})."
 
 
 def summary(findings: list[Finding]) -> dict[str, pd.DataFrame]:
@@ -65,7 +66,7 @@ def summary(findings: list[Finding]) -> dict[str, pd.DataFrame]:
             "Peak": finding.peak_coherence,
             "At (Hz)": finding.peak_hz,
             "Corrected limit": finding.corrected_limit,
-            "p": p_text(finding.p_value).removeprefix("p ").removeprefix("= "),
+            "p": p_cell(finding.p_value),
             "Beyond chance": finding.significant,
         }
         for finding in findings

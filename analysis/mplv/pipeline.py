@@ -15,7 +15,7 @@ from analysis.request import AnalysisError, Request
 from analysis.result import Result
 from analysis.settings import Band, EmgSettings, Span
 from analysis.steps import filters, sides
-from analysis.steps.artefacts import outlying, outlying_text, peak_to_peak
+from analysis.steps.artefacts import outlying_text, peak_to_peak, without_outliers
 from analysis.steps.chance import laterality, require_surrogates
 from analysis.steps.channels import (
     EegChannels,
@@ -151,15 +151,14 @@ def _read_phasors(
             epochs.append(phasors[:, span])
             amplitudes.append(peak_to_peak(eeg[:, span]))
 
-    kept: list[Phasors] = []
-    reasons = outlying(amplitudes, settings.reject_factor, settings.reject_uv)
-    for label, epoch, reason in zip(labels, epochs, reasons, strict=True):
-        if reason or len(kept) == settings.max_epochs:
-            request.reject("epoch", label, reason or f"beyond max_epochs = {settings.max_epochs}")
-        else:
-            kept.append(epoch)
+    sound = without_outliers(
+        request, labels, amplitudes, settings.reject_factor, settings.reject_uv
+    )
+    kept = sound[: settings.max_epochs]
+    for index in sound[len(kept) :]:
+        request.reject("epoch", labels[index], f"beyond max_epochs = {settings.max_epochs}")
     request.require(len(kept), settings.min_epochs)
-    stacked = np.stack(kept, axis=1)
+    stacked = np.stack([epochs[index] for index in kept], axis=1)
     return stacked[:-1], stacked[-1, :, history:]
 
 
@@ -232,16 +231,16 @@ def _methods(
     emg_steps += " and rectified" if settings.rectify else " and not rectified"
     rejection = f" {outlying_text(settings.reject_factor, settings.reject_uv)}".rstrip()
     return (
-        f"EEG sampled at {rate_hz:g} Hz was {referencing}. EEG and EMG ({muscle_text(muscle)}) were "
-        f"notch-filtered at {list_text(f'{hz:g}' for hz in request.mains_hz)} Hz, and the EMG was "
-        f"{emg_steps}. Both were band-passed at {span_text(settings.band_hz)} (zero-phase "
+        f"EEG sampled at {rate_hz:g} Hz was {referencing}. EEG and EMG ({muscle_text(muscle)}) "
+        f"were notch-filtered at {list_text(f'{hz:g}' for hz in request.mains_hz)} Hz, and the EMG "
+        f"was {emg_steps}. Both were band-passed at {span_text(settings.band_hz)} (zero-phase "
         f"Butterworth, order {settings.filter_order}), and their Hilbert phases were cut into "
         f"{settings.epoch_s:g} s epochs from {describe_intervals(request, intervals)}.{rejection} "
         f"The multi-phase locking value (Parmar et al. 2024) across {epochs} epochs was computed "
         f"between {list_text(finding.label for finding in findings)} and the EMG at lags of 0–"
         f"{settings.max_delay_ms:g} ms in one-sample steps, and averaged over the epoch. Its "
-        f"largest value was tested at α = {settings.alpha:g} against {settings.surrogates:,} random "
-        "re-pairings of whole epochs, each contributing its maximum over lags and electrodes. "
-        "Where the test passed, the lag of the maximum was taken as the delay, with a 95 % "
-        f"percentile interval from {settings.bootstraps:,} bootstrap resamples of the epochs."
+        f"largest value was tested at α = {settings.alpha:g} against {settings.surrogates:,} "
+        "random re-pairings of whole epochs, each contributing its maximum over lags and "
+        "electrodes. Where the test passed, the lag of the maximum was taken as the delay, with a "
+        f"95 % percentile interval from {settings.bootstraps:,} bootstrap resamples of the epochs."
     )

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from analysis.mplv.delay import DelayEstimate
 from analysis.report import style
-from analysis.report.words import p_text, span_text
+from analysis.report.words import p_cell, p_text, span_text
 from analysis.result import Plot
 from rig.signals import Side
 
@@ -56,7 +56,8 @@ def verdict(findings: list[Finding], muscle: str, band_hz: tuple[float, float]) 
             delay = "with no delay inside the range searched ("
         else:
             low, high = estimate.delay_ci_ms
-            delay = f"with a delay of {estimate.delay_ms:.1f} ms (95 % interval {low:.0f}–{high:.0f} ms, "
+            interval = f"95 % interval {low:.0f}–{high:.0f} ms"
+            delay = f"with a delay of {estimate.delay_ms:.1f} ms ({interval}, "
         clauses.append(
             f"to {finding.label} {delay}M-PLV {estimate.coherence:.3f}, {p_text(estimate.p_value)})"
         )
@@ -70,7 +71,7 @@ def summary(findings: list[Finding], laterality: float | None) -> dict[str, pd.D
             "Electrode": finding.label,
             "M-PLV": finding.estimate.coherence,
             "Chance limit": finding.estimate.threshold,
-            "p": finding.estimate.p_value,
+            "p": p_cell(finding.estimate.p_value),
             "Delay (ms)": finding.estimate.delay_ms,
             "95 % interval (ms)": "{:.1f}–{:.1f}".format(*finding.estimate.delay_ci_ms)
             if finding.estimate.delay_ci_ms

@@ -23,10 +23,12 @@ def scalp_map(
     limits: tuple[float, float] | None = None,
     colours: str = SEQUENTIAL,
     marked: Sequence[int] = (),
+    dotted: Sequence[int] = (),
 ) -> Any:
     """Draw one value per electrode and return the image, for `figure.colorbar`.
 
-    Colour stays near the electrodes, and those with NaN are left out. `marked` rows get a ring.
+    Colour stays near the electrodes, and those with NaN are left out. `marked` rows get a ring,
+    and `dotted` ones a white dot.
     """
     from mne.viz import plot_topomap
 
@@ -51,5 +53,6 @@ def scalp_map(
         )
         axes.set_aspect("equal")
         axes.set_axis_off()
+    axes.plot(*points[list(dotted)].T, ".", markersize=2.5, color="white")
     axes.plot(*points[list(marked)].T, "o", markersize=8, color="#d55e00", fillstyle="none")
     return image

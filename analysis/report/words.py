@@ -7,6 +7,11 @@ def p_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 
 
+def p_cell(p_value: float | None) -> str | None:
+    """For a column that is headed p."""
+    return None if p_value is None else p_text(p_value).removeprefix("p ").removeprefix("= ")
+
+
 def span_text(edges: tuple[float, float], unit: str = "Hz") -> str:
     """15–25 Hz, or -1.5 to 4.5 s where a dash would be read as a minus."""
     return f"{edges[0]:g}{' to ' if edges[0] < 0 else '–'}{edges[1]:g} {unit}"

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from analysis.request import Request
 from rig.streams import Channel
 
 MISSING, RAILED, FLAT = "has missing values (NaN)", "is railed", "is flat"
@@ -106,6 +107,21 @@ def outlying(
     if limit_uv:
         reasons[(amplitudes > limit_uv * 1e-6).any(axis=1)] = f"EEG amplitude over {limit_uv:g} µV"
     return list(reasons)
+
+
+def without_outliers(
+    request: Request,
+    labels: Sequence[str],
+    amplitudes_v: ArrayLike,
+    factor: float | None,
+    limit_uv: float | None = None,
+) -> list[int]:
+    """Reject the epochs that are `outlying`, and return the indices of the others."""
+    reasons = outlying(amplitudes_v, factor, limit_uv)
+    for label, reason in zip(labels, reasons, strict=True):
+        if reason:
+            request.reject("epoch", label, reason)
+    return [index for index, reason in enumerate(reasons) if not reason]
 
 
 def outlying_text(factor: float | None, limit_uv: float | None = None) -> str:

@@ -12,6 +12,8 @@ import pandas as pd
 from analysis.request import AnalysisError, Request
 from rig.errors import suggest
 
+_TRIGGER_SLACK_S = 0.05  # between a trial's own times and the arrival of its triggers
+
 
 @dataclass(frozen=True)
 class Moment:
@@ -60,8 +62,7 @@ def valid_trials(
         trial["label"] = f"attempt {attempt}" if repeated else f"trial {trial['number']}"
         absent = [name for name in columns if not math.isfinite(trial.get(name, math.nan))]
         if not trial["valid"]:
-            outcome = str(trial["outcome"]).replace("_", " ")
-            request.reject("trial", trial["label"], f"discarded while recording ({outcome})")
+            request.reject("trial", trial["label"], _discarded(trial["outcome"]))
         elif absent:
             request.reject("trial", trial["label"], f"has no {absent[0]}")
         else:
@@ -73,14 +74,22 @@ def event_moments(request: Request, names: str | None = None) -> list[Moment]:
     """The events with a name or code (default: `--event`); several are joined by commas.
 
     An event is listed once as sent and once per device that received it. The copy on the
-    reference stream is used, because it is the one timed by the EEG's own samples.
+    reference stream is used, because it is the one timed by the EEG's own samples. Events
+    of trials that were discarded while recording are rejected, unless there are no others.
     """
     names = names or request.event or ""
     events = request.recording.events
     wanted = [names] if (events["name"] == names).any() else names.split(",")
     chosen = pd.concat([_events_named(request, name.strip()) for name in wanted])
     times = sorted(time for time in set(chosen["time"]) if _in_range(request, time, time))
-    return [Moment(f"event at {time:.2f} s", float(time)) for time in times]
+    moments = [Moment(f"event at {time:.2f} s", float(time)) for time in times]
+    outcomes = [_discarded_outcome(request, time) for time in times]
+    if all(outcomes):
+        return moments
+    for moment, outcome in zip(moments, outcomes, strict=True):
+        if outcome:
+            request.reject("trial", moment.label, outcome)
+    return [moment for moment, outcome in zip(moments, outcomes, strict=True) if not outcome]
 
 
 def trial_moments(
@@ -149,6 +158,21 @@ def describe_intervals(request: Request, intervals: Sequence[Interval]) -> str:
 def _in_range(request: Request, start_s: float, stop_s: float) -> bool:
     earliest, latest = request.settings.start_s, request.settings.stop_s
     return (earliest is None or start_s >= earliest) and (latest is None or stop_s <= latest)
+
+
+def _discarded(outcome: str) -> str:
+    return f"discarded while recording ({outcome.replace('_', ' ')})"
+
+
+def _discarded_outcome(request: Request, time_s: float) -> str | None:
+    """Why the trial that a trigger belongs to was discarded, if it was."""
+    trials = request.recording.trials
+    begun = (trials["start"].to_numpy() <= time_s + _TRIGGER_SLACK_S).nonzero()[0]
+    if not len(begun):
+        return None
+    trial = trials.iloc[begun[-1]]
+    within = not time_s > trial["stop"] + _TRIGGER_SLACK_S
+    return _discarded(trial["outcome"]) if within and not trial["valid"] else None
 
 
 def _events_named(request: Request, name: str) -> pd.DataFrame:

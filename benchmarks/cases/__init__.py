@@ -12,3 +12,27 @@ a recording to `path` and returns the keyword arguments for `analysis.run.run_me
 
 `noise.write_noise` makes such recordings without holding them in memory.
 """
+
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
+from analysis.run import METHODS
+
+
+def methods_with_cases(wanted: Sequence[str] = ()) -> list[str]:
+    """The `wanted` methods, or else all that have a module here."""
+    known = [method for method in METHODS if find_spec(_module(method))]
+    chosen = [method.replace("_", "-") for method in wanted]
+    if unknown := set(chosen) - set(known):
+        raise SystemExit(f"No cases for {', '.join(unknown)}. Choose from: {', '.join(known)}.")
+    return chosen or known
+
+
+def load_case(method: str) -> ModuleType:
+    return import_module(_module(method))
+
+
+def _module(method: str) -> str:
+    return f"{__name__}.{method.replace('-', '_')}"

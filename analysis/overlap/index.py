@@ -1,0 +1,136 @@
+"""The overlap index and its chance level, on plain arrays.
+
+Spectra are (segments, channels, frequencies), as from `analysis.steps.spectra.segment_spectra`,
+cut down to the band in which peaks are sought.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from analysis.steps.chance import pairings, permutation_p
+from rig.errors import CortirigError
+from rig.progress import Progress, no_progress
+
+Spectra = NDArray[np.complexfloating]
+Values = NDArray[np.float64]
+
+_BATCH_VALUES = 2**18
+
+
+@dataclass(frozen=True)
+class Index:
+    """One form of the index, with a value for each pair of muscles."""
+
+    value: Values
+    chance: Values
+    """The mean over re-paired segments."""
+    chance_range: Values
+    """(2, pairs): the central 95 % of those."""
+
+
+@dataclass(frozen=True)
+class OverlapEstimate:
+    maps: Values
+    """Peak coherence, (muscles, electrodes)."""
+    limit: float
+    """What chance exceeds with probability alpha, anywhere in any map."""
+    muscle_p_values: Values
+    """Of each map's highest value, corrected for frequencies, electrodes and muscles."""
+    pairs: list[tuple[int, int]]
+    published: Index
+    normalised: Index
+    pair_p_values: Values
+    """That chance gives so high a published index, corrected for the number of pairs."""
+
+
+def coherence_maps(eeg: Spectra, emg: Spectra) -> Values:
+    """Magnitude-squared coherence as (muscles, electrodes, frequencies)."""
+    cross = _unit_power(emg).transpose(2, 1, 0) @ _unit_power(eeg).conj().transpose(2, 0, 1)
+    return np.abs(cross.transpose(1, 2, 0)) ** 2
+
+
+def overlap_index(a: ArrayLike, b: ArrayLike, normalised: bool = False) -> Values:
+    """sum(a b) / (sum(a) sum(b)) of two maps, with electrodes on the last axis.
+
+    That is 1 / K for flat maps over K electrodes, so it cannot be compared between caps. The
+    `normalised` form, sum(a b) / sqrt(sum(a²) sum(b²)), is 1 for maps of the same shape.
+    """
+    first, second = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
+    shared = np.sum(first * second, axis=-1)
+    if normalised:
+        return shared / np.sqrt(np.sum(first**2, axis=-1) * np.sum(second**2, axis=-1))
+    return shared / (first.sum(axis=-1) * second.sum(axis=-1))
+
+
+def estimate_overlap(
+    eeg: Spectra,
+    emg: Spectra,
+    surrogates: int = 1000,
+    alpha: float = 0.05,
+    seed: int = 0,
+    progress: Progress = no_progress,
+) -> OverlapEstimate:
+    """Both indices for every pair of muscles, beside what re-paired segments give.
+
+    All muscles are re-paired together. Muscles that are coherent with each other have similar
+    maps even without any EEG coupling, and so the chance level keeps that similarity.
+    """
+    if len(eeg) != len(emg) or eeg.shape[2] != emg.shape[2] or min(emg.shape[:2]) < 2:
+        raise CortirigError(
+            f"The spectra have shapes {eeg.shape} and {emg.shape}. Give the same segments and "
+            "frequencies of both, with at least two segments and two muscles."
+        )
+    maps = coherence_maps(eeg, emg).max(axis=2)
+    null = _repaired_maps(eeg, emg, surrogates, np.random.default_rng(seed), progress)
+    highest = null.max(axis=(1, 2))
+    a, b = np.triu_indices(len(maps), 1)
+
+    indices, scores = [], []
+    for normalised in (False, True):
+        value = overlap_index(maps[a], maps[b], normalised)
+        chance = overlap_index(null[:, a], null[:, b], normalised)
+        indices.append(Index(value, chance.mean(axis=0), np.quantile(chance, [0.025, 0.975], 0)))
+        scores.append(np.vstack([value, chance]))
+    # Pairs differ in their chance level, so they are standardised before taking the maximum.
+    z = (scores[0] - scores[0].mean(axis=0)) / np.maximum(scores[0].std(axis=0), 1e-12)
+    return OverlapEstimate(
+        maps=maps,
+        limit=float(np.quantile(highest, 1 - alpha)),
+        muscle_p_values=np.array([permutation_p(peak, highest) for peak in maps.max(axis=1)]),
+        pairs=list(zip(a.tolist(), b.tolist(), strict=True)),
+        published=indices[0],
+        normalised=indices[1],
+        pair_p_values=np.array([permutation_p(score, z[1:].max(axis=1)) for score in z[0]]),
+    )
+
+
+def _unit_power(spectra: Spectra) -> Spectra:
+    power = np.sum(np.abs(spectra) ** 2, axis=0)
+    if not (np.isfinite(power) & (power > 0)).all():
+        raise CortirigError("A channel is flat or has missing values (NaN). Leave it out.")
+    return spectra / np.sqrt(power)
+
+
+def _repaired_maps(
+    eeg: Spectra, emg: Spectra, surrogates: int, rng: np.random.Generator, progress: Progress
+) -> Values:
+    """Peak coherence with the segments re-paired at random: (surrogates, muscles, electrodes)."""
+    segments, muscles, _ = emg.shape
+    scalp = np.ascontiguousarray(_unit_power(eeg).conj().transpose(2, 0, 1), dtype=np.complex64)
+    arm = np.ascontiguousarray(_unit_power(emg).transpose(2, 1, 0), dtype=np.complex64)
+    peaks = np.zeros((muscles, surrogates, eeg.shape[1]))
+    batch = max(1, _BATCH_VALUES // (segments * muscles))
+    stage = "Testing against re-paired segments"
+    for first in range(0, surrogates, batch):
+        progress(stage, first / surrogates)
+        part = peaks[:, first : first + batch]
+        orders = pairings(segments, part.shape[1], rng)
+        for scalp_bin, arm_bin in zip(scalp, arm, strict=True):
+            cross = arm_bin.take(orders, axis=1).reshape(-1, segments) @ scalp_bin
+            np.maximum(part, np.abs(cross).reshape(part.shape), out=part)
+    progress(stage, 1.0)
+    return peaks.transpose(1, 0, 2) ** 2

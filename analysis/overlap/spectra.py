@@ -1,0 +1,122 @@
+"""Read the holds as segment spectra of the Laplacian EEG and of the muscles."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from analysis.overlap.index import Spectra
+from analysis.overlap.settings import Settings
+from analysis.request import AnalysisError, Request
+from analysis.steps import filters, sides, spatial
+from analysis.steps.artefacts import peak_to_peak, without_outliers
+from analysis.steps.channels import EegChannels, Source
+from analysis.steps.intervals import Interval
+from analysis.steps.reading import Reader, emg_preparation
+from analysis.steps.spectra import in_band, segment_spectra
+from rig.electrodes import site_position, standard_name
+from rig.signals import Side
+
+FILTER_ORDER = 6
+SITE_RADIUS_M = 0.025  # leaves no hole between 10-10 sites, and does not reach the next row
+
+_FEWEST_ELECTRODES = 3
+_PAD_S = 0.5
+
+
+@dataclass(frozen=True)
+class Scalp:
+    """The electrodes that have a Laplacian."""
+
+    names: list[str]
+    positions: NDArray[np.float64]
+    hemispheres: list[Side | None]
+    sites: list[str]
+    """The nearest of the sensorimotor sites."""
+    weights: NDArray[np.float64]
+    sensorimotor: NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class HoldSpectra:
+    frequencies_hz: NDArray[np.float64]
+    eeg: Spectra
+    emg: Spectra
+    rate_hz: float
+    holds: int
+    """How many gave a segment."""
+
+
+def plan_scalp(request: Request[Settings], eeg: EegChannels) -> Scalp:
+    settings = request.settings
+    rows, weights = spatial.hjorth_laplacian(eeg.positions)
+    sites = np.array([site_position(site) for site in settings.sites])
+    distances_m = np.linalg.norm(eeg.positions[rows, np.newaxis] - sites, axis=2)
+    hemispheres = [eeg.hemisphere(row) for row in rows]
+    chosen = distances_m.min(axis=1) <= SITE_RADIUS_M
+    if settings.hemisphere != "both":
+        if request.side is None:
+            raise AnalysisError(f"hemisphere = {settings.hemisphere}, but {sides.UNKNOWN_SIDE}.")
+        wanted = sides.hemispheres(request)[settings.hemisphere]
+        chosen &= np.array([hemisphere in (wanted, None) for hemisphere in hemispheres], dtype=bool)
+    if chosen.sum() < _FEWEST_ELECTRODES:
+        raise AnalysisError(
+            f"Of {len(eeg.names)} usable electrodes, {chosen.sum()} are sensorimotor and have "
+            f"neighbours all round for a Laplacian. A map needs at least {_FEWEST_ELECTRODES}. "
+            "Use a denser cap, or widen the setting sites."
+        )
+    nearest = [settings.sites[column] for column in distances_m.argmin(axis=1)]
+    return Scalp(
+        [eeg.names[row] for row in rows], eeg.positions[rows], hemispheres,
+        [standard_name(site) or site for site in nearest], weights, np.flatnonzero(chosen),
+    )  # fmt: skip
+
+
+def read_spectra(
+    request: Request[Settings],
+    holds: list[Interval],
+    eeg: EegChannels,
+    scalp: Scalp,
+    muscles: list[Source],
+) -> HoldSpectra:
+    """Each hold is filtered with the data around it, so no segment or filter meets a joint."""
+    settings = request.settings
+    reader = Reader(
+        request, eeg, muscles, emg_preparation(settings.rectify, settings.emg_highpass_hz)
+    )
+    reader.require_band(settings.filter_hz[1])
+    ratio = min(Fraction(settings.resample_hz / reader.rate).limit_denominator(2000), Fraction(1))
+    rate_hz = reader.rate * ratio.numerator / ratio.denominator
+    samples = round(settings.segment_s * rate_hz)
+    frequencies_hz = np.fft.rfftfreq(samples, 1 / rate_hz)
+    passed = in_band(frequencies_hz, settings.filter_hz)
+
+    labels, sources, amplitudes, spectra = [], [], [], []
+    for piece, cuts in reader.stretches(holds, round(settings.segment_s * reader.rate), _PAD_S):
+        scalp_signals, emg = (_resampled(part, ratio) for part in (piece.eeg, piece.emg))
+        signals = np.vstack([scalp.weights @ scalp_signals, emg])
+        signals = filters.band_pass(signals, rate_hz, *settings.filter_hz, FILTER_ORDER)
+        for label, offset in cuts.items():
+            first = round((piece.pad + offset) * ratio)
+            segment = signals[:, first : first + samples]
+            labels.append(label)
+            sources.append(piece.interval.label)
+            amplitudes.append(peak_to_peak(segment[scalp.sensorimotor]))
+            spectra.append(segment_spectra(segment, rate_hz, "hamming")[1][:, passed])
+
+    kept = without_outliers(request, labels, amplitudes, settings.reject_factor, settings.reject_uv)
+    request.require(len(kept), settings.min_epochs, "segments", "Use more trials.")
+    eeg_spectra, emg_spectra = np.split(
+        np.array([spectra[index] for index in kept]), [len(scalp.names)], axis=1
+    )
+    holds_used = len({sources[index] for index in kept})
+    return HoldSpectra(frequencies_hz[passed], eeg_spectra, emg_spectra, rate_hz, holds_used)
+
+
+def _resampled(values: NDArray[np.float64], ratio: Fraction) -> NDArray[np.float64]:
+    centred = values - values.mean(axis=1, keepdims=True)
+    return signal.resample_poly(centred, *ratio.as_integer_ratio(), axis=1, padtype="line")

@@ -1,0 +1,56 @@
+"""One trial's torque onset and EMG envelopes, on plain arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from analysis.steps import filters
+
+_ONSET_SMOOTHING_S = 0.025
+_NOISE_SDS = 3.0
+_SPIKE_SDS = 3.0
+
+
+def refine_onset(
+    torque_nm: ArrayLike, rate_hz: float, rest_samples: int, threshold_nm: float = 0.15
+) -> int | None:
+    """The sample at which the effort passes `threshold_nm` above rest, or None if it never does.
+
+    It is the last crossing before the torque is half-way to its peak, so an earlier twitch does
+    not count. The first `rest_samples` give the zero, and raise the threshold to 3 SD if need be.
+    The smoothing is far shorter than that of the averages, which would move the onset forward.
+    """
+    smooth = filters.moving_mean(torque_nm, round(_ONSET_SMOOTHING_S * rate_hz))
+    smooth = smooth - smooth[:rest_samples].mean()
+    threshold = max(threshold_nm, _NOISE_SDS * smooth[:rest_samples].std())
+    effort = smooth[rest_samples:]
+    if not len(effort) or effort.max() <= 2 * threshold:
+        return None
+    half_way = rest_samples + int(np.argmax(effort > effort.max() / 2))
+    return int(np.flatnonzero(smooth[:half_way] <= threshold)[-1]) + 1
+
+
+def emg_envelope(
+    rectified: ArrayLike,
+    rate_hz: float,
+    rest: slice,
+    spike_window_s: float | None = 0.25,
+    lowpass_hz: float = 30.0,
+) -> NDArray[np.float64]:
+    """The envelope of rectified EMG, (..., time), above its mean during the samples `rest`.
+
+    In each window of `spike_window_s`, values over its mean + 3 SD are replaced by its mean.
+    A sixth-order Butterworth low-pass then runs forwards and backwards.
+    """
+    values = np.array(rectified, dtype=float)
+    if spike_window_s:
+        length = max(1, round(spike_window_s * rate_hz))
+        for first in range(0, values.shape[-1], length):
+            window = values[..., first : first + length]
+            mean = window.mean(axis=-1, keepdims=True)
+            spikes = window > mean + _SPIKE_SDS * window.std(axis=-1, keepdims=True)
+            np.copyto(window, mean, where=spikes)
+    # Taken after the spikes are gone, so that a resting muscle comes out at zero.
+    values -= values[..., rest].mean(axis=-1, keepdims=True)
+    return filters.band_pass(values, rate_hz, None, lowpass_hz, order=6)
