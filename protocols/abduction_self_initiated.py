@@ -151,8 +151,7 @@ class AbductionSelfInitiated(TorqueProtocol):
             self.fire("left_band")
 
     def enter_completed(self) -> None:
-        held_nm = float(self.torque.mean(self.settings.hold_s) @ self.axis)
-        self._conclude("completed", held_nm / self.mvt_nm())
+        self._conclude("completed", self.torque_mvt(self.settings.hold_s))
 
     def enter_too_early(self) -> None:
         self._conclude("too_early")

@@ -50,7 +50,8 @@ class Mvt(TorqueProtocol):
         ("timeout", "ready", "effort"),
         ("timeout", "effort", "judge"),
         ("judged", "judge", "rest"),
-        ("continue", "undecided", "rest"),
+        ("continue", "undecided", "extended"),
+        ("more_efforts", "extended", "rest"),
         ("accept", "undecided", "accepted"),
         ("timeout", "undecided", "accepted"),
         ("next_direction", "accepted", "rest"),
@@ -116,7 +117,6 @@ class Mvt(TorqueProtocol):
         self.fire("judged")
 
     def enter_undecided(self) -> None:
-        self._allowed[self.direction] = self._made() + efforts.AGREEING
         best = efforts.best_mvt(self._peaks(self.direction))
         otherwise = (
             f"accept (a) the best three, {best:.1f} Nm, flagged as not converged"
@@ -129,6 +129,10 @@ class Mvt(TorqueProtocol):
         )
         self.show(Instruction("wait"))
         self.timeout(self.settings.decision_s)
+
+    def enter_extended(self) -> None:
+        self._allowed[self.direction] = self._made() + efforts.AGREEING
+        self.fire("more_efforts")
 
     def enter_accepted(self) -> None:
         if efforts.best_mvt(self._peaks(self.direction)) is None:

@@ -22,15 +22,13 @@ class DisplayConfig(Settings):
     shift: Annotated[float, Field(ge=-1, le=1)] = 0.0
     """Moves every cue towards the side that the participant sees: -1 far left, 1 far right."""
     photodiode: Literal["top-left", "top-right", "bottom-left", "bottom-right"] | None = None
-    """The corner of a patch that turns white for 0.1 s with every numbered picture."""
+    """The corner of a patch that changes between black and white with every new cue."""
     sound: bool = True
     volume: Fraction = 0.5
     font: str = ""
     """An installed font, for scripts that the default lacks."""
     texts: dict[str, str] = {}
     """Replacements for the words in `rig.cues.texts`, by key."""
-    mirror: str | None = None
-    """A loopback HOST:PORT that gets a copy of every cue; `emulate` watches it."""
 
     @field_validator("width_m")
     @classmethod

@@ -131,11 +131,15 @@ class Canvas:
 
     def _make_text(self, shape: Text) -> Any:
         right_to_left = {"R", "AL"} & set(map(unicodedata.bidirectional, shape.text))
-        return self._visual.TextStim(
+        text = self._visual.TextStim(
             self._window, shape.text, font=self._font, pos=shape.position, height=shape.size,
             color=shape.colour, wrapWidth=4, languageStyle="Arabic" if right_to_left else "LTR",
             autoLog=False,
         )  # fmt: skip
+        width = text.boundingBox[0] / self._window.size[1]
+        if width > shape.widest:
+            text.height = shape.size * shape.widest / width
+        return text
 
     def _listen(self, keyboard: Keyboard, pointed: Callable[[float, float], None]) -> None:
         from pyglet.window import key

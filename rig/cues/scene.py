@@ -41,7 +41,7 @@ class Scene:
         width_m, self._height_m = size_m or (config.width_m, config.width_m * 9 / 16)
         self._half_width = width_m / self._height_m / 2
         self._column = min(_COLUMN, 1.8 * self._half_width)
-        self._shift = config.shift * (self._half_width - self._column / 2)
+        self._shift = config.shift * (0.97 * self._half_width - self._column / 2)
         self._painters: dict[type, Callable[[Any], list[Shape]]] = {
             cues.Instruction: self._instruction,
             cues.Fixation: lambda cue: _cross(),

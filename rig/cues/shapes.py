@@ -5,7 +5,7 @@ Lengths are in heights of the picture, from its centre, with y upwards.
 
 import math
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from rig.cues.values import Point
@@ -32,6 +32,8 @@ class Text:
     position: Point
     size: float
     colour: str
+    widest: float = 1.0
+    """Make it smaller if, in the font at hand, it would be wider than this."""
 
 
 Shape = Polygon | Text
@@ -63,7 +65,7 @@ def stroke(points: list[Point], width: float, colour: str) -> list[Shape]:
 def moved(shape: Shape, right: float) -> Shape:
     if isinstance(shape, Text):
         x, y = shape.position
-        return Text(shape.text, (x + right, y), shape.size, shape.colour)
+        return replace(shape, position=(x + right, y))
     return Polygon(tuple((x + right, y) for x, y in shape.points), shape.colour)
 
 
@@ -79,7 +81,8 @@ def paragraphs(words: str, y: float, size: float, room: Point, colour: str) -> l
             depth += _PARAGRAPH_SPACING * size
         span = rows[-1][1] if rows else 0.0
         if span + size <= room[1] and all(_width(line) <= columns for line, _ in rows):
-            return [Text(line, (0.0, y + span / 2 - at), size, colour) for line, at in rows]
+            top = y + span / 2
+            return [Text(line, (0.0, top - at), size, colour, room[0]) for line, at in rows]
         size *= 0.93
 
 

@@ -15,7 +15,6 @@ from rig.cues.display import FramesDropped, Pointer, Shown
 from rig.cues.keys import Keyboard
 from rig.cues.messages import Alive, Failed, Report, Request
 from rig.cues.scene import Scene
-from rig.cues.shapes import Shape
 from rig.cues.speaker import Speaker
 from rig.cues.values import Countdown, Cue, Instruction, Result, Tone
 from rig.errors import CortirigError
@@ -24,7 +23,6 @@ _POLL_S = 0.01
 _ALIVE_S = 0.2
 # Restores a picture that was covered, and keeps the screen saver away.
 _REDRAW_S = 1.0
-_PATCH_S = 0.1
 _WARM_UP = (Instruction("relax"), Countdown(1234567890), Result("completed", True, 0.2, 0.2, 0.1))
 
 
@@ -44,8 +42,8 @@ class Window:
         self._speaker: Speaker | None = None
         self._pointer: Pointer | None = None
         self._cue: Cue = Instruction("wait")
-        self._drawn: list[Shape] = []
-        self._flipped = self._dark_at = self._alive_at = -math.inf
+        self._lit = self._marked = False
+        self._flipped = self._alive_at = -math.inf
 
     def run(self) -> NoReturn:
         threading.Thread(target=self._receive, daemon=True).start()
@@ -86,22 +84,21 @@ class Window:
         return any(request.number is not None for request in self._pictures)
 
     def _draw(self, canvas: Canvas, request: Request | None) -> bool:
-        now = time.perf_counter()
-        number = request.number if request else None
-        self._cue = request.cue if request else self._cue
-        scene = Scene(self._config, canvas.size_m)
-        overlay = scene.patch(lit=number is not None or now < self._dark_at)
-        overlay += scene.typing_mark() if self._keyboard.typing else []
-        if not request and overlay == self._drawn and now - self._flipped < _REDRAW_S:
+        stale = time.perf_counter() - self._flipped >= _REDRAW_S
+        if not (request or stale or self._marked != self._keyboard.typing):
             return False
-        flip = canvas.show(scene.shapes(self._cue) + overlay)
+        self._cue, number = request[:2] if request else (self._cue, None)
+        self._lit ^= number is not None
+        self._marked = self._keyboard.typing
+        scene = Scene(self._config, canvas.size_m)
+        mark = scene.typing_mark() if self._marked else []
+        flip = canvas.show([*scene.shapes(self._cue), *scene.patch(self._lit), *mark])
         if number is not None:
             self._answer(number, flip)
-            self._dark_at = flip + _PATCH_S
         due = max(request.time, self._flipped) if request else flip
         if count := frames_dropped(due, flip, canvas.frame_s):
             self._send(FramesDropped(count))
-        self._drawn, self._flipped = overlay, flip
+        self._flipped = flip
         return True
 
     def _receive(self) -> None:

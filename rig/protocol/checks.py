@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from rig.errors import ProtocolError, suggest
 from rig.protocol.base import BUILT_IN_STATES, Protocol, ProtocolSettings
 from rig.protocol.source import ClassSource
+from rig.protocol.trials import Trial
 
 SIGNALS = ("torque", "angle", "position", "force")
 HIGHEST_CODE = 255
 _RESERVED_EVENTS = ("finish", "pause", "discard", "stop", "skip", "state")
 _OPERATOR_EVENTS = ("continue", "accept")
+_OWN_COLUMNS = (*Trial.__dataclass_fields__, "type")
 _SETS_TIMEOUT = {"timeout", "countdown", "instruct"}
 _FINISHES = {"finish", "finish_if_done"}
 
@@ -107,6 +109,9 @@ def _names(cls: type[Protocol], source: ClassSource) -> Iterator[str]:
                 yield f"{trigger.where}: `triggers` has no {trigger.text!r}. " + suggest(
                     trigger.text, cls.triggers
                 )
+        for column in source.columns(method):
+            if column.text in _OWN_COLUMNS:
+                yield f"{column.where}: every trial has a column {column.text!r}. Use another name."
         for setting in source.settings(method):
             known = cls.Settings.model_fields
             if setting.text not in known and not hasattr(cls.Settings, setting.text):

@@ -11,6 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from rig.cues.values import Cue
 from rig.devices.registry import plugins
 from rig.errors import ProtocolError, suggest
 from rig.protocol.base import Protocol, ProtocolSettings
@@ -59,11 +60,14 @@ def _from_file(path: Path) -> LoadedProtocol:
         raise ProtocolError(f"There is no protocol file {path}. Check its folder and name.")
     source = read_text(path)
     module = _execute(source, path)
-    defined = [
-        value
-        for value in dict.fromkeys(v for v in vars(module).values() if isinstance(v, type))
-        if issubclass(value, Protocol) and value.__module__ == module.__name__
-    ]
+    classes = dict.fromkeys(value for value in vars(module).values() if isinstance(value, type))
+    own = [cls for cls in classes if cls.__module__ == module.__name__]
+    if new_cue := next((cls for cls in own if issubclass(cls, Cue)), None):
+        raise ProtocolError(
+            f"{path.name} defines the cue {new_cue.__name__}, which the window cannot draw. "
+            "Use those of rig.cues.values."
+        )
+    defined = [cls for cls in own if issubclass(cls, Protocol)]
     found = [cls for cls in defined if not any(cls in other.__mro__[1:] for other in defined)]
     if not found:
         raise ProtocolError(

@@ -99,6 +99,14 @@ class ClassSource:
                 keyword = "name" if name == "trigger" else "trigger"
                 yield from _literals(call, _TRIGGER_ARGUMENT[name], keyword, member)
 
+    def columns(self, method: str) -> Iterator[Found]:
+        """The names given to `mark`."""
+        for name, call, member in self._calls(method):
+            if name == "mark":
+                yield from (Found(k.arg, member.where(k)) for k in call.keywords if k.arg)
+            elif name == "show":
+                yield from _literals(call, 2, "mark", member)
+
     def settings(self, method: str) -> Iterator[Found]:
         """The names read as self.settings.NAME."""
         for node, member in self._nodes(method):

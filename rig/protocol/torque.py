@@ -49,9 +49,9 @@ class TorqueProtocol(Protocol):
         self.direction = direction
         self.axis = self.torque.axis(direction)
 
-    def torque_mvt(self) -> float:
-        """The last 250 ms of torque, as a fraction of MVT."""
-        return float(self.torque.mean(SMOOTHING_S) @ self.axis) / self.mvt_nm(self.direction)
+    def torque_mvt(self, over_s: float = SMOOTHING_S) -> float:
+        """The mean of the latest torque, as a fraction of MVT."""
+        return float(self.torque.mean(over_s) @ self.axis) / self.mvt_nm(self.direction)
 
     def in_band(self, value: float, target: float, tolerance: float, for_s: float = 0.0) -> bool:
         """Whether `value` has been on target for so long in this state. Clipped input never is."""
