@@ -10,9 +10,13 @@ from rig.signals import DIRECTIONS, JOINT_TORQUES
 
 ONSET_NM = 0.15
 """An effort's true onset is when its torque passes this."""
+ONSET_DEG = 0.5
+"""A reach's true onset is when the elbow has turned by this."""
+ELBOW_DEG_PER_M = 300.0
 EMG_LEAD_S = 0.05
 """The electromechanical delay."""
 
+_ONSET_STEP_S = 0.001
 _RECOVERY_S = 40.0
 _REACHING = np.array([0.12, 0.28, 0.05, 0.12, 0.06, 0.2, 0.04])
 _RETURNING = np.array([0.08, 0.12, 0.15, 0.15, 0.1, 0.1, 0.04])
@@ -62,10 +66,28 @@ class Arm:
         """A push from rest, whose onset is noted."""
         self.push(start, duration_s, direction, torque_nm)
         joint, sign = DIRECTIONS[direction]
-        times = start + np.linspace(0, duration_s, 1000)
-        passed = sign * self.plan.torque(times)[:, JOINT_TORQUES.index(joint)] >= ONSET_NM
+        times = np.arange(start, start + duration_s, _ONSET_STEP_S)
+        planned_nm = self.plan.torque(times)[:, JOINT_TORQUES.index(joint)]
+        self._note_onset(times, sign * planned_nm >= ONSET_NM)
+
+    def begin_reach(self, start: float, duration_s: float, to_m: np.ndarray) -> float:
+        """A reach from rest, whose onset is noted and returned."""
+        self.reach(start, duration_s, to_m, outward=True)
+        times = np.arange(start, start + duration_s, _ONSET_STEP_S)
+        ahead_m = self.plan.hand(times)[:, 1]
+        return self._note_onset(times, ELBOW_DEG_PER_M * abs(ahead_m - ahead_m[0]) >= ONSET_DEG)
+
+    def twitch(self, start: float) -> None:
+        """The hand sets off a few millimetres, and falls back."""
+        rest_m = self.plan.hand.at(start)
+        onset = self.begin_reach(start, 0.3, rest_m + np.array([0, 0.005]))
+        self.reach(start + 0.3, 0.4, rest_m, outward=False)
+        self.plan.note("false_starts", onset)
+
+    def _note_onset(self, times: np.ndarray, passed: np.ndarray) -> float:
         if passed.any() and not passed[0]:
             self.plan.note("onsets", times[passed.argmax()])
+        return float(times[passed.argmax()])
 
     def prepare(self, now: float, onset: float) -> None:
         """The cortex gets ready for a movement of its own choosing, if there is time."""

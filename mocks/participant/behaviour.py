@@ -18,6 +18,7 @@ _GLANCE_S = 0.35
 _BAR_LAG_S = 0.12
 """How old the torque on the screen is taken to be."""
 _WRIST_PLAN_S = 120.0
+_FALSE_START_RATE = 0.04
 
 
 class Behaviour:
@@ -149,7 +150,7 @@ class Behaviour:
         start = time + random.uniform(shortest + 0.2, max(longest, shortest + 0.4))
         aim = cue.target * self._effort * (1 + np.clip(random.normal(0, 0.09), -0.2, 0.2))
         early = time + random.uniform(0.4, 0.75) * shortest
-        if random.random() < 0.04 and early > soon:
+        if random.random() < _FALSE_START_RATE and early > soon:
             start = early
             plan.note("false_starts", start)
         elif self._fails():
@@ -182,16 +183,17 @@ class Behaviour:
             self._return_hand(soon, -self._cursor_offset_m)
             return
         start = time + random.uniform(2.8, 4.0)
+        if random.random() < _FALSE_START_RATE:
+            self._arm.twitch(start - 1.5)
+            start += 3.0
         share = self._effort
         if self._person.profile == "stroke" and self._fails():
             share *= random.uniform(0.55, 0.75)
             plan.note("failed_trials", start)
         miss_m = random.uniform(-0.25, 0.25, 2) * cue.radius_m
         goal_m = share * np.array(cue.target_m) + miss_m - self._cursor_offset_m
-        duration_s = float(np.clip(self._person.reach_s * random.normal(1, 0.08), 1.4, 4.0))
-        self._arm.prepare(soon, start)
-        self._arm.reach(start, duration_s, goal_m, outward=True)
-        plan.note("onsets", start)
+        duration_s = float(np.clip(self._person.reach_s * random.normal(1, 0.08), 1.9, 5.0))
+        self._arm.prepare(soon, self._arm.begin_reach(start, duration_s, goal_m))
 
     def _return_hand(self, soon: float, home_m: np.ndarray) -> None:
         away_m = np.hypot(*(self._plan.hand.at(soon + 5) - home_m))

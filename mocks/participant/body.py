@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mocks.participant.arm import ELBOW_DEG_PER_M
 from mocks.participant.artefacts import Artefacts
 from mocks.participant.noise import GRID_HZ, Noise, bell, frequencies, generator
 from mocks.participant.person import BETA_WIDTH_HZ, GAMMA_WIDTH_HZ, POOL_OF, POOLS, Person
@@ -25,7 +26,6 @@ MECHANICS = {
 MECHANICS_WIDTH = 9
 RESTING_ELBOW_DEG = 90.0
 
-_ELBOW_DEG_PER_M = 300.0
 _POOL_OF = np.array(POOL_OF)
 _POOL_LEADERS = np.array([POOL_OF.index(pool) for pool in range(len(POOLS))])
 _ENGAGED_ACTIVATION = 0.12
@@ -44,6 +44,7 @@ class Body:
         self.plan = plan
         self.key = key
         self.start = start
+        self.sampled_until = start
         self.artefacts = Artefacts(plan, generator(*key, "artefacts"), start)
         hz = frequencies()
         beta = bell(person.beta_hz, BETA_WIDTH_HZ) * hz**12 / (hz**12 + 13.0**12)
@@ -57,7 +58,9 @@ class Body:
         self._ipsilateral_coupling = person.ipsilateral_coupling.astype(np.float32)
 
     def grid(self, first: int, count: int) -> np.ndarray:
-        return self.start + np.arange(first, first + count) / GRID_HZ
+        times = self.start + np.arange(first, first + count) / GRID_HZ
+        self.sampled_until = max(self.sampled_until, times[-1])
+        return times
 
     def sources(self, first: int, times: np.ndarray, activation: np.ndarray) -> np.ndarray:
         """Cortical and ocular sources, each about 1 at its usual size."""
@@ -87,7 +90,7 @@ class Body:
         drive += indirect[:, IPSILATERAL] * self._ipsilateral_coupling
         reaching = self.plan.reaching(times)
         if reaching.any():
-            drive *= 1 - reaching * (0.35 if person.profile == "stroke" else 0.15)
+            drive *= 1 - reaching * (0.45 if person.profile == "stroke" else 0.15)
             drive += reaching * person.gamma_coupling * direct[:, GAMMA, None]
         return drive[:, _POOL_OF]
 
@@ -98,7 +101,7 @@ class Body:
         steadiness = 1 + self.person.unsteadiness * wander[:, -1:]
         values[:, MECHANICS["torque"]] += plan.torque(times) * steadiness
         hand_m = plan.hand(times)
-        values[:, MECHANICS["angle"]] += _ELBOW_DEG_PER_M * hand_m[:, 1:]
+        values[:, MECHANICS["angle"]] += ELBOW_DEG_PER_M * hand_m[:, 1:]
         values[:, MECHANICS["position"]] += hand_m + plan.bow(times)
         values[:, MECHANICS["force"]] += plan.force(times)
         return values

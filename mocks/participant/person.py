@@ -115,9 +115,9 @@ def draw_person(profile: str, seed: int, side: Side, visit: int) -> Person:
 
     strength = trait("strength", (1.0, 0.18), (0.55, 0.12))
     recovery = _RECOVERY_BY_VISIT[min(visit, 3) - 1] * trait("recovery", (0.85, 0.075), None)
-    arm = trait("coupling", (0.26, 0.035), (0.26, 0.035))
+    arm = trait("coupling", (0.2, 0.02), None)
     wrist = 0.02 + 0.2 * recovery if stroke else trait("wrist", (0.11, 0.015), None)
-    ipsilateral = trait("ipsilateral", (0.02, 0.01), (0.14, 0.03))
+    ipsilateral = trait("ipsilateral", (0.0, 0.0), (0.11, 0.02))
     delay_s = trait("delay", (0.030, 0.008), (0.080, 0.015))
     erd_percent = trait("erd", _PEAK_ERD_PERCENT[profile, side], None) if planted else 0.0
     # After stroke the largest ERD is often frontocentral, or over the other hemisphere.
@@ -132,7 +132,7 @@ def draw_person(profile: str, seed: int, side: Side, visit: int) -> Person:
         unsteadiness=trait("unsteadiness", (0.011, 0.002), (0.015, 0.002)),
         failure_rate=0.1 if stroke else 0.05,
         synergy=trait("synergy", (0.15, 0.07), (0.75, 0.17)),
-        reach_s=trait("reach", (1.7, 0.2), (2.9, 0.4)),
+        reach_s=trait("reach", (2.2, 0.15), (3.6, 0.5)),
         bow_m=trait("bow", (0.004, 0.0012), (0.014, 0.005)),
         beta_hz=trait("beta", (21, 1), None),
         gamma_hz=trait("gamma", (35.5, 1), None),
@@ -141,8 +141,8 @@ def draw_person(profile: str, seed: int, side: Side, visit: int) -> Person:
         delay_s=delay_s,
         ipsilateral_delay_s=delay_s + trait("detour", (0.008, 0.003), None),
         coupling=planted * np.array([arm, arm, arm, wrist]),
-        ipsilateral_coupling=planted * np.array([*[ipsilateral] * 3, 0.5 * wrist * stroke]),
-        gamma_coupling=trait("gamma coupling", (0.2, 0.035), None) * (profile == "control"),
+        ipsilateral_coupling=planted * np.array([*[ipsilateral] * 3, 0.6 * wrist * stroke]),
+        gamma_coupling=trait("gamma coupling", (0.14, 0.02), None) * (profile == "control"),
         source_separation_m=trait("separation", (0.030, 0.004), (0.009, 0.004)),
         wrist_spread=recovery if stroke else 0.0,
         wrist_strength=0.15 + 0.85 * recovery if stroke else 1.0,

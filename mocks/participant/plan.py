@@ -95,6 +95,9 @@ class Plan:
     def note(self, event: str, time: float) -> None:
         self.times[event].append(float(time))
 
+    def events_until(self, now: float) -> dict[str, list[float]]:
+        return {name: [time for time in times if time <= now] for name, times in self.times.items()}
+
     def abandon(self, after: float) -> None:
         """Forget the deliberate events that have not begun by then."""
         for event in ("onsets", "false_starts", "failed_trials", "other_arm"):

@@ -80,8 +80,8 @@ def jaw_field(points: np.ndarray) -> np.ndarray:
 def background(key: tuple[object, ...], points: np.ndarray) -> Noise:
     """1/f activity that neighbouring electrodes largely share."""
     squared_m2 = ((points[:, None] - points) ** 2).sum(axis=2)
-    shared = 0.6 * np.exp(-squared_m2 / (2 * 0.07**2)) + 0.37 * np.exp(-squared_m2 / (2 * 0.03**2))
-    mixing = _BACKGROUND_V * np.linalg.cholesky(shared + 0.03 * np.eye(len(points))).T
+    shared = 0.6 * np.exp(-squared_m2 / (2 * 0.07**2)) + 0.34 * np.exp(-squared_m2 / (2 * 0.03**2))
+    mixing = _BACKGROUND_V * np.linalg.cholesky(shared + 0.06 * np.eye(len(points))).T
     hz = frequencies()
     spectrum = np.where(hz < 200, (hz**2 + 0.4**2) ** -0.65 / (1 + (hz / 110) ** 6), 0)
     return Noise(key, [spectrum] * len(points), mixing)

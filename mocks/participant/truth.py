@@ -61,5 +61,4 @@ def _wrist(person: Person) -> dict[str, Any]:
         "modulation": depth,
         "spread": person.wrist_spread,
         "beta_width_hz": BETA_WIDTH_HZ,
-        "fugl_meyer": person.fugl_meyer,
     }

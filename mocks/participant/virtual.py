@@ -46,9 +46,11 @@ class VirtualParticipant:
         self._body = Body(self._person, self._plan, key, start)
         self._light = Light(generator(*key, "light"))
         self._on_screen: type[Cue] | None = None
+        self._last_cue_time = start
 
     def perceive(self, time: float, cue: Cue) -> None:
         """Every cue, live update and tone, in order of time."""
+        self._last_cue_time = time
         if isinstance(cue, Tone):  # The picture that comes with it says what to do.
             return
         if type(cue) is not self._on_screen:
@@ -64,11 +66,13 @@ class VirtualParticipant:
         """What was planted, as JSON. Only the lists under "times" hold true times."""
         person = self._person
         lesion_side = {"left": "right", "right": "left"}[person.side]
+        now = max(self._last_cue_time, self._body.sampled_until)
         return {
             **self._identity,
             "lesion_side": lesion_side if person.profile == "stroke" else None,
             "dominant_side": "right",
+            "fugl_meyer": person.fugl_meyer,
             "mvt_nm": dict(person.mvt_nm),
             **planted(person, protocol_name),
-            "times": {name: list(times) for name, times in self._plan.times.items()},
+            "times": self._plan.events_until(now),
         }

@@ -1,5 +1,6 @@
 """What each channel of a device is connected to, as the rig file implies."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,15 @@ from rig.streams import StreamInfo
 
 _NOT_SIGNALS = ("trigger", "counter")
 _FIRST_EXTERNALS = ("EXG1", "EXG2", "EX1", "EX2")
+# What labs call the muscles. Any other name is taken for the middle deltoid.
+_CALLED = {
+    "anterior_deltoid": r"(ant|front).*delt|delt.*ant|\badl?\b",
+    "posterior_deltoid": r"(post|rear).*delt|delt.*post|\bpdl?\b",
+    "biceps": r"\bbic|\bbb\b",
+    "brachioradialis": r"brachiorad|\bbrd?\b",
+    "triceps": r"\btri|\btb\b",
+    "wrist_extensor": r"wrist|extensor|\b(ecr|ecu|edc)",
+}
 # A sensor that no table uses: which mechanical column it follows, and with what gain.
 _BY_KIND = {"force": (0, 4.0), "torque": (0, 1.0), "angle": (4, 1.0), "position": (6, 1.0)}
 
@@ -79,13 +89,11 @@ class Wiring:
         for pair, muscle in enumerate(rig.muscle_list()):
             if muscle.stream != device:
                 continue
-            known = [i for i, name in enumerate(MUSCLES) if name in muscle.name.lower()]
+            known = _muscle_named(muscle.name)
             weights = (1.0,) if len(muscle.channels) == 1 else (0.6, -0.4)
             for channel, weight in zip(muscle.channels, weights, strict=True):
                 tested = muscle.arm in ("tested", side)
-                self.leads.append(
-                    Lead(self._take(channel), min(known or [0]), tested, weight, pair)
-                )
+                self.leads.append(Lead(self._take(channel), known, tested, weight, pair))
 
     def _connect_shared(self, rig: Rig, device: str, specs: dict[str, SignalSpec]) -> None:
         """Both ends of a shared channel carry one signal: the goniometer, unless a table says."""
@@ -134,6 +142,11 @@ def joint_angles_deg(hand_m: np.ndarray, links_m: tuple[float, float]) -> np.nda
     elbow = np.arccos(np.clip((x**2 + y**2 - upper**2 - fore**2) / (2 * upper * fore), -1, 1))
     shoulder = np.arctan2(y, x) - np.arctan2(fore * np.sin(elbow), upper + fore * np.cos(elbow))
     return np.degrees(np.column_stack([shoulder, elbow]))
+
+
+def _muscle_named(name: str) -> int:
+    words = name.lower().replace("_", " ")
+    return next((MUSCLES.index(m) for m, called in _CALLED.items() if re.search(called, words)), 0)
 
 
 def _inverse(name: str, spec: SignalSpec) -> np.ndarray:
