@@ -62,6 +62,14 @@ def joint_torque_matrix(
     return np.array([[*np.cross(axis, lever), *axis] for axis, lever in joints]) * mirror
 
 
+def looks_shuffled(matrix: np.ndarray) -> bool:
+    """Whether each load comes mostly from a voltage of its own, but not in their order."""
+    sizes = np.abs(matrix)
+    main = sizes.argmax(axis=1).tolist()
+    one_each = (2 * sizes.max(axis=1) > sizes.sum(axis=1)).all() and len(set(main)) == len(main)
+    return bool(one_each and main != sorted(main))
+
+
 def looks_transposed(matrix: np.ndarray) -> bool:
     """Whether a calibration matrix has the sizes of force and moment in its columns, not rows.
 

@@ -10,7 +10,13 @@ from rig.config.channels import ChannelRef, one_device
 from rig.errors import ConfigError
 from rig.settings import Settings
 from rig.signals import JOINT_TORQUES, Side, SignalSpec
-from rig.statics import Direction, joint_torque_matrix, looks_transposed, mounting_matrix
+from rig.statics import (
+    Direction,
+    joint_torque_matrix,
+    looks_shuffled,
+    looks_transposed,
+    mounting_matrix,
+)
 from rig.units import lookup_unit
 
 # The bounds catch centimetres typed for metres.
@@ -127,8 +133,13 @@ class TorqueConfig(Settings):
         """What is allowed but probably wrong, each with its remedy."""
         if self.channel:
             return []
-        doubts = []
-        if looks_transposed(self._calibration(folder)):
+        doubts, matrix = [], self._calibration(folder)
+        if looks_shuffled(matrix):
+            doubts.append((
+                "The calibration matrix's rows or columns look out of order.",
+                "Rows must run Fx, Fy, Fz, Mx, My, Mz, and columns as channels does in [torque].",
+            ))  # fmt: skip
+        if looks_transposed(matrix):
             doubts.append((
                 "The calibration matrix looks transposed.",
                 "Compare it with the cell's sheet: each row must give one of Fx, Fy, Fz, Mx, My, Mz.",

@@ -106,9 +106,10 @@ def test_one_clipped_voltage_marks_all_torques():
     assert formula.clipped(volts)
 
 
-def test_a_transposed_matrix_is_doubted_and_a_singular_one_refused():
+def test_a_transposed_or_shuffled_matrix_is_doubted_and_a_singular_one_refused():
     assert cell().doubts(Path()) == []
     assert "transposed" in cell(matrix=SHEET.T.tolist()).doubts(Path())[0][0]
+    assert "out of order" in cell(matrix=SHEET[:, ::-1].tolist()).doubts(Path())[0][0]
     with pytest.raises(ConfigError, match="repeats"):
         cell(matrix=SHEET[[0, 0, 2, 3, 4, 5]].tolist()).spec("right", Path())
 
