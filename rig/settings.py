@@ -33,7 +33,10 @@ class Settings(BaseModel):
         field = cls.model_fields.get(key)
         if field is None or not isinstance(value, str):
             return value
-        options = (field.annotation, *get_args(field.annotation))
+        options = [
+            get_args(option)[0] if get_origin(option) is Annotated else option
+            for option in (field.annotation, *get_args(field.annotation))
+        ]
         if value.strip().lower() in ("none", "null") and type(None) in options:
             return None
         if any(get_origin(option) in (list, tuple) for option in options):
