@@ -8,7 +8,7 @@ from rig.cues.display import DisplayState, Post, Shown
 from rig.cues.values import Cue
 
 if TYPE_CHECKING:
-    from mocks.runtime import VirtualRuntime
+    from mocks.runtime import RehearsalRuntime, VirtualRuntime
 
 _FRAME_S = 1 / 60
 
@@ -17,7 +17,10 @@ class VirtualDisplay:
     """Cues appear at the next refresh of a 60 Hz screen."""
 
     def __init__(
-        self, runtime: "VirtualRuntime", post: Post, perceive: Callable[[float, Cue], None] | None
+        self,
+        runtime: "VirtualRuntime | RehearsalRuntime",
+        post: Post,
+        perceive: Callable[[float, Cue], None] | None,
     ) -> None:
         self._runtime, self._post, self._perceive = runtime, post, perceive
         self._crashed = False

@@ -1,4 +1,4 @@
-"""Virtual time: the real engine and drivers, wired in memory to the emulators."""
+"""Where simulations run: in virtual time and wired in memory, or in real time."""
 
 import heapq
 import itertools
@@ -111,4 +111,25 @@ class VirtualRuntime(Runtime):
 
     def make_display(self, config: DisplayConfig, post: Post) -> Display:
         self.display = VirtualDisplay(self, post, self._perceive)
+        return self.display
+
+
+class RehearsalRuntime(Runtime):
+    """Real time, sockets and ports, with or without a real window."""
+
+    def __init__(self, window: bool) -> None:
+        self.display: VirtualDisplay | None = None
+        self._window = window
+
+    def call_at(self, time: float, call: Callable[[], None]) -> None:
+        timer = threading.Timer(min(time - self.now(), threading.TIMEOUT_MAX), call)
+        timer.daemon = True
+        timer.start()
+
+    def make_display(self, config: DisplayConfig, post: Post) -> Display:
+        if self._window:
+            # Nobody listens, and whoever watches wants the terminal too.
+            watched = config.model_copy(update={"fullscreen": False, "sound": False})
+            return super().make_display(watched, post)
+        self.display = VirtualDisplay(self, post, None)
         return self.display

@@ -64,6 +64,8 @@ class Meta(BaseModel):
     sources: list[str] = []
     """The vendor files that were imported."""
     warnings: list[str] = []
+    emulated: bool = False
+    """Recorded from emulators, not from a person."""
     truth: dict[str, Any] | None = None
     """What a simulation planted. No analysis reads it."""
     software_version: str = ""

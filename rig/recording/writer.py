@@ -138,6 +138,13 @@ class RecordingWriter:
         self.streams[name] = StreamWriter(group, info)
         return self.streams[name]
 
+    def order_streams(self, names: list[str]) -> None:
+        streams = self._file["streams"]
+        for key in map(safe_name, names):
+            # A link that is made anew goes to the end.
+            streams.move(key, ".moving")
+            streams.move(".moving", key)
+
     def set_table(self, name: str, table: pd.DataFrame) -> None:
         """Store one of `meta.TABLES`, a dataset per column."""
         group = self._file.create_group(name, track_order=True)

@@ -55,6 +55,7 @@ class Link:
         """The layout in use, with the rig file's calibration; None until the device gives one."""
         self.samples = 0
         self.gaps = 0
+        self.last_gap: Discontinuity | None = None
         self.limit_s = math.inf
         """Samples beyond this many seconds' worth are not kept."""
         self.streaming = False
@@ -220,7 +221,7 @@ class Link:
         if gap:
             self._detector = EdgeDetector(*self._masks(info), first_sample=first)
             if first:
-                self.gaps += 1
+                self.gaps, self.last_gap = self.gaps + 1, gap
                 self._log("gap", id=stream.id, sample=first, reason=gap.reason, missing=gap.missing)
         stream.samples += len(raw)
         if self._recorder:

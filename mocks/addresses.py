@@ -1,0 +1,85 @@
+"""Change a lab's device addresses, and nothing else, into ones that emulators can serve."""
+
+import itertools
+import socket
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from urllib.parse import quote, urlencode
+
+import tomlkit
+
+from mocks.emulators import emulator_class
+from mocks.ports import TerminalPort
+from rig.config.address import Address, is_loopback, split_host_port
+from rig.config.model import Rig
+from rig.devices.serial_port import is_network_port
+from rig.files import safe_name
+
+_BEHIND_A_LIBRARY = ("nidaq", "ni-lines", "parallel")
+
+
+def emulated_text(rig: Rig, ports_folder: Path | None, keep_usable: bool = False) -> str:
+    """The rig file with every address on this machine. Serial ports go into `ports_folder`.
+
+    On Windows they become TCP ports. Without the folder, the addresses are for virtual time only.
+    """
+    made_up = itertools.count(50000)
+    document = tomlkit.parse(rig.text)
+    tables = [(name, document["devices"][name], rig.address(name)) for name in rig.devices]  # type: ignore[index]
+    if rig.trigger_address:
+        tables.append(("trigger_box", document["triggers"], rig.trigger_address))
+    with ExitStack() as held:
+
+        def free_place() -> str:
+            if ports_folder is None:
+                return f"127.0.0.1:{next(made_up)}"
+            # Each stays bound until all are chosen, so that no two are the same.
+            listener = held.enter_context(socket.create_server(("127.0.0.1", 0)))
+            return f"127.0.0.1:{listener.getsockname()[1]}"
+
+        for name, table, address in tables:
+            if not (keep_usable and is_servable(address)):
+                link = ports_folder / safe_name(name) if ports_folder else None
+                _move(table, link, free_place)
+    return tomlkit.dumps(document)
+
+
+def is_servable(address: Address) -> bool:
+    emulator = emulator_class(address.scheme)
+    if emulator.wire == "own":
+        return address.options.get("scope") == "machine"
+    place = address.target
+    if address.scheme in _BEHIND_A_LIBRARY:
+        place = address.options.get("emulator", "")
+    elif emulator.wire == "serial" and not is_network_port(place):
+        return TerminalPort.can_be_at(Path(place))
+    if not place:
+        return False
+    host, port = split_host_port(place.rstrip("/"), address.where, emulator.default_port)
+    if not is_loopback(host):
+        return False
+    try:
+        # The vendor's own program may be running there.
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return False
+    return True
+
+
+def _move(table: dict, link: Path | None, free_place: Callable[[], str]) -> None:
+    address = Address.parse(str(table["url"]))
+    target, options = address.target, dict(address.options)
+    wire = emulator_class(address.scheme).wire
+    if wire == "own":
+        table.pop("scope", None)
+        options["scope"] = "machine"
+    elif address.scheme in _BEHIND_A_LIBRARY:
+        table.pop("emulator", None)
+        options["emulator"] = free_place()
+    elif wire == "serial" and link and TerminalPort.can_be_at(link):
+        target = link.as_posix()
+    else:
+        target = free_place()
+    query = f"?{urlencode(options, safe=':,')}" if options else ""
+    table["url"] = f"{address.scheme}://{quote(target, safe=':/, ')}{query}"

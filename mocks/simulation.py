@@ -1,0 +1,217 @@
+"""Whole sessions without hardware: the real engine and drivers against emulators."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from mocks.addresses import emulated_text
+from mocks.faults import COMPUTER_FAULTS, FailingDisk, Fault, schedule, switch_equipment
+from mocks.participant import VirtualParticipant
+from mocks.runtime import RehearsalRuntime, VirtualRuntime
+from mocks.server import Server
+from mocks.wire import build_wires
+from mocks.world import World
+from rig.config.load import parse_rig
+from rig.config.model import Rig
+from rig.config.template import rig_text
+from rig.errors import ConfigError, ProtocolError
+from rig.progress import Progress, no_progress
+from rig.protocol.loading import load_protocol
+from rig.recording.meta import Meta
+from rig.runtime import Runtime
+from rig.session.engine import Outcome, Session
+from rig.session.folder import as_calibration
+from rig.session.observer import Observer, Status
+from rig.session.plan import SessionPlan, plan_recording, plan_session
+from rig.signals import Side
+
+_QUICK_CALIBRATION = {"instructions_s": 1, "rest_s": 3, "decision_s": 1}
+
+
+def simulate(
+    protocol: str | os.PathLike[str],
+    out: str | Path,
+    *,
+    amplifier: str | None = None,
+    profile: str = "control",
+    seed: int = 1,
+    side: Side = "right",
+    settings: Mapping[str, Any] | None = None,
+    visit: int = 1,
+    participant: str | None = None,
+    faults: Sequence[str] = (),
+    behaviour: str = "normal",
+    rig: Rig | None = None,
+    realtime: bool = False,
+    window: bool = False,
+    resume: bool = False,
+    overwrite: bool = False,
+    observers: Iterable[Observer] = (),
+    progress: Progress = no_progress,
+) -> Outcome:
+    """Run a protocol on the virtual participant, after the MVT calibration that it needs.
+
+    The rig is that of the protocol's paper unless one is given. Time is virtual, and the samples
+    follow from the seed, unless `realtime` or `window` asks for real sockets and ports.
+    """
+    cls = load_protocol(protocol).cls
+    directions = cls.torque_directions(cls.Settings.parse(settings, cls.name))
+    if rig is None:
+        rig = parse_rig(_default_rig(cls.name, cls.needs, directions, amplifier))
+    if _needs_real_time(rig) and not (realtime or window):
+        raise ConfigError("LSL streams exist in real time only. Add --realtime.")
+    if not resume:
+        plan_recording(rig, out, 1, overwrite)  # Refuse a taken name before calibrating.
+    person = Simulation(profile, seed, side, visit, behaviour, progress)
+    for text in faults:
+        Fault.parse(text, rig)
+    who = participant or f"sim-{profile}-{seed}"
+    calibration = person.calibrate(rig, who) if cls.needs_mvt and not resume else None
+
+    def plan(served: Rig) -> SessionPlan:
+        return plan_session(
+            protocol, served, who, side=side, visit=visit, settings=settings, resume=resume,
+            out=out, overwrite=overwrite, seed=seed, calibration=calibration, emulated=True,
+        )  # fmt: skip
+
+    return person.run(rig, plan, faults, observers, realtime=realtime or window, window=window)
+
+
+@dataclass
+class Simulation:
+    """One virtual person, who can sit any number of sessions."""
+
+    profile: str = "control"
+    seed: int = 1
+    side: Side = "right"
+    visit: int = 1
+    behaviour: str = "normal"
+    progress: Progress = no_progress
+    world: World | None = field(default=None, init=False)
+    """Of the latest session, with the devices' true clocks."""
+
+    def calibrate(self, rig: Rig, participant: str) -> dict[str, Any]:
+        if _needs_real_time(rig):
+            rig = parse_rig(rig.text.replace("lsl://EEG", "brainproducts://127.0.0.1:51244"))
+        six_axis = len(rig.signal_specs(self.side)["torque"].components) > 1
+        settings = {**_QUICK_CALIBRATION, "directions": "all" if six_axis else "abduction"}
+        # Even one who will not move in the session has a strength to be measured.
+        willing = Simulation(self.profile, self.seed, self.side, self.visit, progress=self.progress)
+        with tempfile.TemporaryDirectory(prefix="cortirig-") as folder:
+
+            def plan(served: Rig) -> SessionPlan:
+                return plan_session(
+                    "mvt", served, participant, side=self.side, settings=settings,
+                    out=Path(folder, "mvt.h5"), seed=self.seed, emulated=True,
+                )  # fmt: skip
+
+            outcome = willing.run(rig, plan)
+        if not outcome.meta.result:
+            raise ProtocolError(
+                "The simulated MVT calibration reached no result. Check the rig's [torque] table."
+            )
+        return as_calibration(outcome.path, outcome.meta)
+
+    def run(
+        self,
+        rig: Rig,
+        plan: Callable[[Rig], SessionPlan],
+        faults: Sequence[str] = (),
+        observers: Iterable[Observer] = (),
+        *,
+        realtime: bool = False,
+        window: bool = False,
+    ) -> Outcome:
+        """`plan` is given the rig with the emulators' addresses."""
+        parsed = [Fault.parse(text, rig) for text in faults]
+        if window and any(fault.kind == "window" for fault in parsed):
+            raise ConfigError("--fault window: with --window, close the window itself instead.")
+        with self._real(rig, parsed, window) if realtime else self._virtual(rig, parsed) as stage:
+            session = Session(plan(stage.rig), [stage, *observers], stage.runtime)
+            outcome = session.run(self.progress)
+        if session.interrupted:
+            raise KeyboardInterrupt(f"Stopped. What was recorded is in {outcome.path}.")
+        return outcome
+
+    def inhabit(self, rig: Rig, start: float) -> tuple[World, VirtualParticipant]:
+        participant = VirtualParticipant(
+            rig, self.profile, self.seed, self.side, self.visit, start, behaviour=self.behaviour
+        )
+        self.world = World(rig, participant, self.seed, start)
+        return self.world, participant
+
+    @contextmanager
+    def _virtual(self, rig: Rig, faults: list[Fault]) -> Iterator["_Stage"]:
+        rig = parse_rig(emulated_text(rig, None), rig.path)
+        world, participant = self.inhabit(rig, 0.0)
+        runtime = VirtualRuntime(build_wires(world), participant.perceive)
+        yield _Stage(rig, runtime, participant, faults, self.progress)
+
+    @contextmanager
+    def _real(self, rig: Rig, faults: list[Fault], window: bool) -> Iterator["_Stage"]:
+        with ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cortirig-")))
+            rig = parse_rig(emulated_text(rig, folder), folder / "rig.toml")
+            runtime = RehearsalRuntime(window)
+            world, participant = self.inhabit(rig, runtime.now())
+            own = [fault for fault in faults if fault.kind in COMPUTER_FAULTS]
+            server = Server(world, participant.perceive, [f for f in faults if f not in own])
+            stack.enter_context(server)
+            stack.callback(Runtime().repeat("emulators", server.step))
+            yield _Stage(rig, runtime, participant, own, self.progress)
+
+
+class _Stage(Observer):
+    """Springs the faults once the session has begun, and hands over the truth at its end."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        runtime: VirtualRuntime | RehearsalRuntime,
+        participant: VirtualParticipant,
+        faults: list[Fault],
+        progress: Progress,
+    ) -> None:
+        self.rig, self.runtime = rig, runtime
+        self._participant, self._faults, self._progress = participant, faults, progress
+        self._disk = runtime.disk = FailingDisk()
+        self._protocol = ""
+
+    def started(self, path: Path | None, meta: Meta) -> None:
+        self._protocol = meta.protocol or ""
+        for time, call in schedule(self._faults, self.runtime.now(), self._switch):
+            self.runtime.call_at(time, call)
+
+    def status(self, status: Status) -> None:
+        done = status.elapsed_s / (status.elapsed_s + (status.remaining_s or 0.0) or 1.0)
+        self._progress(f"Simulating {self._protocol}", done)
+
+    def final_meta(self) -> dict[str, Any]:
+        truth = self._participant.truth(self._protocol)
+        return {"truth": truth, "lesion_side": truth["lesion_side"]}
+
+    def _switch(self, fault: Fault, on: bool) -> None:
+        runtime = self.runtime
+        if fault.kind == "window":
+            if runtime.display:
+                runtime.display.set_crashed(on)
+        elif fault.kind in COMPUTER_FAULTS:
+            self._disk.fault = fault.kind if on else ""
+        elif isinstance(runtime, VirtualRuntime):
+            wire = runtime.wires[fault.device]
+            switch_equipment(fault, on, wire.emulator.world, wire, runtime.now())
+
+
+def _default_rig(
+    protocol: str, needs: tuple[str, ...], directions: tuple[str, ...], amplifier: str | None
+) -> str:
+    study = "reach" if {"angle", "position", "force"} & set(needs) else protocol
+    return rig_text(study, amplifier, six_axis=bool(set(directions) - {"shoulder_abduction"}))
+
+
+def _needs_real_time(rig: Rig) -> bool:
+    return any(rig.address(name).scheme == "lsl" for name in rig.devices)

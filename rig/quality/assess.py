@@ -1,0 +1,110 @@
+"""Judge a finished recording from what is stored in it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from rig.quality.streams import StreamQuality, assess_stream
+from rig.recording.log import SessionLog
+from rig.recording.reader import Recording
+
+Status = Literal["pass", "warn", "fail"]
+
+_ALIGNED_MS = 1.0
+"""One millisecond is 7° of phase at 20 Hz."""
+_VERDICTS: dict[Status, str] = {
+    "pass": "The session is usable.",
+    "warn": "The session is usable, with reservations.",
+    "fail": "The session is not usable as it stands.",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    status: Status
+    text: str
+
+
+@dataclass(frozen=True)
+class Quality:
+    status: Status
+    verdict: str
+    findings: list[Finding]
+    streams: list[StreamQuality]
+    trials_valid: int
+    trials_planned: int | None
+    outcomes: dict[str, int]
+    dropped_frames: int
+
+    @property
+    def usable(self) -> bool:
+        return self.status != "fail"
+
+
+def assess(recording: Recording) -> Quality:
+    log = SessionLog.of(recording)
+    wired = {e["name"] for e in log.entries("stream") if e["wired"] and e["masks"][0] != 1}
+    streams = [assess_stream(recording, s, name in wired) for name, s in recording.streams.items()]
+    trials = recording.trials
+    planned = (log.entries("plan") or [{"trials": 0}])[-1]["trials"] or None
+    in_plan = trials.valid & (trials.number <= planned) if planned else trials.valid
+    valid, dropped = int(in_plan.sum()), int(recording.cues.dropped_frames.sum())
+    findings = [
+        *_session_findings(recording, valid, planned),
+        *(finding for stream in streams for finding in _stream_findings(recording, stream)),
+    ]
+    findings.sort(key=lambda finding: finding.status != "fail")
+    status = findings[0].status if findings else "pass"
+    outcomes = {str(outcome): int(n) for outcome, n in trials.outcome.value_counts().items()}
+    return Quality(status, _VERDICTS[status], findings, streams, valid, planned, outcomes, dropped)
+
+
+def _session_findings(recording: Recording, valid: int, planned: int | None) -> Iterator[Finding]:
+    meta = recording.meta
+    if not any(map(len, recording.streams.values())):
+        yield Finding("fail", "No device delivered a sample.")
+    if meta.protocol == "mvt" and not meta.result:
+        yield Finding("fail", "The calibration reached no result. Resume or repeat it.")
+    if planned and valid < planned:
+        yield Finding(
+            "warn" if 2 * valid >= planned else "fail",
+            f"Only {valid} of {planned} trials are done. Add --resume to the command to go on.",
+        )
+    elif meta.ending not in (None, "completed"):
+        yield Finding("warn", f"It did not run to its end ({meta.ending}).")
+    good = recording.trials[recording.trials.valid]
+    reference = recording.reference if recording.streams else None
+    spans = zip(good.start, good.stop, strict=True)
+    if broken := sum(not (reference and reference.covers(*span)) for span in spans):
+        yield Finding("warn", f"{broken} valid trials lack samples; analyses leave those out.")
+
+
+def _stream_findings(recording: Recording, stream: StreamQuality) -> Iterator[Finding]:
+    name = stream.name
+    if "~" in name and name.partition("~")[0] in recording.streams:
+        yield Finding("warn", f"{name} holds what the device sent while it had other channels.")
+        return
+    if lost := stream.expected_samples - stream.samples:
+        grave = stream.has_biosignals and lost > stream.samples
+        text = f"{name} lacks {lost} samples ({lost / stream.rate:.2f} s)."
+        yield Finding("fail" if grave else "warn", text)
+    if stream.triggers_sent != stream.triggers_received:
+        text = f"{name} received {stream.triggers_received} of {stream.triggers_sent} triggers."
+        yield Finding("warn", text)
+    uncertainty_ms = stream.uncertainty_ms
+    if name != recording.reference.name and stream.samples:
+        if uncertainty_ms is None or stream.alignment == "nominal":
+            text = f"Nothing ties {name} to the common clock."
+            yield Finding("fail" if stream.has_biosignals else "warn", text)
+        elif uncertainty_ms > max(_ALIGNED_MS, 0 if stream.has_biosignals else 1000 / stream.rate):
+            how = stream.alignment.replace("_", " ")
+            yield Finding("warn", f"{name} is aligned only to {uncertainty_ms:.1f} ms ({how}).")
+    if stream.bad_channels:
+        bad = ", ".join(f"{channel} ({why})" for channel, why in stream.bad_channels.items())
+        yield Finding("warn", f"{name} has bad channels: {bad}.")
+    for muscle in recording.meta.muscles:
+        info = recording.streams[name].info
+        used = [info.names[info.index(c)] for c in muscle.channels if muscle.stream == name]
+        if any(stream.bad_channels.get(channel) in ("flat", "railed") for channel in used):
+            others = len(recording.meta.muscles) > 1
+            yield Finding("warn" if others else "fail", f"There is no EMG of {muscle.name}.")

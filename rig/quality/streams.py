@@ -1,0 +1,126 @@
+"""How complete, how well aligned and how clean one stream is."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from rig.preflight.signal_quality import assess_channels
+from rig.recording.reader import Recording
+from rig.recording.stream import Stream
+
+_IN_FLIGHT_S = 0.5
+"""At a part's end this much may still have been on its way."""
+_MATCH_S = 0.1
+_LOOKS = 7
+_LOOK_S = 2.0
+
+
+@dataclass(frozen=True)
+class GapReport:
+    time: float
+    duration_s: float
+    reason: str
+
+
+@dataclass(frozen=True)
+class StreamQuality:
+    name: str
+    channels: int
+    rate: float
+    measured_rate: float | None
+    samples: int
+    expected_samples: int
+    gaps: list[GapReport]
+    alignment: str
+    sync_residual_ms: float | None
+    uncertainty_ms: float | None
+    delay_ms: float | None
+    """None if it was never measured."""
+    pulses_matched: int
+    triggers_sent: int | None
+    """None for a device that has no input for events."""
+    triggers_received: int | None
+    bad_channels: dict[str, str]
+    has_biosignals: bool
+
+
+def assess_stream(recording: Recording, stream: Stream, receives_events: bool) -> StreamQuality:
+    timing = stream.timing
+    sent, received = _triggers(recording, stream) if receives_events else (None, None)
+    gaps = []
+    for gap in timing.gaps:
+        before, after = stream.times_of([gap.sample - 1, gap.sample]).tolist()
+        gaps.append(GapReport(before, max(after - before - 1 / stream.rate, 0.0), gap.reason))
+    return StreamQuality(
+        name=stream.name,
+        channels=len(stream.channels),
+        rate=stream.rate,
+        measured_rate=timing.measured_rate,
+        samples=len(stream),
+        expected_samples=len(stream) + round(_uncovered_s(recording, stream) * stream.rate),
+        gaps=gaps,
+        alignment=timing.method,
+        sync_residual_ms=_ms(timing.residual_s),
+        uncertainty_ms=_ms(timing.uncertainty_s),
+        delay_ms=_ms(timing.delay_s),
+        pulses_matched=timing.pulses_matched,
+        triggers_sent=sent,
+        triggers_received=received,
+        bad_channels=_bad_channels(recording, stream),
+        has_biosignals=any(channel.kind in ("eeg", "emg") for channel in stream.info.channels),
+    )
+
+
+def _ms(seconds: float | None) -> float | None:
+    return None if seconds is None else 1000 * seconds
+
+
+def _uncovered_s(recording: Recording, stream: Stream) -> float:
+    """The time within the session's parts for which the stream has no samples."""
+    spans = np.array([stream.times_of([first, end - 1]) for first, end in stream.segments])
+    spans = spans.reshape(-1, 2) + np.array([0, 1 / stream.rate])
+    parts = [(part["start"], part["stop"]) for part in recording.meta.parts]
+    uncovered_s = 0.0
+    for start, stop in parts or ([(spans[0, 0], spans[-1, 1])] if len(spans) else []):
+        inside = spans[(spans[:, 1] > start) & (spans[:, 0] < stop)].clip(start, stop)
+        if not len(inside):
+            uncovered_s += stop - start
+            continue
+        ends = (inside[0, 0] - start, stop - inside[-1, 1])
+        uncovered_s += sum(end for end in ends if end > _IN_FLIGHT_S)
+        uncovered_s += float((inside[1:, 0] - inside[:-1, 1]).sum())
+    return max(uncovered_s, 0.0)
+
+
+def _triggers(recording: Recording, stream: Stream) -> tuple[int, int]:
+    """How many were sent, and how many of those came with their code at their time."""
+    events = recording.events
+    sent, got = events[events.stream == "protocol"], events[events.stream == stream.name]
+    received = 0
+    for code, group in sent.groupby("code"):
+        times = np.append(got.time[got.code == code].to_numpy(), np.inf)
+        following = times[np.searchsorted(times, group.time - _MATCH_S)]
+        received += int((following - group.time < _MATCH_S).sum())
+    return len(sent), received
+
+
+def _bad_channels(recording: Recording, stream: Stream) -> dict[str, str]:
+    """A fault counts if it shows in most of a few looks spread over the session."""
+    length = max(round(_LOOK_S * stream.rate), 4)
+    starts = [s for first, end in stream.segments for s in range(first, end - length + 1, length)]
+    looks = [
+        starts[k] for k in np.unique(np.linspace(0, len(starts) - 1, _LOOKS).astype(int)) if starts
+    ]
+    meta = recording.meta
+    muscles = [muscle for muscle in meta.muscles if muscle.stream == stream.name]
+    faults = Counter(
+        (channel.name, channel.fault)
+        for at in looks
+        for channel in assess_channels(
+            stream.raw[at : at + length], stream.info, meta.mains_hz, muscles
+        )
+        if channel.fault
+    )
+    found = {name: str(fault) for (name, fault), count in faults.items() if 2 * count > len(looks)}
+    return found | dict.fromkeys(meta.bad_channels.get(stream.name, ()), "marked by the operator")

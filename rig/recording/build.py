@@ -1,0 +1,217 @@
+"""Build a recording's finished file from its journal, and from the file that it goes on from."""
+
+import os
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from rig.alignment import SessionAlignment, Shared, align_session
+from rig.config.channels import split_reference
+from rig.errors import RecordingError
+from rig.progress import Progress
+from rig.recording.assembly import StreamAssembly
+from rig.recording.journal import Damage, Entry, SampleRecord
+from rig.recording.log import SessionLog, new_records
+from rig.recording.log_tables import Received, light_changes, make_tables
+from rig.recording.meta import Meta
+from rig.recording.reader import open_recording
+from rig.recording.writer import RecordingWriter
+from rig.streams import StreamInfo
+
+
+class Builder:
+    """Markers and gaps enter the stored log by stream name and `stored` index."""
+
+    def __init__(self, writer: RecordingWriter, log: SessionLog) -> None:
+        self.writer = writer
+        self.log = log
+        self.met_damage = False
+        """Whether anything but the torn end of a part was unreadable."""
+        self._streams: dict[str, StreamAssembly] = {}
+        self._names: dict[int, str] = {}
+        self._markers: list[Entry] = []
+        self._damage: Damage | None = None
+
+    def inherit(self, path: Path) -> None:
+        with open_recording(path) as earlier:
+            for entry in self.log.entries("stream"):
+                if entry["name"] in earlier.streams and entry["name"] not in self._streams:
+                    gaps = [e for e in self.log.entries("break") if e["name"] == entry["name"]]
+                    self._assembly(entry).inherit(earlier.streams[entry["name"]], gaps)
+
+    def read(self, journal: BinaryIO, progress: Progress) -> None:
+        size = journal.seek(0, os.SEEK_END)
+        for count, record in enumerate(new_records(journal, self.log.part_ids)):
+            if count % 500 == 0:
+                progress("Finishing the recording", journal.tell() / size)
+            if isinstance(record, Damage):
+                self._damage = record
+                continue
+            if isinstance(record, dict) and record["type"] == "part":
+                self._end_part()
+            elif self._damage:
+                self._note_damage(f"{self._damage.size} bytes of the journal were damaged")
+            self._damage = None
+            if isinstance(record, SampleRecord):
+                self._take_samples(record)
+            else:
+                self._take_entry(record)
+        self._end_part()
+        if not self.log.parts:
+            raise RecordingError(
+                f"{journal.name} holds no session: it was cut off before anything was recorded. "
+                "It can be deleted."
+            )
+
+    def finish(self) -> None:
+        meta = self.writer.meta = self.log.meta()
+        devices = self.log.entries("part")[0]["devices"]
+        order = {name: place for place, name in enumerate(devices)}
+        names = sorted(self._streams, key=lambda name: (order.get(name, len(order)), name))
+        streams = [self._streams[name] for name in names]
+        self.writer.order_streams(names)
+        meta.reference_stream = _reference(streams)
+        markers = self.log.entries("marker")
+        edges = {s.name: s.edges([m for m in markers if m["name"] == s.name]) for s in streams}
+        alignment = align_session(
+            [s.evidence(edges[s.name], self._shared(s)) for s in streams],
+            [entry["time"] for entry in self.log.entries("sync")],
+            meta.reference_stream,
+        )
+        received, light_times = [], None
+        for stream in streams:
+            stream.writer.timing = alignment.timings[stream.name]
+            stream.writer.set_array("arrivals", stream.arrivals)
+            found = edges[stream.name]
+            times = _trigger_times(stream, [edge.sample for edge in found])
+            received += [
+                Received(time, stream.name, edge.sample, edge.code, is_sync=edge.is_sync)
+                for time, edge in zip(times, found, strict=True)
+            ]
+            for channel in stream.info.channels:
+                if channel.kind == "photodiode" and stream.writer.samples:
+                    changes = light_changes(stream.column(channel.name))
+                    light_times = stream.writer.timing.times_of(changes, stream.info.rate)
+        received += [self._as_text(m, alignment) for m in markers if self._is_text(m)]
+        for name, table in make_tables(
+            self.log, received, alignment.to_common, light_times
+        ).items():
+            self.writer.set_table(name, table)
+        self._describe(meta, alignment)
+        self.writer.set_log(self._stored_log())
+
+    def _assembly(self, declared: Entry) -> StreamAssembly:
+        name = declared["name"]
+        if name not in self._streams:
+            writer = self.writer.add_stream(name, StreamInfo.from_json(declared["info"]))
+            self._streams[name] = StreamAssembly(declared, writer)
+        return self._streams[name]
+
+    def _take_samples(self, record: SampleRecord) -> None:
+        stream = self._streams.get(self._names.get(record.stream_id, ""))
+        if stream and stream.add(record):
+            self.log.add(record)
+        elif not self.met_damage:
+            self._note_damage("Samples in the journal belong to no known stream")
+
+    def _take_entry(self, entry: Entry) -> None:
+        if entry["type"] == "stream":
+            self._names[entry["id"]] = entry["name"]
+            if entry["info"]["rate"]:
+                self._assembly(entry).begin_part()
+        if entry["type"] not in ("gap", "marker"):
+            self.log.add(entry)
+        elif (name := self._names.get(entry["id"])) is None:
+            return
+        elif entry["type"] == "marker":
+            self._markers.append({**entry, "name": name})
+        elif name in self._streams:
+            self._streams[name].expect_gap(entry)
+
+    def _end_part(self) -> None:
+        for marker in self._markers:
+            stream = self._streams.get(marker["name"])
+            stored = stream.stored_index(marker["sample"]) if stream else -1
+            if stored is not None:
+                self.log.add({**marker, "stored": stored})
+        self._names, self._markers = {}, []
+
+    def _note_damage(self, what: str) -> None:
+        self.met_damage = True
+        if self.log.parts:
+            at_s = self.log.parts[-1].stop
+            text = f"{what} near {at_s:.1f} s. Lost samples are stored as gaps; events may be lost."
+            self.log.add({"type": "warning", "text": text})
+
+    def _shared(self, stream: StreamAssembly) -> Shared | None:
+        if not stream.declared["shared"]:
+            return None
+        own, reference = stream.declared["shared"]
+        device, channel = split_reference(reference)
+        if device not in self._streams:
+            return None
+        return Shared(
+            device, partial(stream.column, own), partial(self._streams[device].column, channel)
+        )
+
+    def _is_text(self, marker: Entry) -> bool:
+        """Markers with a code on a sampled stream are among its edges already."""
+        return not marker["code"] or marker["name"] not in self._streams
+
+    def _as_text(self, marker: Entry, alignment: SessionAlignment) -> Received:
+        if stream := self._streams.get(marker["name"]):
+            time = _trigger_times(stream, [marker["stored"]])[0]
+        else:
+            time = float(alignment.to_common([marker["time"]])[0])
+        return Received(time, marker["name"], marker["stored"], marker["code"], marker["text"])
+
+    def _describe(self, meta: Meta, alignment: SessionAlignment) -> None:
+        to_common = alignment.to_common
+        for part in self.log.parts:
+            start, stop = to_common([part.start, part.stop]).tolist()
+            started = part.entries[0]["started"]
+            meta.parts.append(
+                {"started": started, "start": start, "stop": stop, "ending": part.ending}
+            )
+            if part.ending == "interrupted":
+                meta.warnings.append(
+                    f"The recording was cut off at {stop:.1f} s. At most the last 0.25 s before "
+                    "the cut are missing, and a trial that was under way is marked as interrupted."
+                )
+        meta.warnings += [entry["text"] for entry in self.log.entries("warning")]
+        meta.warnings = list(dict.fromkeys(meta.warnings + alignment.warnings))
+        for entry in self.log.entries("impedances"):
+            meta.impedances_ohm[entry["device"]] = entry["ohms"]
+        for entry in self.log.entries("meta"):
+            if truth := entry["values"].get("truth"):
+                times: dict[str, Any] = {
+                    name: to_common(np.array(true, dtype=float) - entry["origin"]).tolist()
+                    for name, true in truth.get("times", {}).items()
+                }
+                meta.truth = {**truth, "times": times}
+
+    def _stored_log(self) -> list[Entry]:
+        breaks = [
+            {"type": "break", "name": name, "stored": b.sample, "reason": b.reason,
+             "missing": b.missing}
+            for name, stream in self._streams.items()
+            for b in stream.breaks
+        ]  # fmt: skip
+        return [entry for entry in self.log.entries() if entry["type"] != "break"] + breaks
+
+
+def _reference(streams: list[StreamAssembly]) -> str | None:
+    """The first stream with EEG, or else the fastest."""
+    filled = [stream for stream in streams if stream.writer.samples]
+    with_eeg = [s for s in filled if any(channel.kind == "eeg" for channel in s.info.channels)]
+    ranked = with_eeg or sorted(filled, key=lambda stream: -stream.info.rate)
+    return ranked[0].name if ranked else None
+
+
+def _trigger_times(stream: StreamAssembly, samples: list[int]) -> list[float]:
+    """A device's delay is in its analog inputs, not in its trigger input."""
+    timing = stream.writer.timing
+    assert timing is not None
+    return (timing.times_of(samples, stream.info.rate) + (timing.delay_s or 0.0)).tolist()

@@ -1,0 +1,102 @@
+"""A recording's tables, from its log and from what each device received."""
+
+import json
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from rig.recording.journal import Entry, is_time
+from rig.recording.log import SessionLog
+from rig.recording.meta import TABLES
+
+ToCommon = Callable[[ArrayLike], np.ndarray]
+_LIGHT_WITHIN_S = 0.2
+
+
+class Received(NamedTuple):
+    time: float
+    stream: str
+    sample: int
+    code: int
+    text: str = ""
+    is_sync: bool = False
+
+
+def make_tables(
+    log: SessionLog, received: list[Received], to_common: ToCommon, light_times: np.ndarray | None
+) -> dict[str, pd.DataFrame]:
+    """`light_times` are those at which a photodiode saw the screen change."""
+
+    def from_host(name: str, rows: list[Entry]) -> pd.DataFrame:
+        table = _table(name, [{k: v for k, v in row.items() if k != "type"} for row in rows])
+        for column in filter(is_time, table.columns):
+            table[column] = to_common(table[column].to_numpy(dtype=float))
+        return table
+
+    names = {code: name for e in log.entries("part") for name, code in e["triggers"].items()}
+    events = [
+        {**r._asdict(), "name": r.text or names.get(r.code, str(r.code))}
+        for r in received
+        if not r.is_sync
+    ]
+    pulses = [r._asdict() for r in received if r.is_sync]
+    logged = [{"code": 0, "sample": -1, **entry} for entry in log.entries("event")]
+    sent = [{**entry, "stream": "protocol", "sample": -1} for entry in log.entries("sync")]
+    cues = from_host("cues", _cues(log))
+    if light_times is not None:
+        cues["light_time"] = _next_after(cues["flip_time"].to_numpy(), light_times)
+    return {
+        "events": _merged("events", from_host("events", logged), events),
+        "sync": _merged("sync", from_host("sync", sent), pulses),
+        "trials": from_host("trials", log.trials()),
+        "states": from_host("states", log.entries("state")),
+        "cues": cues,
+    }
+
+
+def _table(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
+    columns = dict.fromkeys([*TABLES[name], *(key for row in rows for key in row)])
+    return pd.DataFrame(rows, columns=list(columns)).astype(TABLES[name])
+
+
+def _merged(name: str, logged: pd.DataFrame, received: list[dict[str, Any]]) -> pd.DataFrame:
+    both = pd.concat([logged, _table(name, received)])[list(TABLES[name])]
+    return both.astype(TABLES[name]).sort_values("time", kind="stable", ignore_index=True)
+
+
+def _cues(log: SessionLog) -> list[Entry]:
+    rows: list[Entry] = []
+    for part in log.parts:
+        numbered: dict[int, Entry] = {}
+        for entry in part.entries:
+            if entry["type"] == "cue":
+                numbered[entry["number"]] = {
+                    "request_time": entry["time"], "flip_time": np.nan, "cue": entry["cue"],
+                    "values": json.dumps(entry["values"], ensure_ascii=False), "dropped_frames": 0,
+                }  # fmt: skip
+            elif entry["type"] == "flip" and entry["number"] in numbered:
+                numbered[entry["number"]]["flip_time"] = entry["time"]
+            elif entry["type"] == "dropped" and entry["number"] in numbered:
+                numbered[entry["number"]]["dropped_frames"] += entry["count"]
+        rows += numbered.values()
+    return rows
+
+
+def _next_after(flips: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    # A flip's time is read a moment after it, so the light may seem to come first.
+    found = np.append(changes, np.inf)[np.searchsorted(changes, flips - 0.005)]
+    return np.where(found - flips < _LIGHT_WITHIN_S, found, np.nan)
+
+
+def light_changes(values: np.ndarray) -> np.ndarray:
+    """The samples at which a photodiode passes between dark and bright, with hysteresis."""
+    values = np.nan_to_num(values)
+    dark, bright = np.percentile(values, [0.5, 99.5])
+    level = (values - dark) / ((bright - dark) or 1.0)
+    clear = np.flatnonzero((level < 0.25) | (level > 0.75))
+    if len(clear) < 0.8 * len(values):
+        return np.empty(0)  # Noise, not two levels.
+    return clear[np.flatnonzero(np.diff(level[clear] > 0.5))] + 1

@@ -1,0 +1,169 @@
+"""Stand between a protocol and the world: signals in; cues, triggers and trials out."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from rig.cues.display import Display, FramesDropped, Shown
+from rig.cues.values import Cue, Tone
+from rig.errors import ProtocolError, suggest
+from rig.protocol.base import Protocol, ProtocolSettings
+from rig.protocol.context import Context
+from rig.protocol.live import LiveSignal
+from rig.protocol.trials import Trial
+from rig.recording.meta import Meta
+from rig.runtime import Runtime
+from rig.session.observer import Block
+from rig.session.reporter import Reporter
+from rig.signals import Muscle, SignalMap, SignalSpec
+from rig.streams import StreamInfo
+from rig.triggers.bus import TriggerBus
+
+_FRAME_S = 1 / 60
+_IDLE_TICK_S = 0.1
+_UPDATE_EVERY_S = 0.012
+_FLIP_PATIENCE_S = 1.0
+
+
+class _Awaited(NamedTuple):
+    requested: float
+    trigger: str | None
+    mark: str | None
+    attempt: int | None
+
+
+class Conductor:
+    """The `Outputs` of one protocol."""
+
+    def __init__(
+        self, runtime: Runtime, display: Display, bus: TriggerBus | None, reporter: Reporter
+    ) -> None:
+        self._runtime, self._display, self._bus, self._reporter = runtime, display, bus, reporter
+        self._feeds: dict[str, list[tuple[SignalMap, LiveSignal]]] = {}
+        self._awaited: dict[int, _Awaited] = {}
+        self._cues = self._on_screen = 0
+        self._pending: Cue | None = None
+        self._updated = self._ticked = -math.inf
+        self._fresh = False
+
+    def start(
+        self,
+        cls: type[Protocol],
+        settings: ProtocolSettings,
+        meta: Meta,
+        layouts: Mapping[str, StreamInfo],
+        earlier: list[Trial],
+    ) -> None:
+        signals = {name: self._live(meta.signals[name], layouts) for name in cls.needs}
+        read = [m for m in meta.muscles if cls.reads_emg and m.stream in layouts]
+        muscles = {muscle.name: self._live(_emg_spec(muscle), layouts) for muscle in read}
+        context = Context(self, meta.seed or 0, signals, muscles, meta.calibration, earlier)
+        self.protocol = cls(settings, context)
+        self._reporter.log("plan", trials=len(self.protocol.book.plan))
+        self.protocol.start(self._runtime.now())
+
+    @property
+    def devices(self) -> set[str]:
+        """Those that the protocol reads."""
+        return set(self._feeds)
+
+    @property
+    def next_due(self) -> float:
+        is_moving = hasattr(self.protocol, f"during_{self.protocol.state}")
+        return min(self.protocol.deadline, self._ticked + (_FRAME_S if is_moving else _IDLE_TICK_S))
+
+    def take(self, item: Block | Shown | FramesDropped) -> None:
+        if isinstance(item, Block):
+            for formula, signal in self._feeds.get(item.device, ()):
+                signal.append(formula(item.raw), item.arrival, formula.clipped(item.raw))
+                self._fresh = True
+        elif isinstance(item, Shown):
+            self._flipped(item)
+        else:
+            now = self._runtime.now()
+            self._reporter.log("dropped", number=self._on_screen, count=item.count, time=now)
+
+    def tick(self) -> None:
+        now = self._runtime.now()
+        if self._fresh or now >= self.next_due:
+            self._fresh, self._ticked = False, now
+            self.protocol.tick(now)
+        if self._pending and now - self._updated >= _UPDATE_EVERY_S:
+            cue, self._pending, self._updated = self._pending, None, now
+            self._display.show(cue)
+            self._reporter.notify("cue", cue)
+        if any(a.trigger and now - a.requested < _FLIP_PATIENCE_S for a in self._awaited.values()):
+            self.expect_trigger()
+
+    def forget_unshown(self) -> None:
+        """The window is gone: a late flip must not send the trigger of an abandoned trial."""
+        self._awaited.clear()
+
+    def show(self, cue: Cue, trigger: str | None, mark: str | None) -> None:
+        if trigger:
+            self._code(trigger)
+        now, trial = self._runtime.now(), self.protocol.book.current
+        self._cues += 1
+        if not isinstance(cue, Tone):
+            self._pending, self._on_screen = None, self._cues
+        if trigger or mark:
+            self._awaited[self._cues] = _Awaited(now, trigger, mark, trial and trial.attempt)
+        self._display.show(cue, self._cues)
+        self._reporter.log(
+            "cue", number=self._cues, time=now, cue=type(cue).__name__, values=vars(cue)
+        )
+        self._reporter.notify("cue", cue)
+
+    def update(self, cue: Cue) -> None:
+        self._pending = cue
+
+    def trigger(self, name: str) -> None:
+        if self._bus:
+            self._bus.send(self._code(name), name)
+        else:
+            self._reporter.event("protocol", name, self._code(name))
+
+    def expect_trigger(self) -> None:
+        if self._bus:
+            self._bus.hold_sync()
+
+    def state_changed(self, state: str, event: str) -> None:
+        self._reporter.log("state", time=self._runtime.now(), state=state, event=event)
+
+    def store_trial(self, trial: Trial) -> None:
+        self._reporter.log("trial", **trial.to_json())
+        self._reporter.notify("trial", trial)
+
+    def tell(self, text: str) -> None:
+        self._reporter.tell(text)
+
+    def _live(self, spec: SignalSpec, layouts: Mapping[str, StreamInfo]) -> LiveSignal:
+        info = layouts[spec.stream]
+        signal = LiveSignal(spec.components, info.rate)
+        self._feeds.setdefault(spec.stream, []).append((SignalMap(spec, info), signal))
+        return signal
+
+    def _flipped(self, shown: Shown) -> None:
+        awaited = self._awaited.pop(shown.number, None)
+        if awaited and awaited.trigger:
+            self.trigger(awaited.trigger)
+        if awaited and awaited.mark and awaited.attempt:
+            self.protocol.flipped(awaited.attempt, awaited.mark, shown.time)
+        self._reporter.log("flip", number=shown.number, time=shown.time)
+
+    def _code(self, name: str) -> int:
+        triggers = self.protocol.triggers
+        if name not in triggers:
+            raise ProtocolError(
+                f"{self.protocol.name}: the trigger {name!r} is not among its `triggers`. "
+                + suggest(name, triggers)
+            )
+        return triggers[name]
+
+
+def _emg_spec(muscle: Muscle) -> SignalSpec:
+    weights = (1.0, -1.0)[: len(muscle.channels)]
+    return SignalSpec(
+        stream=muscle.stream, channels=muscle.channels, matrix=(weights,), components=("emg",),
+        unit="V",
+    )  # fmt: skip

@@ -1,0 +1,216 @@
+"""Run a planned session: open everything, record, and finish the file however it ends."""
+
+import os
+import traceback
+import uuid
+from collections import deque
+from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from rig import software_version
+from rig.cues.display import Display, DisplayEvent
+from rig.devices.registry import plugins
+from rig.errors import CortirigError, ProtocolError, RecordingError
+from rig.operator import Command
+from rig.progress import Progress, no_progress
+from rig.quality import Quality, write_quality_page
+from rig.recording.finish import finish
+from rig.recording.lock import exclusive
+from rig.recording.meta import Meta
+from rig.recording.paths import journal_path
+from rig.recording.reader import open_recording
+from rig.recording.recorder import Recorder
+from rig.runtime import Runtime
+from rig.session.acquisition import Acquisition
+from rig.session.interrupts import prompt_threads, stop_on_interrupt
+from rig.session.loop import Loop
+from rig.session.mirror import CueMirror, emulator_port
+from rig.session.observer import Observer
+from rig.session.plan import SessionPlan
+from rig.session.reporter import Reporter
+from rig.triggers.bus import Sent, TriggerBus
+
+
+@dataclass(frozen=True)
+class Outcome:
+    path: Path
+    meta: Meta
+    """With how it ended, and the protocol's own result."""
+    quality: Quality
+
+
+class Session:
+    """One run of a plan. `command` may be called from any thread, also before `run`."""
+
+    def __init__(
+        self, plan: SessionPlan, observers: Iterable[Observer] = (), runtime: Runtime | None = None
+    ) -> None:
+        self.plan = plan
+        self.interrupted = False
+        """Whether Ctrl-C or the system asked it to stop."""
+        self._observers = list(observers)
+        self._runtime = runtime or Runtime()
+        self._commands: deque[Command] = deque()
+        self._acquisition: Acquisition | None = None
+        self._loop: Loop | None = None
+
+    def command(self, command: Command) -> None:
+        self._commands.append(command)
+
+    def run(self, progress: Progress = no_progress) -> Outcome:
+        """Returns once the file is finished. What was recorded survives any error raised here."""
+        path = self.plan.path
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with stop_on_interrupt(self._interrupt), exclusive(path):
+            if journal_path(path).exists() and not self.plan.earlier.parts:
+                raise RecordingError(f"Another session has begun {path}. Start this one again.")
+            unwritten, failure = self._record()
+            path = _finish_somewhere(path, unwritten, progress)
+            with open_recording(path) as recording:
+                outcome = Outcome(path, recording.meta, write_quality_page(recording))
+        if failure:
+            raise _explained(failure, path) from failure
+        return outcome
+
+    def _interrupt(self) -> None:
+        self.interrupted = True
+        self.command(Command("stop"))
+
+    def _record(self) -> tuple[bytes, Exception | None]:
+        plan, runtime = self.plan, self._runtime
+        journal = journal_path(plan.path)
+        size_before = journal.stat().st_size if journal.exists() else None
+        failure, recorder, unwritten = None, None, b""
+        try:
+            with ExitStack() as stack:
+                display = self._open_display(stack)
+                bus = None
+                if plan.rig.triggers:
+                    seed = [plan.meta.seed or 0, len(plan.earlier.parts)]
+                    bus = stack.enter_context(TriggerBus(plan.rig, runtime, self._on_sent, seed))
+                observers = [*self._observers, *_rig_observers(plan)]
+                recorder = Recorder(plan.path, runtime, _elapsed_s(plan))
+                reporter = Reporter(runtime, recorder, observers)
+                stack.callback(reporter.notify, "close")
+                self._log_beginning(reporter)
+                acquisition = Acquisition(
+                    plan.rig, runtime, recorder, earlier=plan.earlier.layouts()
+                )
+                for link in acquisition.links.values():
+                    link.limit_s = plan.seconds or link.limit_s
+                stack.enter_context(prompt_threads())
+                stack.enter_context(acquisition).require_all()
+                self._acquisition = acquisition
+                reporter.log("ready", time=runtime.now())
+                self._loop = Loop(
+                    plan, acquisition, display, bus, recorder, reporter, self._commands
+                )
+                ending = "failed"
+                try:
+                    ending = self._loop.run()
+                finally:
+                    for values in reporter.notify("final_meta"):
+                        reporter.meta(**values)
+                    reporter.log("end", time=runtime.now(), ending=ending)
+        except Exception as error:
+            failure = error
+            if recorder:
+                recorder.log("warning", text=f"The session failed: {_cause(error)}")
+        finally:
+            if recorder:
+                unwritten = recorder.close()
+        if failure and self._loop is None:
+            # Nothing began, so nothing is left behind that could be taken for a session.
+            if size_before is None:
+                journal.unlink(missing_ok=True)
+            else:
+                os.truncate(journal, size_before)
+            raise failure
+        return unwritten, failure
+
+    def _open_display(self, stack: ExitStack) -> Display | None:
+        if self.plan.protocol is None:
+            return None
+        display = self._runtime.make_display(self.plan.rig.display, self._from_display)
+        stack.callback(display.close)
+        display.open()
+        return display
+
+    def _from_display(self, event: DisplayEvent) -> None:
+        if self._acquisition:
+            self._acquisition.post(event)
+        elif isinstance(event, Command):
+            self.command(event)
+
+    def _on_sent(self, sent: Sent) -> None:
+        if self._loop:
+            self._loop.on_sent(sent)
+
+    def _log_beginning(self, reporter: Reporter) -> None:
+        plan = self.plan
+        started = datetime.now().astimezone().isoformat(timespec="milliseconds")
+        plan.meta.started = plan.meta.started or started
+        reporter.log(
+            "part",
+            id=uuid.uuid4().hex,
+            time=self._runtime.now(),
+            started=started,
+            continues=bool(plan.earlier.parts),
+            devices=list(plan.rig.devices),
+            triggers=plan.protocol.triggers if plan.protocol else {},
+            software_version=software_version(),
+        )
+        reporter.meta(**plan.meta.model_dump(mode="json", exclude={"ending"}))
+
+
+def _rig_observers(plan: SessionPlan) -> list[Observer]:
+    rig = plan.rig
+    wanted = [point for name, point in plugins("observers").items() if getattr(rig, name, None)]
+    observers = [point.load()(rig) for point in wanted]
+    if port := emulator_port(rig):
+        observers.append(CueMirror(port))
+    return observers
+
+
+def _elapsed_s(plan: SessionPlan) -> float:
+    """Since the session first began. Parts never overlap, even if the wall clock was set back."""
+    if not plan.earlier.parts or not plan.meta.started:
+        return 0.0
+    wall = datetime.now().astimezone() - datetime.fromisoformat(plan.meta.started)
+    return max(wall.total_seconds(), plan.earlier.parts[-1].stop + 2)
+
+
+def _finish_somewhere(path: Path, unwritten: bytes, progress: Progress) -> Path:
+    """Where the recording's own disk fails, the home folder is tried."""
+    try:
+        finish(path, unwritten, progress)
+        return path
+    except RecordingError as error:
+        rescue = Path.home() / "cortirig-rescue" / f"{uuid.uuid4().hex[:8]}_{path.name}"
+        try:
+            finish(path, unwritten, progress, target=rescue)
+        except RecordingError:
+            raise RecordingError(
+                f'{error} The journal is kept; once that is mended, run: cortirig recover "{path}"'
+            ) from error
+        return rescue
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, CortirigError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if frame.name.startswith(("enter_", "during_"))]
+    frame = (own or frames)[-1]
+    return f"{Path(frame.filename).name}, line {frame.lineno}: {type(error).__name__}: {error}."
+
+
+def _explained(error: Exception, path: Path) -> CortirigError:
+    kind = type(error) if isinstance(error, CortirigError) else ProtocolError
+    return kind(
+        f"{_cause(error)} Everything up to then is saved in {path}. Mend the cause, then go on "
+        "with --resume."
+    )

@@ -1,0 +1,52 @@
+"""Let the virtual participant of a running `cortirig emulate` see the cues.
+
+The emulator announces a loopback UDP port in a file beside the rig file that it serves, and
+holds that file's lock for as long as it lives.
+"""
+
+import json
+import socket
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rig.config.model import Rig
+from rig.cues.values import Cue
+from rig.recording.lock import is_being_written
+from rig.recording.meta import Meta
+from rig.session.observer import Observer
+
+
+def announcement_path(rig_file: Path) -> Path:
+    return rig_file.with_name(rig_file.name + ".emulator")
+
+
+def emulator_port(rig: Rig) -> int | None:
+    """None unless an emulator is serving this very rig file."""
+    if rig.path is None or not is_being_written(announcement_path(rig.path)):
+        return None
+    try:
+        return int(announcement_path(rig.path).read_text(encoding="ascii"))
+    except (OSError, ValueError):
+        return None
+
+
+class CueMirror(Observer):
+    def __init__(self, port: int) -> None:
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.setblocking(False)
+        self._port = port
+
+    def started(self, path: Path | None, meta: Meta) -> None:
+        self._send({"started": meta.protocol})
+
+    def cue(self, cue: Cue) -> None:
+        self._send(cue.to_json())
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _send(self, message: dict[str, Any]) -> None:
+        with suppress(OSError):
+            text = json.dumps(message, default=lambda value: value.tolist())
+            self._socket.sendto(text.encode("utf-8"), ("127.0.0.1", self._port))

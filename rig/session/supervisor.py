@@ -1,0 +1,104 @@
+"""Decide when a protocol may run: alarms pause it, and the operator has the last word."""
+
+from rig.config.channels import split_reference
+from rig.errors import ConfigError, suggest
+from rig.operator import Command
+from rig.protocol.base import Protocol
+from rig.session.link import Link
+from rig.session.reporter import Reporter
+from rig.session.watchdog import Alarm
+
+_CLEAR_FOR_S = 1.0
+
+
+class Supervisor:
+    """`essential` names the devices without which no trial is worth running."""
+
+    def __init__(
+        self,
+        protocol: Protocol | None,
+        links: dict[str, Link],
+        essential: set[str],
+        bad_channels: dict[str, list[str]],
+        reporter: Reporter,
+    ) -> None:
+        self.alarms: dict[str, Alarm] = {}
+        self.stop_asked = False
+        self._protocol, self._links, self._reporter = protocol, links, reporter
+        self._essential = essential
+        self._bad_channels = {device: [*names] for device, names in bad_channels.items()}
+        self._accepted: set[str] = set()
+        self._paused_by_alarm = False
+        self._last_alarm = 0.0
+
+    def review(self, alarms: dict[str, Alarm], now: float) -> None:
+        self._accepted &= set(alarms)
+        alarms = {key: alarm for key, alarm in alarms.items() if key not in self._accepted}
+        for key, alarm in alarms.items():
+            if key not in self.alarms or self.alarms[key].text != alarm.text:
+                self._reporter.tell(f"ALARM: {alarm.text}")
+        if self.alarms and not alarms:
+            self._reporter.tell("The alarm is over.")
+        self.alarms = alarms
+        protocol = self._protocol
+        if protocol is None or protocol.finished:
+            return
+        if alarms:
+            self._last_alarm = now
+            protocol.spoil(min(alarm.since for alarm in alarms.values()), now)
+            if protocol.command("pause", now):
+                self._paused_by_alarm = True
+                self._reporter.tell("Paused. It goes on by itself once the trouble is mended.")
+        elif self._paused_by_alarm and now - self._last_alarm >= _CLEAR_FOR_S:
+            self._paused_by_alarm = False
+            protocol.command("continue", now)
+
+    def obey(self, command: Command, now: float) -> None:
+        if refusal := self._carry_out(command, now):
+            self._reporter.notify("message", refusal)
+        else:
+            words = f"{command.name}: {command.text}" if command.text else command.name
+            self._reporter.event("operator", words, time=now)
+
+    def _carry_out(self, command: Command, now: float) -> str:
+        """Returns why not."""
+        name, protocol = command.name, self._protocol
+        if name == "note":
+            return ""
+        if name == "bad_channel":
+            return self._mark_bad(command.text)
+        if name == "accept" and self.alarms:
+            return self._accept_alarms()
+        if name == "continue" and self.alarms:
+            return "It cannot go on during an alarm. Mend the cause, or accept (a) to go on anyway."
+        if name == "pause" and self._paused_by_alarm:
+            self._paused_by_alarm = False
+            return ""
+        self.stop_asked |= name == "stop"
+        if (protocol and protocol.command(name, now)) or name == "stop":
+            return ""
+        return f"There is nothing to {name} now."
+
+    def _accept_alarms(self) -> str:
+        for key, alarm in self.alarms.items():
+            if alarm.device in self._essential or key == "display":
+                return f"The session cannot go on without the {alarm.device or 'cue window'}."
+        for alarm in self.alarms.values():
+            self._reporter.warn(f"The operator went on despite an alarm: {alarm.text}")
+        self._accepted |= set(self.alarms)
+        return ""
+
+    def _mark_bad(self, reference: str) -> str:
+        device, channel = split_reference(reference)
+        if device not in self._links:
+            device, channel = next(iter(self._links), ""), reference
+        info = self._links[device].info if device else None
+        if info is None:
+            return f"There is no channel {reference}. {suggest(reference, ())}"
+        try:
+            name = info.names[info.index(channel)]
+        except ConfigError as error:
+            return str(error)
+        self._bad_channels[device] = sorted({*self._bad_channels.get(device, ()), name})
+        self._reporter.meta(bad_channels=dict(self._bad_channels))
+        return ""
