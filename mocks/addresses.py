@@ -5,6 +5,7 @@ import socket
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote, urlencode
 
 import tomlkit
@@ -19,16 +20,16 @@ from rig.files import safe_name
 _BEHIND_A_LIBRARY = ("nidaq", "ni-lines", "parallel")
 
 
-def emulated_text(rig: Rig, ports_folder: Path | None, keep_usable: bool = False) -> str:
+def emulated_text(rig: Rig, ports_folder: Path | None) -> str:
     """The rig file with every address on this machine. Serial ports go into `ports_folder`.
 
     On Windows they become TCP ports. Without the folder, the addresses are for virtual time only.
     """
     made_up = itertools.count(50000)
-    document = tomlkit.parse(rig.text)
-    tables = [(name, document["devices"][name], rig.address(name)) for name in rig.devices]  # type: ignore[index]
+    document: Any = tomlkit.parse(rig.text)
+    tables = [(name, document["devices"][name]) for name in rig.devices]
     if rig.trigger_address:
-        tables.append(("trigger_box", document["triggers"], rig.trigger_address))
+        tables.append(("trigger_box", document["triggers"]))
     with ExitStack() as held:
 
         def free_place() -> str:
@@ -38,10 +39,8 @@ def emulated_text(rig: Rig, ports_folder: Path | None, keep_usable: bool = False
             listener = held.enter_context(socket.create_server(("127.0.0.1", 0)))
             return f"127.0.0.1:{listener.getsockname()[1]}"
 
-        for name, table, address in tables:
-            if not (keep_usable and is_servable(address)):
-                link = ports_folder / safe_name(name) if ports_folder else None
-                _move(table, link, free_place)
+        for name, table in tables:
+            _move(table, ports_folder / safe_name(name) if ports_folder else None, free_place)
     return tomlkit.dumps(document)
 
 

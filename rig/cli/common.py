@@ -72,7 +72,7 @@ def progress_bars() -> Iterator[Progress]:
 
     console = Console(stderr=True)
     tasks: dict[str, progress.TaskID] = {}
-    with progress.Progress(
+    bars = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.TaskProgressColumn(),
@@ -81,13 +81,19 @@ def progress_bars() -> Iterator[Progress]:
         transient=True,
         refresh_per_second=4,
         disable=not console.is_terminal,
-    ) as bars:
+    )
 
-        def report(stage: str, fraction: float) -> None:
-            if stage not in tasks:
-                for earlier in tasks.values():
-                    bars.update(earlier, completed=1)
-                tasks[stage] = bars.add_task(stage, total=1)
-            bars.update(tasks[stage], completed=fraction)
+    def report(stage: str, fraction: float) -> None:
+        if stage not in tasks:
+            # Started late, so that a session's status line has the terminal until then.
+            bars.start()
+            for earlier in tasks.values():
+                bars.update(earlier, completed=1)
+            tasks[stage] = bars.add_task(stage, total=1)
+        bars.update(tasks[stage], completed=fraction)
 
+    try:
         yield report
+    finally:
+        if tasks:
+            bars.stop()

@@ -24,6 +24,7 @@ class Recording:
     def __init__(self, path: Path, file: h5py.File) -> None:
         self.path = path
         self._file = file
+        self.format_version = int(file.attrs["format_version"])
         self.meta = Meta.model_validate(json.loads(file["meta"][()]))
         streams = {g.attrs["name"]: Stream(g.attrs["name"], g) for g in file["streams"].values()}
         self.streams: dict[str, Stream] = streams

@@ -42,6 +42,12 @@ class Outcome:
     quality: Quality
 
 
+def outcome_of(path: Path) -> Outcome:
+    """Judge a finished recording, and write its quality page."""
+    with open_recording(path) as recording:
+        return Outcome(path, recording.meta, write_quality_page(recording))
+
+
 class Session:
     """One run of a plan. `command` may be called from any thread, also before `run`."""
 
@@ -69,8 +75,7 @@ class Session:
                 raise RecordingError(f"Another session has begun {path}. Start this one again.")
             unwritten, failure = self._record()
             path = _finish_somewhere(path, unwritten, progress)
-            with open_recording(path) as recording:
-                outcome = Outcome(path, recording.meta, write_quality_page(recording))
+            outcome = outcome_of(path)
         if failure:
             raise _explained(failure, path) from failure
         return outcome

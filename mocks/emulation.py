@@ -1,0 +1,85 @@
+"""Serve a rig's devices to any client, playing the virtual participant or a recording."""
+
+import time
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from mocks.addresses import emulated_text, is_servable
+from mocks.faults import COMPUTER_FAULTS, Fault
+from mocks.replay import ReplayWorld
+from mocks.server import Server
+from mocks.simulation import Simulation
+from rig.config.load import load_rig
+from rig.config.model import Rig
+from rig.errors import ConfigError, DeviceError
+from rig.files import write_text_durably
+from rig.formats import open_any
+from rig.recording.lock import is_being_written
+from rig.session.mirror import announcement_path
+from rig.tables import read_text
+
+_MARK = "# Written by `cortirig emulate`"
+
+
+def servable_rig(rig: Rig) -> Rig:
+    """The rig itself if emulators can stand at its addresses; else a copy beside it where they can.
+
+    The copy shares no address with the original, so a real session cannot meet an emulator.
+    """
+    if rig.path is None:
+        for address in map(rig.address, rig.devices):
+            if address.scheme != "lsl" and not is_servable(address):
+                raise ConfigError(
+                    f"{address.where}: an emulator cannot stand there. Give a free port on this "
+                    f"computer, such as {address.scheme}://127.0.0.1:8888."
+                )
+        return rig
+    copy = rig.path.with_suffix(".emulated.toml")
+    for path in (rig.path, copy):
+        if is_being_written(announcement_path(path)):
+            raise DeviceError(f"{path} is being emulated already. Stop that emulator first.")
+    if _can_serve(rig):
+        return rig
+    header = f"{_MARK} from version {zlib.crc32(rig.text.encode('utf-8')):08x} of {rig.label}.\n"
+    earlier = read_text(copy) if copy.exists() else _MARK
+    if not earlier.startswith(_MARK):
+        raise ConfigError(f"{copy} is in the way, and was not written by this command. Rename it.")
+    # The same addresses again let a running session find a restarted emulator.
+    if not (earlier.startswith(header) and _can_serve(load_rig(copy))):
+        write_text_durably(copy, header + emulated_text(rig, rig.folder / ".emulated-ports"))
+    return load_rig(copy)
+
+
+@contextmanager
+def emulation(
+    rig: Rig,
+    person: Simulation,
+    replay: Path | None = None,
+    faults: Sequence[str] = (),
+    tell: Callable[[str], None] = lambda text: None,
+) -> Iterator[Server]:
+    """A server that is listening; call its `step` in a loop."""
+    parsed = [Fault.parse(text, rig) for text in faults]
+    if own := [fault.kind for fault in parsed if fault.kind in COMPUTER_FAULTS]:
+        raise ConfigError(
+            f"--fault {own[0]} is a fault of the recording computer, not of a device. "
+            "Rehearse it with cortirig simulate."
+        )
+    with ExitStack() as stack:
+        if replay:
+            recording = stack.enter_context(open_any(replay))
+            played = ReplayWorld(rig, recording, person.seed, time.perf_counter())
+            server = Server(played, None, parsed, tell)
+            for note in played.notes:
+                tell(note)
+        else:
+            world, participant = person.inhabit(rig, time.perf_counter())
+            server = Server(world, participant.perceive, parsed, tell)
+        yield stack.enter_context(server)
+
+
+def _can_serve(rig: Rig) -> bool:
+    addresses = [*map(rig.address, rig.devices), rig.trigger_address]
+    return all(is_servable(address) for address in addresses if address)

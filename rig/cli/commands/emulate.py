@@ -1,0 +1,55 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rig.cli.common import SideOption, say, side_of
+from rig.cli.rehearsal import FaultOption, ProfileOption, SeedOption
+from rig.errors import ConfigError
+
+
+def command(
+    urls: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[URL]...", help="Such as biosemi://127.0.0.1:8888?cap=32."),
+    ] = None,
+    rig: Annotated[
+        Path | None, typer.Option("--rig", metavar="FILE", help="Emulate all of a rig.")
+    ] = None,
+    replay: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Play this recording, ours or a vendor's.")
+    ] = None,
+    profile: ProfileOption = "control",
+    seed: SeedOption = 1,
+    side: SideOption = None,
+    faults: FaultOption = None,
+) -> None:
+    """Serve emulated devices on this computer, until Ctrl-C."""
+    from mocks.emulation import emulation, servable_rig
+    from mocks.simulation import Simulation
+    from rig.config.load import load_rig, rig_from_urls
+    from rig.session.interrupts import stop_on_interrupt
+
+    if bool(urls) == bool(rig):
+        raise ConfigError("Give either device URLs or --rig FILE.")
+    served = servable_rig(load_rig(rig) if rig else rig_from_urls(urls or ()))
+    person = Simulation(profile, seed, side_of(side) or "right")
+    stops: list[bool] = []
+    with (
+        emulation(served, person, replay, faults or (), say) as server,
+        stop_on_interrupt(lambda: stops.append(True)),
+    ):
+        for name, device in served.devices.items():
+            say(f"{name}: {device.url}")
+        if served.triggers:
+            say(f"triggers: {served.triggers.url}")
+        say(f"Playing {replay or f'a virtual participant ({profile}, {person.side} arm)'}.")
+        if served.path and not replay:
+            options = f'--rig "{served.path}" --participant P01'
+            say(f"In another terminal:\n  cortirig mvt {options} --side {person.side}")
+            say(f"  cortirig run abduction-hold {options}")
+        elif served.path:
+            say(f'In another terminal, use --rig "{served.path}"')
+        say("Ready. Ctrl-C stops it.")
+        while not stops:
+            server.step()

@@ -1,0 +1,32 @@
+import typer
+
+from rig.cli.common import RigOption, SetOption, SideOption, side_of
+from rig.cli.visit import (
+    NoCheckOption,
+    ParticipantOption,
+    ResumeOption,
+    VisitOption,
+    run_in_terminal,
+)
+
+
+def command(
+    rig: RigOption,
+    participant: ParticipantOption,
+    side: SideOption = None,
+    visit: VisitOption = None,
+    resume: ResumeOption = False,
+    no_check: NoCheckOption = False,
+    settings: SetOption = None,
+) -> None:
+    """Calibrate a participant's maximum voluntary torque."""
+    from rig.config.load import load_rig
+    from rig.session.plan import plan_session
+    from rig.settings import parse_assignments
+
+    plan = plan_session(
+        "mvt", load_rig(rig), participant, side=side_of(side), visit=visit,
+        settings=parse_assignments(settings), resume=resume,
+    )  # fmt: skip
+    if not run_in_terminal(plan, check=not no_check).meta.result:
+        raise typer.Exit(1)

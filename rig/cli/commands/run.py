@@ -1,0 +1,43 @@
+from typing import Annotated
+
+import typer
+
+from rig.cli.common import RigOption, SetOption, SideOption, side_of
+from rig.cli.visit import NoCheckOption, ResumeOption, VisitOption, run_in_terminal
+
+
+def command(
+    protocol: Annotated[str, typer.Argument(help="A protocol's name, or its .py file.")],
+    rig: RigOption,
+    participant: Annotated[
+        str, typer.Option("--participant", metavar="ID", help="The participant's ID.")
+    ] = "",
+    side: SideOption = None,
+    visit: VisitOption = None,
+    resume: ResumeOption = False,
+    practice: Annotated[
+        bool, typer.Option("--practice", help="Use the mouse: no devices, nothing recorded.")
+    ] = False,
+    no_check: NoCheckOption = False,
+    settings: SetOption = None,
+) -> None:
+    """Run a study session, after a pre-flight check."""
+    from rig.config.load import load_rig
+    from rig.session.plan import plan_session
+    from rig.settings import parse_assignments
+
+    values = parse_assignments(settings)
+    if practice:
+        from rig.cli.terminal import Terminal
+        from rig.session.practice import Practice
+
+        terminal = Terminal()
+        session = Practice(protocol, load_rig(rig).display, values, [terminal])
+        terminal.send = session.command
+        session.run()
+        return
+    plan = plan_session(
+        protocol, load_rig(rig), participant, side=side_of(side), visit=visit, settings=values,
+        resume=resume,
+    )  # fmt: skip
+    run_in_terminal(plan, check=not no_check)
