@@ -37,6 +37,8 @@ class Wire:
 
     def disconnect(self) -> None:
         self.connection, self.due = None, math.inf
+        if self.emulator.wire == "own":
+            self.emulator.close()
 
     def receive(self, data: bytes, now: float) -> None:
         if not self.silent:
@@ -46,6 +48,7 @@ class Wire:
     def emit(self, now: float) -> bytes:
         if now < self.due:
             return b""
+        self.emulator.muted = self.silent or self.garbled
         data = self.emulator.emit(now)
         self.due = self.emulator.next_due(now)
         if self.silent:

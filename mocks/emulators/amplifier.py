@@ -1,16 +1,20 @@
 """What the amplifier emulators share: a feed, deliveries in bursts, and restarts."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import ConfigDict
 
 from mocks.emulators.base import Emulator
+from mocks.emulators.caps import sites
 from mocks.world import World
 from rig.config.address import Address
 from rig.settings import Settings
-from rig.streams import StreamInfo
+from rig.streams import Channel, ChannelKind, StreamInfo
+
+_HIGH_LEVEL_RANGE_V = 5.0
 
 
 class EmulatorOptions(Settings):
@@ -48,6 +52,85 @@ class Amplifier(Emulator):
             self.layout, self.feed = layout, self.world.feed(self.name, layout)
             self.feed.starts = starts
         return True
+
+
+class DescribedOptions(EmulatorOptions):
+    rate: float = 1000.0
+    cap: int = 32
+    bits: int | None = None
+
+
+class DescribedAmplifier(Amplifier):
+    """One that tells its client what it records: a cap, and whatever else the rig file names."""
+
+    Options: ClassVar[type[EmulatorOptions]] = DescribedOptions
+
+    def __init__(self, name: str, address: Address, world: World) -> None:
+        super().__init__(name, address, world)
+        electrodes = [c.name for c in self.layout.channels if c.kind == "eeg"]
+        values = world.random(f"impedances {name}").integers(2, 9, len(electrodes)) * 1000.0
+        self.impedances_ohm: dict[str, float] = dict(zip(electrodes, values.tolist(), strict=True))
+
+    @property
+    def rate(self) -> float:
+        offered = self.world.layout_for(self.name)
+        return offered.rate if offered else self.options.rate
+
+    def inputs(self, other_channels: bool, step_v: float, bits: int | None = None) -> list[Channel]:
+        """All channels but the trigger. `bits` is the width of integer samples."""
+        offered = self.world.layout_for(self.name)
+        if offered:
+            keeps_counts = bits and np.dtype(offered.dtype).kind == "i"
+            keeps_counts = keeps_counts and 8 * np.dtype(offered.dtype).itemsize <= (bits or 0)
+            channels = [
+                Channel(c.name, c.kind, c.unit, abs(c.scale))
+                if keeps_counts
+                else Channel(c.name, c.kind, c.unit, step_v if c.unit == "V" else 1e-3)
+                for c in offered.channels
+                if c.kind != "trigger"
+            ]
+        else:
+            channels = [Channel(site, "eeg", "V", step_v) for site in sites(self.options.cap)]
+            channels += [Channel(name, _kind(name), "V", step_v) for name in self._other_inputs()]
+        if bits == 16:
+            configs = self.world.rig.devices[self.name].channels
+            sensors = {
+                name.lower()
+                for name, config in configs.items()
+                if config.unit or config.kind == "photodiode"
+            }
+            channels = [
+                replace(c, scale=_HIGH_LEVEL_RANGE_V / 2**15) if c.name.lower() in sensors else c
+                for c in channels
+            ]
+        return (
+            channels + [Channel(f"Spare{n}", "misc", "V", step_v) for n in (1, 2)] * other_channels
+        )
+
+    def _other_inputs(self) -> list[str]:
+        rig = self.world.rig
+        configs = rig.devices[self.name].channels
+        taken = {name.lower() for name in (*sites(self.options.cap), "Trigger")}
+        new_names = {config.name.lower() for config in configs.values() if config.name}
+        used = [name for name in rig.roles(self.name) if name.lower() not in new_names]
+        names = []
+        for name in ("EMG1", "EMG2", *configs, *used):
+            if name.lower() not in taken:
+                taken.add(name.lower())
+                names.append(name)
+        return names
+
+
+def _kind(name: str) -> ChannelKind:
+    return "emg" if "emg" in name.lower() else "eog" if "eog" in name.lower() else "misc"
+
+
+def onsets(ttl: np.ndarray, before: int) -> list[tuple[int, int]]:
+    """(sample, code) wherever the lines change to anything but zero."""
+    if not ttl.any():
+        return []
+    changes = np.flatnonzero((np.diff(ttl, prepend=before) != 0) & (ttl != 0))
+    return list(zip(changes.tolist(), ttl[changes].tolist(), strict=True))
 
 
 def to_counts(values: np.ndarray, layout: StreamInfo, bits: int) -> np.ndarray:

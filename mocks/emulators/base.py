@@ -16,6 +16,8 @@ class Emulator(ABC):  # noqa: B024
     wire: ClassVar[Literal["tcp", "serial", "own"]] = "tcp"
     """`own`: it publishes through a library, in real time only, and is connected from the start."""
     default_port: ClassVar[int] = 0
+    muted = False
+    """Set while its wire loses everything; an `own` emulator must then publish nothing."""
 
     def __init__(self, name: str, address: Address, world: World) -> None:
         self.name = name

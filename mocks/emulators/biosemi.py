@@ -42,7 +42,9 @@ class BioSemiEmulator(Amplifier):
             return [Channel(name, kind, "V", _STEP_V) for name in names]
 
         options = self.options
-        cap = (64 if options.cap == 32 else 32) if other_channels else options.cap
+        # Channels are only added, so that all those that the rig file names are still there.
+        cap = 64 if other_channels and options.cap == 32 else options.cap
+        jazz = options.jazz != (other_channels and options.cap != 32)
         pins = [f"{bank}{pin}" for bank in "ABCDEFGH" for pin in range(1, 33)][:cap]
         channels = [
             Channel(site, "eeg", "V", _STEP_V, label=pin)
@@ -53,7 +55,7 @@ class BioSemiEmulator(Amplifier):
         if options.sensors:
             channels += [Channel("GSR1"), Channel("GSR2"), *group(["Erg1", "Erg2"])]
             channels += [Channel("Resp"), Channel("Plet"), Channel("Temp")]
-        if options.jazz:
+        if jazz:
             channels += [Channel(f"Jazz{number}") for number in range(1, 10)]
         if options.aib:
             channels += group([f"Ana{number}" for number in range(1, 33)])

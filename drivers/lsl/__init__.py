@@ -1,0 +1,1 @@
+"""Lab Streaming Layer: any stream in, and events and samples out."""

@@ -1,0 +1,125 @@
+"""From an LSL stream's description, of which any part may be absent, to a layout."""
+
+import re
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import Field, field_validator
+
+from drivers.amplifiers.channels import DescribedOptions, announce, named
+from rig.errors import DeviceError, suggest
+from rig.streams import Channel, ChannelKind, Message, Notice, StreamInfo
+from rig.units import lookup_unit
+
+_ELECTRIC: dict[str, ChannelKind] = {"eeg": "eeg", "emg": "emg", "eog": "eog"}
+_KINDS: dict[str, ChannelKind] = {**_ELECTRIC, "counter": "counter", "photodiode": "photodiode"}
+_KIND_OF_UNIT: dict[str, ChannelKind] = {
+    "N": "force", "Nm": "torque", "deg": "angle", "m": "position",
+}  # fmt: skip
+_TRIGGER = re.compile(r"trig(ger)?s? ?\d*|stim|status|markers?|sti ?\d+", re.IGNORECASE)
+_POWER_OF_TEN = re.compile(r"0|-(3|6|9|12)")
+
+
+class LslOptions(DescribedOptions):
+    scope: Literal["network", "machine"] = "network"
+    """machine looks on this computer only, for all the LSL streams of the rig."""
+    type: str | None = None
+    source_id: str | None = None
+    hostname: str | None = None
+    """Like `type` and `source_id`, it chooses among streams of the same name."""
+    unit: str | None = None
+    """For the channels whose unit the stream does not state."""
+    trigger: str | None = None
+    """The channel that holds the trigger lines, if its type or name does not tell."""
+    trigger_mask: Annotated[int, Field(ge=1, le=0xFFFF)] = 0xFF
+    latency_ms: Annotated[float, Field(ge=1, le=255)] = 20.0
+    """How much is collected before it is read."""
+    gap_ms: Annotated[float, Field(ge=1)] = 250.0
+    """Where timestamps jitter, a step between two of them beyond this is a gap."""
+
+    @field_validator("unit")
+    @classmethod
+    def _known(cls, unit: str | None) -> str | None:
+        if unit is not None and lookup_unit(unit) is None:
+            raise ValueError("use V, mV, uV, N, Nm, deg, rad, m, mm or none")
+        return unit
+
+
+class _Entry(NamedTuple):
+    label: str = ""
+    type: str = ""
+    unit: str = ""
+
+
+def describe(stream: Any, dtype: str, options: LslOptions) -> list[Message]:
+    """The layout of a regular stream of numbers, followed by the doubts about it."""
+    entries = _entries(stream)
+    doubts = []
+    if len(entries) != stream.channel_count():
+        if entries:
+            doubts.append(
+                f"It describes {len(entries)} channels but sends {stream.channel_count()}, so "
+                "the descriptions are not used."
+            )
+        entries = [_Entry()] * stream.channel_count()
+    trigger = _trigger_column(entries, options)
+    channels, unitless = [], []
+    for column, entry in enumerate(entries):
+        kind = _KINDS.get(entry.type.lower(), "misc")
+        stream_kind = _ELECTRIC.get(stream.type().lower(), "misc")
+        # Many senders call every channel EEG, so a name that says otherwise counts for more.
+        if kind == "eeg" or (not entry.type and stream_kind != "misc"):
+            kind = "misc" if entry.label and "eeg" in (kind, stream_kind) else stream_kind
+        unit = _unit(entry, stream_kind != "misc", options)
+        if column == trigger:
+            channels.append(Channel(entry.label or "Trigger", "trigger"))
+        elif unit is None or kind == "counter":
+            channels.append(Channel(entry.label, kind))
+            unitless += [column] * (kind != "counter" and not _TRIGGER.fullmatch(entry.type))
+        else:
+            channels.append(Channel(entry.label, _KIND_OF_UNIT.get(unit[0], kind), *unit))
+    info = StreamInfo(named(channels), stream.nominal_srate(), dtype, options.trigger_mask)
+    if unitless:
+        names = ", ".join(info.names[column] for column in unitless[:4])
+        doubts.append(
+            f"It states no known unit for {names}{', …' * (len(unitless) > 4)}, so their values "
+            'are kept as they come. Set unit, such as unit = "uV".'
+        )
+    return [*announce(info, options), Notice("channels", " ".join(doubts))]
+
+
+def _entries(stream: Any) -> list[_Entry]:
+    entries: list[_Entry] = []
+    node = stream.desc().child("channels").child("channel")
+    while not node.empty() and len(entries) <= stream.channel_count():
+        entries.append(_Entry(*(node.child_value(key).strip() for key in _Entry._fields)))
+        node = node.next_sibling("channel")
+    return entries
+
+
+def _trigger_column(entries: list[_Entry], options: LslOptions) -> int | None:
+    if options.trigger is None:
+        found = [_TRIGGER.fullmatch(e.type) or _TRIGGER.fullmatch(e.label) for e in entries]
+        return next((column for column, match in enumerate(found) if match), None)
+    names = [entry.label or str(number) for number, entry in enumerate(entries, 1)]
+    for column, name in enumerate(names):
+        if name.lower() == options.trigger.lower():
+            return column
+    raise DeviceError(
+        f"it has no channel {options.trigger} to take triggers from. "
+        + suggest(options.trigger, names)
+    )
+
+
+def _unit(entry: _Entry, stream_is_electric: bool, options: LslOptions) -> tuple[str, float] | None:
+    is_electric = entry.type.lower() in _ELECTRIC or (stream_is_electric and not entry.type)
+    # MNE-LSL's way: the power of ten of a volt, where 0 may also mean no unit.
+    if _POWER_OF_TEN.fullmatch(entry.unit) and (is_electric or entry.unit != "0"):
+        return "V", 10.0 ** int(entry.unit)
+    stated = lookup_unit(entry.unit) if entry.unit else None
+    if stated and stated[0]:
+        return stated
+    if options.unit is not None and (is_electric or not entry.unit):
+        return lookup_unit(options.unit)
+    if entry.unit and not is_electric:
+        return stated or ("" if entry.unit == "0" else entry.unit, 1.0)
+    return None
