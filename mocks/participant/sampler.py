@@ -1,12 +1,12 @@
 """One device's view of the participant, at that device's own sample times."""
 
 import math
-from collections import deque
 
 import numpy as np
 
 from mocks.participant import scalp
 from mocks.participant.body import MECHANICS, Body
+from mocks.participant.light import Light
 from mocks.participant.noise import GRID_HZ, Noise, frequencies, generator
 from mocks.participant.wiring import Wiring, joint_angles_deg
 
@@ -17,23 +17,6 @@ _LONGEST_BATCH = 8192
 # White noise (RMS) by calibrated unit; a voltage that is no biopotential is a DAQ's.
 _SENSOR_NOISE = {"V": 1e-4, "N": 0.01, "Nm": 0.003, "deg": 0.01, "m": 2e-5}
 _AMPLIFIER_NOISE_V = 0.7e-6
-
-
-class Light:
-    """The screen's photodiode patch, which changes shade shortly after each new cue."""
-
-    def __init__(self, random: np.random.Generator) -> None:
-        self._random = random
-        self._changes: deque[float] = deque(maxlen=256)
-        self._count = 0
-
-    def change(self, time: float) -> None:
-        self._changes.append(time + self._random.uniform(0.011, 0.016))
-        self._count += 1
-
-    def levels(self, times: np.ndarray) -> np.ndarray:
-        forgotten = self._count - len(self._changes)
-        return (forgotten + np.searchsorted(np.array(self._changes), times)) % 2
 
 
 class DeviceSampler:

@@ -5,10 +5,11 @@ from typing import Any
 from mocks.participant.arm import Arm
 from mocks.participant.behaviour import Behaviour
 from mocks.participant.body import Body
+from mocks.participant.light import Light
 from mocks.participant.noise import generator
 from mocks.participant.person import draw_person
 from mocks.participant.plan import Plan
-from mocks.participant.sampler import DeviceSampler, Light
+from mocks.participant.sampler import DeviceSampler
 from mocks.participant.truth import planted
 from mocks.participant.wiring import Wiring
 from mocks.world import Sampler
@@ -45,7 +46,6 @@ class VirtualParticipant:
         self._behaviour = Behaviour(arm, behaviour)
         self._body = Body(self._person, self._plan, key, start)
         self._light = Light(generator(*key, "light"))
-        self._on_screen: type[Cue] | None = None
         self._last_cue_time = start
 
     def perceive(self, time: float, cue: Cue) -> None:
@@ -53,9 +53,7 @@ class VirtualParticipant:
         self._last_cue_time = time
         if isinstance(cue, Tone):  # The picture that comes with it says what to do.
             return
-        if type(cue) is not self._on_screen:
-            self._on_screen = type(cue)
-            self._light.change(time)
+        self._light.see(time, cue)
         self._behaviour.see(time, cue)
 
     def sampler(self, device: str, layout: StreamInfo) -> Sampler:
