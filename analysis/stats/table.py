@@ -133,7 +133,8 @@ def _select(frame: pd.DataFrame, condition: str) -> pd.DataFrame:
         for choice in choices:
             if _label(choice) not in present:
                 raise ConfigError(
-                    f"--where {condition}: no row has {column} {choice!r}. {suggest(choice, present)}"
+                    f"--where {condition}: no row has {column} {choice!r}. "
+                    + suggest(choice, present)
                 )
         return frame[labels.isin([_label(choice) for choice in choices]) != (operator == "!=")]
     try:

@@ -13,7 +13,9 @@ import pandas as pd
 
 from rig.errors import ConfigError, RecordingError, suggest
 from rig.formats.channels import AmplitudeCheck, describe
+from rig.formats.imported import Imported
 from rig.formats.readers import is_ours, read_vendor_file, reading
+from rig.formats.sitting import align_files
 from rig.formats.source import Options, Source, VendorFile
 from rig.progress import Progress, no_progress
 from rig.recording.meta import TABLES, Meta
@@ -34,6 +36,7 @@ def open_any(
     *,
     rate: float | None = None,
     unit: ByChannel = None,
+    kind: ByChannel = None,
     sample_width: int | None = None,
     progress: Progress = no_progress,
 ) -> Iterator[Recording]:
@@ -45,8 +48,9 @@ def open_any(
     with tempfile.TemporaryDirectory(prefix="cortirig-", ignore_cleanup_errors=True) as folder:
         out = Path(folder) / "imported.h5"
         import_files(
-            [path], out, rate=rate, unit=unit, sample_width=sample_width, progress=progress
-        )
+            [path], out, rate=rate, unit=unit, kind=kind, sample_width=sample_width,
+            progress=progress,
+        )  # fmt: skip
         with open_recording(out) as recording:
             recording.path = Path(path)  # messages and reports name the user's file
             yield recording
@@ -61,6 +65,7 @@ def import_files(
     kind: ByChannel = None,
     sample_width: int | None = None,
     trigger_mask: int | None = None,
+    shared_channels: Sequence[str] = (),
     partial: bool = False,
     meta: Meta | None = None,
     overwrite: bool = False,
@@ -71,6 +76,9 @@ def import_files(
     `rate` (Hz) and `unit` supply what a text table leaves out, and `sample_width` (16 or 32 bits)
     what a CNT file does. `kind` corrects channel kinds, as in "Fp1=emg". `partial` accepts a
     truncated file. Doubts are kept in the recording's `meta.warnings`.
+
+    Several files are put on the clock of the first that has EEG, by their triggers or a channel
+    that they share. `shared_channels` names such channels, as "NAME" or "NAME=OTHER".
     """
     options = _options(rate, unit, kind, sample_width, trigger_mask, partial)
     files = [Path(path) for path in ([paths] if isinstance(paths, str | Path) else paths)]
@@ -80,12 +88,15 @@ def import_files(
         vendor_files = [read_vendor_file(path, options) for path in files]
         _check_channels_exist(options, vendor_files)
         copies = [_copy(file, writer, progress) for file in vendor_files]
-        main = max(range(len(copies)), key=lambda i: _has_eeg(writer.streams[copies[i][0][0]].info))
-        events = pd.concat([table for _, table in copies], ignore_index=True)
+        main = max(copies, key=lambda copy: _has_eeg(copy.main.info))
+        align_files(copies, main, shared_channels)
+        for stream in main.streams.values():
+            if main.timing(stream).method == "nominal":
+                stream.timing = replace(main.timing(stream), method="reference")
+        events = pd.concat([copy.events for copy in copies], ignore_index=True)
         writer.set_table("events", events.sort_values("time", kind="stable"))
-        started = vendor_files[main].started
-        writer.meta.started = started.isoformat() if started else None
-        writer.meta.reference_stream = copies[main][0][0]
+        writer.meta.started = main.file.started.isoformat() if main.file.started else None
+        writer.meta.reference_stream = next(iter(main.streams))
         writer.meta.sources = [path.name for path in files]
         writer.meta.warnings += [text for file in vendor_files for text in file.warnings]
     return out
@@ -156,10 +167,8 @@ def _has_eeg(info: StreamInfo) -> bool:
     return any(channel.kind == "eeg" for channel in info.channels)
 
 
-def _copy(
-    file: VendorFile, writer: RecordingWriter, progress: Progress
-) -> tuple[list[str], pd.DataFrame]:
-    """Write a file's streams. Returns their names, main one first, and the file's events."""
+def _copy(file: VendorFile, writer: RecordingWriter, progress: Progress) -> Imported:
+    """Write a file's streams, on its own clock."""
     described = [(source, describe(source, file)) for source in file.sources]
     described.sort(key=lambda pair: (not _has_eeg(pair[1]), -pair[0].rate))
     total = sum(source.samples * len(source.channels) for source in file.sources)
@@ -191,6 +200,9 @@ def _copy(
     main = writer.streams[names[0]]
     assert main.timing is not None
     samples = np.rint(main.timing.samples_at([a.time_s for a in file.annotations], main.info.rate))
+    # A file may hold one trigger both on a channel and as a marker, which has the better name.
+    marked = {(at, a.code) for a, at in zip(file.annotations, samples, strict=True)}
+    rows = [row for row in rows if row[1] != names[0] or row[2:4] not in marked]
     rows += [
         (
             a.time_s,
@@ -203,7 +215,8 @@ def _copy(
         for a, sample in zip(file.annotations, samples, strict=True)
     ]
     columns = {**TABLES["events"], "duration": "float64"}
-    return names, pd.DataFrame(rows, columns=list(columns)).astype(columns)
+    events = pd.DataFrame(rows, columns=list(columns)).astype(columns)
+    return Imported(file, {name: writer.streams[name] for name in names}, events)
 
 
 def _blocks(source: Source, file: VendorFile) -> Iterator[np.ndarray]:

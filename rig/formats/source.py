@@ -63,12 +63,13 @@ class Annotation:
     time_s: float
     name: str
     duration_s: float = 0.0
+    stated_code: int = 0
 
     @property
     def code(self) -> int:
-        """The trigger value in a name such as "7" or "Stimulus/S 20", else 0."""
+        """The trigger value, if stated or in a name such as "7" or "Stimulus/S 20"; else 0."""
         match = re.fullmatch(r"(?:(?:Stimulus|Response|Event)/[SRE]?)? *([0-9]{1,9})", self.name)
-        return int(match[1]) if match else 0
+        return self.stated_code or (int(match[1]) if match else 0)
 
 
 @dataclass

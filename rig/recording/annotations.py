@@ -50,6 +50,8 @@ def covered(stream: Stream, first: int, end: int, reference: Stream) -> tuple[in
 
 def _events(recording: Recording, without_notes: bool) -> Iterator[Mark]:
     events = _once_each(recording)
+    if recording.reference.timing.gaps:  # an imported file's own marks for them
+        events = events[~events["name"].isin([GAP, JOINT, f"Bad Interval/{GAP}", "New Segment/"])]
     if without_notes:
         events = events[~events["stream"].isin(NOTE_STREAMS)]
         # A vendor's file does not tell a typed remark from a label, but only labels recur.

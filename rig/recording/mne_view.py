@@ -1,10 +1,12 @@
 """A recording as one MNE Raw, on the clock of its reference stream."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
+from typing import Any, get_args
 
 import mne
 import numpy as np
@@ -12,10 +14,11 @@ from mne.io.constants import FIFF
 from scipy import ndimage, signal
 
 from rig.electrodes import electrode_positions
-from rig.progress import Progress, no_progress
+from rig.errors import RecordingError
+from rig.recording.annotations import covered, marks
 from rig.recording.reader import Recording
-from rig.recording.stream import Stream
-from rig.streams import Channel
+from rig.recording.stream import Signal, Stream
+from rig.streams import Channel, ChannelKind
 
 __all__ = ["to_mne"]
 
@@ -32,17 +35,9 @@ FIF_UNITS = {
 }
 """FIF has no code for Nm or degrees, so a Raw's description lists such channels."""
 
-_MNE_TYPES = {"eeg": "eeg", "emg": "emg", "eog": "eog", "trigger": "stim"}
-_BLOCK_SAMPLES = 2**15
+MNE_TYPES = {"eeg": "eeg", "emg": "emg", "eog": "eog", "trigger": "stim"}
+_BLOCK_VALUES = 2**21
 _SPLINE_MARGIN = 32
-
-
-@dataclass(frozen=True)
-class View:
-    """A Raw, and the kind and unit of each of its channels, which MNE cannot always hold."""
-
-    raw: mne.io.RawArray
-    channels: list[Channel]
 
 
 def to_mne(recording: Recording) -> mne.io.RawArray:
@@ -51,86 +46,140 @@ def to_mne(recording: Recording) -> mne.io.RawArray:
     The reference stream's samples and nominal rate are untouched, so the two sides of a gap lie
     back to back under a BAD_gap annotation. Other streams are interpolated onto those samples.
     """
-    return build_view(recording).raw
+    view = View(recording)
+    data = np.empty((len(view.channels), view.samples))
+    for start, stop in view.blocks():
+        data[:, start:stop] = view.read(start, stop)
+    raw = mne.io.RawArray(data, view.info(), verbose="error")
+    return raw.set_annotations(view.annotations(), emit_warning=False, verbose="error")
 
 
-def build_view(recording: Recording, progress: Progress = no_progress) -> View:
-    reference = recording.reference
-    others = [stream for stream in recording.streams.values() if stream is not reference]
-    streams = [reference, *(s for s in (*others, *recording.signals.values()) if len(s))]
-    derived = list(recording.signals.values())
-    channels: dict[str, Channel] = {}
-    positions, bads = {}, []
-    data = np.zeros((sum(len(stream.channels) for stream in streams), len(reference)))
-    for stream in streams:
-        rows = data[len(channels) : len(channels) + len(stream.channels)]
-        for start, block in _on_reference_clock(stream, reference):
-            rows[:, start : start + len(block)] = block.T
-            done = len(channels) + len(rows) * (start + len(block)) / len(reference)
-            progress("Putting streams on one clock", done / len(data))
+class View:
+    """All of a recording's channels at the samples of its reference stream, read lazily.
+
+    `anonymous` leaves out notes, and the names of imported streams, which are those of files.
+    """
+
+    def __init__(self, recording: Recording, anonymous: bool = False) -> None:
+        self.recording, self.reference = recording, recording.reference
+        self.rate, self.samples = self.reference.rate, len(self.reference)
+        if not self.samples:
+            raise RecordingError(f"{recording.path} holds no samples. See `cortirig info` for why.")
+        others = [s for s in recording.streams.values() if s is not self.reference]
+        self.streams = [s for s in (self.reference, *others, *recording.signals.values()) if len(s)]
+        self.labels = {
+            name: f"stream{number}" if anonymous and recording.meta.sources else name
+            for number, name in enumerate(recording.streams, 1)
+        }
+        self.marks = marks(recording, self.labels, without_notes=anonymous)
+        self.started: datetime | None = None
+        with suppress(ValueError):
+            started = datetime.fromisoformat(recording.meta.started or "")
+            self.started = started.replace(tzinfo=started.tzinfo or UTC).astimezone(UTC)
+        self.channels: list[Channel] = []
+        """With unique names, and each EEG channel's position where it is known."""
+        self.bad: list[bool] = []
+        for stream in self.streams:
+            self._add_channels(stream)
+        self._event_lines = {s.name: _event_lines(s, recording) for s in recording.streams.values()}
+
+    def _add_channels(self, stream: Stream) -> None:
+        is_derived = isinstance(stream, Signal)
         placed = electrode_positions(stream.info)
-        for row, channel in zip(rows, stream.info.channels, strict=True):
+        for channel in stream.info.channels:
             name = channel.name
-            if stream in derived:
-                name = stream.name if name == stream.name else f"{stream.name}_{name}"
-            while name in channels:
-                name = f"{name}_calibrated" if stream in derived else f"{stream.name}_{name}"
-            channels[name] = replace(channel, name=name)
-            if channel.kind == "trigger":
-                row[:] = np.nan_to_num(row).astype(np.int64) & stream.info.trigger_mask
-            if channel.name in placed:
-                positions[name] = placed[channel.name]
-            if channel.name in recording.meta.bad_channels.get(stream.name, []):
-                bads.append(name)
+            if is_derived and name != stream.name:
+                name = f"{stream.name}_{name}"
+            while any(name == other.name for other in self.channels):
+                name = f"{name}_calibrated" if is_derived else f"{self.labels[stream.name]}_{name}"
+            position: Any = tuple(placed[channel.name]) if channel.name in placed else None
+            self.channels.append(replace(channel, name=name, position=position))
+            self.bad.append(channel.name in self.recording.meta.bad_channels.get(stream.name, []))
 
-    with mne.use_log_level("error"):
-        info = _info(recording, list(channels.values()), positions)
-        info["bads"] = bads
-        raw = mne.io.RawArray(data, info)
-        raw.set_annotations(_annotations(recording), emit_warning=False)
-    return View(raw, list(channels.values()))
+    def blocks(self) -> Iterator[tuple[int, int]]:
+        step = max(_BLOCK_VALUES // len(self.channels), 1024)
+        return ((at, min(at + step, self.samples)) for at in range(0, self.samples, step))
 
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Channels × samples. A stream is 0 where it has no samples."""
+        parts = []
+        for stream in self.streams:
+            values = _on_reference_clock(stream, self.reference, start, stop)
+            for column, channel in enumerate(stream.info.channels):
+                if channel.kind == "trigger":
+                    words = np.nan_to_num(values[:, column]).astype(np.int64)
+                    values[:, column] = words & self._event_lines[stream.name]
+            parts.append(values.T)
+        return np.concatenate(parts)
 
-def _info(recording: Recording, channels: list[Channel], positions: dict) -> mne.Info:
-    types = [_MNE_TYPES.get(channel.kind, "misc") for channel in channels]
-    info = mne.create_info([c.name for c in channels], recording.reference.rate, types)
-    for described, channel in zip(info["chs"], channels, strict=True):
-        described["unit"] = FIF_UNITS.get(channel.unit, FIFF.FIFF_UNIT_NONE)
-    info["line_freq"] = recording.meta.mains_hz
-    info["description"] = "\n".join(
-        f"{channel.name}: {channel.kind} [{channel.unit}]"
-        for channel in channels
-        if channel.kind not in _MNE_TYPES and (channel.unit or channel.kind != "misc")
-    )
-    if positions:
-        montage = mne.channels.make_dig_montage(positions, coord_frame="head")
-        info.set_montage(montage, on_missing="ignore")
-    with suppress(ValueError):
-        started = datetime.fromisoformat(recording.meta.started or "")
-        info.set_meas_date(
-            started.astimezone(UTC) if started.tzinfo else started.replace(tzinfo=UTC)
+    def info(self) -> mne.Info:
+        types = [MNE_TYPES.get(channel.kind, "misc") for channel in self.channels]
+        info = mne.create_info([c.name for c in self.channels], self.rate, types, verbose="error")
+        for described, channel in zip(info["chs"], self.channels, strict=True):
+            described["unit"] = FIF_UNITS.get(channel.unit, FIFF.FIFF_UNIT_NONE)
+        info["line_freq"] = self.recording.meta.mains_hz
+        info["description"] = state_kinds([c for c in self.channels if c.kind not in MNE_TYPES])
+        info["bads"] = [c.name for c, bad in zip(self.channels, self.bad, strict=True) if bad]
+        if positions := {c.name: c.position for c in self.channels if c.position}:
+            montage = mne.channels.make_dig_montage(positions, coord_frame="head")
+            info.set_montage(montage, on_missing="ignore", verbose="error")
+        info.set_meas_date(self.started)
+        return info
+
+    def annotations(self) -> mne.Annotations:
+        return mne.Annotations(
+            [mark.start / self.rate for mark in self.marks],
+            [max(mark.stop - mark.start, 0) / self.rate for mark in self.marks],
+            [mark.text for mark in self.marks],
+            extras=[
+                {"code": mark.code} if mark.code else _extras(mark.details) for mark in self.marks
+            ],
         )
-    return info
 
 
-def _on_reference_clock(stream: Stream, reference: Stream) -> Iterator[tuple[int, np.ndarray]]:
-    """Blocks of a stream's values at the reference's samples, each with its first sample."""
+def _event_lines(stream: Stream, recording: Recording) -> int:
+    """The wired lines less the one with sync pulses, which `mne.find_events` would report."""
+    column, sync = stream.info.trigger_column, recording.sync
+    pulses = sync.loc[(sync["stream"] == stream.name) & (sync["sample"] > 0), "sample"]
+    if column is None or pulses.empty:
+        return stream.info.trigger_mask
+    words = np.array([stream.raw[at - 1 : at + 1, column] for at in pulses[:8]]).astype(np.int64)
+    return stream.info.trigger_mask & ~int(np.bitwise_and.reduce(words[:, 1] & ~words[:, 0]))
+
+
+def _extras(details: dict[str, Any]) -> dict[str, Any]:
+    reserved = ("onset", "duration", "description", "ch_names", "code")
+    return {f"trial_{key}" if key in reserved else key: value for key, value in details.items()}
+
+
+def state_kinds(channels: list[Channel]) -> str:
+    """Lines of text that give what a format has no field for: "torque: torque [Nm]"."""
+    return "\n".join(f"{channel.name}: {channel.kind} [{channel.unit}]" for channel in channels)
+
+
+def with_stated_kinds(channels: list[Channel], text: str) -> list[Channel]:
+    """Apply the lines of `state_kinds`. A unit that the file's own field gives is kept."""
+    pattern = rf"(?m)^(.+): ({'|'.join(get_args(ChannelKind))}) \[(.*)\]\s*$"
+    stated = {name: (kind, unit) for name, kind, unit in re.findall(pattern, text)}
+    return [
+        replace(c, kind=stated[c.name][0], unit=c.unit or stated[c.name][1])
+        if c.name in stated
+        else c
+        for c in channels
+    ]
+
+
+def _on_reference_clock(stream: Stream, reference: Stream, start: int, stop: int) -> np.ndarray:
     if stream.raw == reference.raw:
-        for start in range(0, len(reference), _BLOCK_SAMPLES):
-            yield start, stream.read(start, start + _BLOCK_SAMPLES)
-        return
+        return stream.read(start, stop)
+    values = np.zeros((stop - start, len(stream.channels)))
     for first, end in stream.segments:
-        for start in range(*_covered(stream, first, end, reference), _BLOCK_SAMPLES):
-            stop = min(start + _BLOCK_SAMPLES, _covered(stream, first, end, reference)[1])
-            at = np.clip(stream.samples_at(reference.times[start:stop]), first, end - 1)
-            yield start, _interpolate(stream, at, first, end, stream.rate / reference.rate)
-
-
-def _covered(stream: Stream, first: int, end: int, reference: Stream) -> tuple[int, int]:
-    """The reference's samples that lie within one segment of a stream, to a sample."""
-    early, late = stream.times_of([first, end - 1]) + np.array([-0.999, 0.999]) / stream.rate
-    start, stop = np.clip(np.ceil(reference.samples_at([early, late])), 0, len(reference))
-    return int(start), int(stop)
+        low, high = np.clip(covered(stream, first, end, reference), start, stop)
+        if high > low:
+            at = np.clip(stream.samples_at(reference.times[low:high]), first, end - 1)
+            ratio = stream.rate / reference.rate
+            values[low - start : high - start] = _interpolate(stream, at, first, end, ratio)
+    return values
 
 
 def _interpolate(stream: Stream, at: np.ndarray, first: int, end: int, ratio: float) -> np.ndarray:
@@ -155,40 +204,3 @@ def _interpolate(stream: Stream, at: np.ndarray, first: int, end: int, ratio: fl
 @cache
 def _anti_alias(ratio: float) -> np.ndarray:
     return signal.firwin(2 * round(16 * ratio) + 1, 0.9 / ratio, window=("kaiser", 6.0))
-
-
-def _annotations(recording: Recording) -> mne.Annotations:
-    reference = recording.reference
-    rate, length = reference.rate, len(reference)
-    notes: list[tuple[float, float, str]] = []
-
-    def add(start: float, stop: float, text: str) -> None:
-        if stop >= 0 and start < length:
-            start = max(start, 0)
-            notes.append((start / rate, max(min(stop, length) - start, 0) / rate, text))
-
-    for event in recording.events.itertuples():
-        stop_s = event.time + np.nan_to_num(getattr(event, "duration", 0.0))
-        start, stop = np.round(reference.samples_at([event.time, stop_s]), 6)
-        add(start, stop, event.name or str(event.code))
-    for trial in recording.trials.itertuples():
-        start, stop = reference.samples_at([trial.start, trial.stop])
-        add(
-            start, stop, f"trial/{trial.condition}" if trial.valid else f"BAD_trial/{trial.outcome}"
-        )
-    for gap in reference.timing.gaps:
-        add(gap.sample - 1, gap.sample + 1, "BAD_gap")
-        add(gap.sample, gap.sample, "EDGE boundary")  # MNE's filters stop here
-    for stream in recording.streams.values():
-        if stream is not reference and len(stream):
-            covered = [_covered(stream, *segment, reference) for segment in stream.segments]
-            stops, starts = [0, *(c[1] for c in covered)], [*(c[0] for c in covered), length]
-            for index, (start, stop) in enumerate(zip(stops, starts, strict=True)):
-                if stop > start or 0 < index < len(covered):
-                    add(
-                        min(start, stop),
-                        max(start, stop + 1 * (stop <= start)),
-                        f"BAD_gap/{stream.name}",
-                    )
-    onsets, durations, texts = zip(*notes, strict=True) if notes else ((), (), ())
-    return mne.Annotations(list(onsets), list(durations), list(texts))

@@ -1,6 +1,7 @@
 """BrainVision: a header, a marker file and a data file."""
 
 import re
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import mne
 
 from rig.formats.readers.from_mne import add_raw, calibrations
 from rig.formats.source import VendorFile
+from rig.recording.mne_view import with_stated_kinds
 from rig.streams import Channel
 from rig.tables.text import read_bytes
 
@@ -22,7 +24,7 @@ def read(file: VendorFile) -> None:
         header = header.with_suffix(".vhdr")
         if not header.is_file():
             raise file.error(f"its header {header.name} is missing. Put it in the same folder.")
-    text = _text(header).split("[Comment]")[0]
+    text, _, comment = _text(header).partition("[Comment]")
     entries = dict(reversed(re.findall(r"(?m)^(\w+)=(.*?)\s*$", text)))
     if not {"DataFile", "NumberOfChannels", "SamplingInterval", "Ch1"} <= entries.keys():
         raise file.truncated("it is not a whole BrainVision header")
@@ -50,7 +52,16 @@ def read(file: VendorFile) -> None:
         unit = [*entries[f"Ch{number}"].split(","), "", "", ""][3].strip() or "µV"
         limits = (-32768, 32767) if dtype == "int16" else None
         channels.append(Channel(channel["ch_name"], "misc", unit, channel["cal"], limits=limits))
+    channels = with_stated_kinds(channels, comment)
     add_raw(file, raw, channels, calibrations(raw), dtype, _segments(marker_text))
+    # The format has no place for an event's name, so our exports list them in the comment.
+    names = {
+        int(code): name for code, name in re.findall(r"(?m)^Stimulus (\d+) is (.*\S)", comment)
+    }
+    file.annotations = [
+        replace(note, name=names[note.code], stated_code=note.code) if note.code in names else note
+        for note in file.annotations
+    ]
 
 
 def _text(path: Path) -> str:

@@ -22,7 +22,7 @@ _FIELD_BYTES = {
     "filters": 80, "per_record": 8, "reserved": 32,
 }  # fmt: skip
 _TIMED_LIST = re.compile(rb"([+-][0-9.]+)(?:\x15([0-9.]*))?\x14([^\x00]*)")
-_CMS_IN_RANGE, _BATTERY_LOW = 1 << 20, 1 << 22
+_NEW_EPOCH, _CMS_IN_RANGE, _BATTERY_LOW = 1 << 16, 1 << 20, 1 << 22
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def read(file: VendorFile) -> None:
         source = Source(channels, rate, dtype, count * samples, blocks, timing, is_biosemi=is_bdf)
         for column, channel in enumerate(channels):
             if is_bdf and channel.kind == "trigger":
-                source.blocks = partial(_watch_status, blocks(), column, file)
+                source.blocks = partial(_watch_status, blocks(), column, source, file)
         file.sources.append(source)
 
 
@@ -158,13 +158,17 @@ def _channel(signal: dict[str, str], is_bdf: bool, annotated: bool, file: Vendor
 
 
 def _watch_status(
-    blocks: Iterator[np.ndarray], column: int, file: VendorFile
+    blocks: Iterator[np.ndarray], column: int, source: Source, file: VendorFile
 ) -> Iterator[np.ndarray]:
     """Make Status an unsigned word, and report what its system bits say."""
     samples = out_of_range = battery_low = system_bits = 0
+    restarts, was_new = [], _NEW_EPOCH
     for block in blocks:
         block[:, column] &= 0xFFFFFF
         status = block[:, column]
+        is_new = status & _NEW_EPOCH
+        restarts += (samples + np.flatnonzero(np.diff(is_new, prepend=was_new) > 0)).tolist()
+        was_new = is_new[-1]
         samples += len(status)
         out_of_range += np.count_nonzero(status & _CMS_IN_RANGE == 0)
         battery_low += np.count_nonzero(status & _BATTERY_LOW)
@@ -174,6 +178,13 @@ def _watch_status(
         file.warn(
             f"CMS was out of range for {100 * out_of_range / samples:.3g} % of the recording; "
             "the signals are not valid there."
+        )
+    if restarts and system_bits and source.timing is None:
+        starts = [(sample, None) for sample in (0, *restarts)]
+        source.timing = segmented(starts, samples, source.rate, "the recording was paused")
+        file.warn(
+            f"saving was paused in {len(restarts)} places, for lengths that the file does not "
+            "give. Each is stored as a gap."
         )
     if battery_low:
         file.warn("the amplifier reported a low battery.")

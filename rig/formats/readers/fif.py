@@ -8,7 +8,7 @@ import numpy as np
 
 from rig.formats.readers.from_mne import add_raw, calibrations
 from rig.formats.source import VendorFile
-from rig.recording.mne_view import FIF_UNITS
+from rig.recording.mne_view import FIF_UNITS, with_stated_kinds
 from rig.streams import Channel
 
 _KINDS: dict[str, Any] = {"eeg": "eeg", "emg": "emg", "eog": "eog", "stim": "trigger"}
@@ -40,11 +40,24 @@ def read(file: VendorFile) -> None:
                 position=tuple(at.tolist()) if placed else None,
             )
         )
-    joints = raw.annotations.onset[raw.annotations.description == "EDGE boundary"]
-    starts = np.rint((joints - raw.first_time) * raw.info["sfreq"]).astype(int).tolist()
+    channels = with_stated_kinds(channels, raw.info["description"] or "")
     dtype = "float32" if raw.orig_format in ("single", "short") else "float64"
-    add_raw(file, raw, channels, scales, dtype, [(at, None) for at in sorted({0, *starts})])
+    add_raw(file, raw, channels, scales, dtype, _segments(raw))
     file.started = raw.info["meas_date"]
+
+
+def _segments(raw: mne.io.BaseRaw) -> list[tuple[int, float | None]]:
+    """Where recordings were joined. Our own exports say how long each gap was."""
+    starts: dict[int, float | None] = {0: 0.0}
+    lost_s = 0.0
+    for note in raw.annotations:
+        if note["description"] == "EDGE boundary":
+            onset_s = float(note["onset"] - raw.first_time)
+            lost_s += note["extras"].get("lost_s") or 0.0
+            sample = round(onset_s * raw.info["sfreq"])
+            known = "lost_s" in note["extras"]
+            starts[sample] = sample / raw.info["sfreq"] + lost_s if known else None
+    return sorted(starts.items())
 
 
 def _is_whole(file: VendorFile) -> bool:

@@ -38,8 +38,10 @@ def add_raw(
     notes = raw.annotations
     times = timing.times_of((notes.onset - raw.first_time) * rate, rate)
     file.annotations += [
-        Annotation(float(time_s), str(name), float(duration_s))
-        for time_s, name, duration_s in zip(times, notes.description, notes.duration, strict=True)
+        Annotation(float(time_s), str(name), float(duration_s), int(extras.get("code") or 0))
+        for time_s, name, duration_s, extras in zip(
+            times, notes.description, notes.duration, notes.extras, strict=True
+        )
     ]
     file.bad_channels = list(raw.info["bads"])
     if raw.info["meas_date"]:  # MNE calls the local time of these formats UTC

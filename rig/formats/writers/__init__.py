@@ -1,0 +1,1 @@
+"""One module per format that a recording can be exported to."""
