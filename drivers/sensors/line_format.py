@@ -29,7 +29,8 @@ class LineFormat:
     @classmethod
     def of(cls, line: str) -> Self | None:
         """None for a line that holds no number, or none that can be read for sure."""
-        texts, end = [], 0
+        texts: list[str] = []
+        end = 0
         for token in _TOKENS.finditer(line):
             if token["number"]:
                 text = line[end : token.start()]

@@ -99,6 +99,8 @@ class Timing:
 class InStream:
     """The host's buffer. A failure shows once the samples before it have been read."""
 
+    _failure: DaqError | None
+
     def __init__(self, task: "Task") -> None:
         self._task = task
         self._wire = bytearray()
@@ -123,7 +125,7 @@ class InStream:
         self._volts = bytearray()
         self._next: int | None = None
         self._taken = 0
-        self._failure: DaqError | None = None
+        self._failure = None
 
     def _unpack(self, data: bytes) -> None:
         wire = self._wire

@@ -22,6 +22,6 @@ def show_checks(checks: Sequence["Check"]) -> None:
             finding.append(f"\n{check.remedy}", style="bold")
         rows.append([Text(check.status, style=_STYLES[check.status]), check.name, finding])
     print_table(["", "Check", "Finding and remedy"], rows)
-    statuses = [check.status for check in checks]
+    statuses: list[str] = [check.status for check in checks]
     passed, warned, failed = map(statuses.count, _STYLES)
     say(f"\n{passed} passed, {warned} with a warning, {failed} failed.")

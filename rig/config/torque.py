@@ -142,7 +142,7 @@ class TorqueConfig(Settings):
         if looks_transposed(matrix):
             doubts.append((
                 "The calibration matrix looks transposed.",
-                "Compare it with the cell's sheet: each row must give one of Fx, Fy, Fz, Mx, My, Mz.",
+                "Compare it with the cell's sheet: the rows must give Fx, Fy, Fz, Mx, My, Mz.",
             ))  # fmt: skip
         if not {"upper_arm_m", "forearm_m"} <= self.model_fields_set:
             doubts.append((

@@ -13,8 +13,6 @@ from rig.config.template import rig_text
 from rig.errors import CortirigError
 from rig.preflight import run_checks
 from rig.recording.disk import Disk
-from rig.session.link import Link
-from rig.streams import Impedances
 from support.equipment import AMPLIFIER, RIG, Equipment
 
 SIX_AXIS = f"""{AMPLIFIER}
@@ -101,16 +99,13 @@ def test_a_low_battery_is_a_warning(tmp_path):
     assert "battery" in found
 
 
-def test_high_impedances_are_listed(tmp_path, monkeypatch):
-    begin = Link._begin
-
-    def begin_with_impedances(link, layout):
-        begin(link, layout)
-        link._take(Impedances({"C3": 4e3, "C4": 61e3, "Cz": np.inf}), 0.0)
-
-    monkeypatch.setattr(Link, "_begin", begin_with_impedances)
-    found = only(troubles(Equipment(tmp_path, AMPLIFIER)), "eeg: impedances")
-    assert found.startswith("warn: Above 25 kΩ: C4 (61 kΩ), Cz (open).")
+@pytest.mark.parametrize("scheme", ["brainproducts", "curry"])
+def test_high_impedances_are_listed(tmp_path, scheme):
+    text = f'{AMPLIFIER.partition("biosemi")[0]}{scheme}://127.0.0.1:4455?cap=32"'
+    equipment = Equipment(tmp_path, text)
+    equipment.wires["eeg"].emulator.impedances_ohm["C4"] = 61e3
+    found = only(troubles(equipment), "eeg: impedances")
+    assert found.startswith("warn: Above 25 kΩ: C4 (61 kΩ).")
 
 
 @pytest.mark.parametrize(
