@@ -1,0 +1,160 @@
+"""The figures of Fang et al. 2009, for one session."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from analysis.ar_coherence.measure import Measured
+from analysis.ar_coherence.prepare import Epochs
+from analysis.ar_coherence.reaches import Reach
+from analysis.ar_coherence.settings import Settings
+from analysis.report import style
+from analysis.report.scalp import scalp_map
+from analysis.report.words import muscle_text, span_text
+from analysis.result import Plot
+
+_BAND_COLOURS = style.COLOURS[4], style.COLOURS[2]
+
+
+def plots(
+    settings: Settings, epochs: Epochs, found: Measured, reaches: list[Reach], table: pd.DataFrame
+) -> list[Plot]:
+    level = f"{100 * settings.alpha:g} %"
+    by_region = [
+        Plot(
+            "time_frequency",
+            "Coherence of each scalp region with each muscle. White outlines enclose what exceeds "
+            f"the critical value; by chance alone they enclose {level} of a map.",
+            partial(_draw_maps, epochs.muscles, found),
+        ),
+        Plot(
+            "spectra",
+            f"Coherence averaged from {span_text(settings.average_s, 's')}. The dashed line is the "
+            f"uncorrected {level} critical value. Beta and gamma are shaded.",
+            partial(_draw_spectra, settings, epochs.muscles, found),
+        ),
+    ]
+    scalp = Plot(
+        "scalp",
+        "Band means at every electrode, nose up. Rings mark those that pass the corrected test.",
+        partial(_draw_scalp, settings, epochs, found),
+    )
+    power = Plot(
+        "band_power",
+        "Mean spectral density in each band, after scaling every epoch by its mean amplitude.",
+        partial(_draw_power, settings, epochs.muscles, found),
+    )
+    behaviour = Plot(
+        "reaches",
+        "The hand's paths (sideways distances are stretched), each reach's deviation from the "
+        "dashed straight path, and the force along it. Reaches that ran out of time are red.",
+        partial(_draw_reaches, reaches, table),
+    )
+    return [*(by_region if found.regions else []), scalp, power, *([behaviour] if reaches else [])]
+
+
+def _region_grid(muscles: list[str], found: Measured, row_in: float) -> tuple[Figure, np.ndarray]:
+    height_in = 0.9 + row_in * len(muscles)
+    figure, grid = style.new_figure(
+        len(muscles), len(found.regions), height_in, sharex=True, sharey=True
+    )
+    for axes, region in zip(grid[0], found.regions, strict=True):
+        axes.set_title(region.label.replace(" ", "\n"))
+    for axes, muscle in zip(grid[:, 0], muscles, strict=True):
+        axes.set_ylabel(muscle_text(muscle))
+    return figure, grid
+
+
+def _draw_maps(muscles: list[str], found: Measured) -> Figure:
+    figure, grid = _region_grid(muscles, found, 1.6)
+    # A floor under the scale keeps noise dark.
+    top = max(np.percentile(found.maps, 99.8), 2 * np.median(found.map_critical))
+    times_s, frequencies = found.times_s, found.frequencies_hz
+    for (muscle, region), axes in np.ndenumerate(grid):
+        values = found.maps[region, muscle].T
+        image = axes.pcolormesh(times_s, frequencies, values, vmin=0, vmax=top, rasterized=True)
+        excess = values - found.map_critical[region, muscle].T
+        if len(times_s) > 1 and excess.min() < 0 < excess.max():
+            axes.contour(times_s, frequencies, excess, [0], colors="white", linewidths=0.5)
+        if times_s[0] < 0 < times_s[-1]:
+            axes.axvline(0, color="white", linestyle=":", linewidth=0.8)
+    figure.colorbar(image, ax=grid, label="Coherence", shrink=0.8, pad=0.015, extend="max")
+    figure.supxlabel("Time from onset (s)", fontsize="medium")
+    figure.supylabel("Frequency (Hz)", fontsize="medium")
+    return figure
+
+
+def _draw_spectra(settings: Settings, muscles: list[str], found: Measured) -> Figure:
+    figure, grid = _region_grid(muscles, found, 1.3)
+    spectra = found.spectra[-len(found.regions) :]
+    for (muscle, region), axes in np.ndenumerate(grid):
+        for edges_hz, colour in zip(settings.bands_hz.values(), _BAND_COLOURS, strict=True):
+            axes.axvspan(*edges_hz, color=colour, alpha=0.12, linewidth=0)
+        critical = found.spectrum_critical[region, muscle]
+        axes.plot(found.frequencies_hz, critical, "--", color=style.CHANCE, linewidth=1)
+        axes.plot(found.frequencies_hz, spectra[region, muscle], color=style.COLOURS[0])
+    top = 1.1 * max(spectra.max(), 1.5 * found.spectrum_critical.max())
+    grid[0, 0].set(xlim=settings.range_hz, ylim=(0, top))
+    figure.supxlabel("Frequency (Hz)", fontsize="medium")
+    figure.supylabel("Coherence", fontsize="medium")
+    return figure
+
+
+def _draw_scalp(settings: Settings, epochs: Epochs, found: Measured) -> Figure:
+    figure, grid = style.new_figure(len(settings.bands_hz), len(epochs.muscles), 4.8)
+    count = len(epochs.channels.names)
+    for band, (name, row) in enumerate(zip(settings.bands_hz, grid, strict=True)):
+        coherence = found.bands[:count, :, band]
+        top = max(coherence.max(), 3 * found.band_chance[..., band].mean())
+        for muscle, axes in enumerate(row):
+            passed = np.flatnonzero(found.p_values[:count, muscle, band] <= settings.alpha)
+            image = scalp_map(
+                axes, epochs.channels.positions, coherence[:, muscle], (0, top), marked=list(passed)
+            )
+            axes.set_title(f"{muscle_text(epochs.muscles[muscle])}, {name}")
+        figure.colorbar(image, ax=row, label="Coherence", shrink=0.8)
+    return figure
+
+
+def _draw_power(settings: Settings, muscles: list[str], found: Measured) -> Figure:
+    panels = [("EMG", [muscle_text(muscle) for muscle in muscles], found.emg_power)]
+    if found.regions:
+        names = [region.name for region in found.regions]
+        panels.insert(0, ("EEG", names, found.eeg_power[-len(names) :]))
+    ratios = [len(names) + 1 for _, names, _ in panels]
+    figure, [row] = style.new_figure(1, len(panels), 2.6, width_ratios=ratios)
+    for axes, (title, names, power) in zip(row, panels, strict=True):
+        at = np.arange(len(names))
+        for column, band in enumerate(settings.bands_hz):
+            colour = _BAND_COLOURS[column]
+            axes.bar(at + 0.36 * column - 0.18, power[:, column], 0.36, color=colour, label=band)
+        axes.set_xticks(at, [name.replace(" ", "\n") for name in names])
+        axes.set_ylabel(f"Scaled {title} power (1/Hz)")
+    figure.legend(*row[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure
+
+
+def _draw_reaches(reaches: list[Reach], table: pd.DataFrame) -> Figure:
+    pushed = any(reach.force_n is not None for reach in reaches)
+    figure, [row] = style.new_figure(1, 2 + pushed, 3.4)
+    colours = [style.COLOURS[reach.outcome != "completed"] for reach in reaches]
+    for reach, colour in zip(reaches, colours, strict=True):
+        line = {"color": colour, "alpha": 0.45, "linewidth": 0.8}
+        if reach.path_m is not None:
+            row[0].plot(*(100 * reach.path_m[::4].T), **line)
+        if reach.force_n is not None:
+            row[2].plot(reach.times_s[::4], reach.force_n[::4], **line)
+    row[0].axvline(0, color=style.CHANCE, linestyle="--", linewidth=1)
+    half_cm = max(4, *np.abs(row[0].get_xlim()))
+    row[0].set(xlabel="To the right (cm)", ylabel="Ahead (cm)", xlim=(-half_cm, half_cm))
+    row[1].scatter(np.arange(len(table)) + 1, table["lateral_deviation_mm"], 14, colours)
+    row[1].set(xlabel="Reach", ylabel="Lateral deviation (mm)")
+    row[1].set_ylim(0, 1.1 * row[1].get_ylim()[1])
+    row[1].locator_params(axis="x", integer=True)
+    if pushed:
+        row[2].set(xlabel="Time from onset (s)", ylabel="Force towards the target (N)")
+    return figure

@@ -1,0 +1,173 @@
+"""From a recording to time-frequency EEG-EMG coherence and the behaviour that went with it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+
+from analysis.ar_coherence import figures
+from analysis.ar_coherence.measure import Measured, measure
+from analysis.ar_coherence.prepare import Epochs, choose_intervals, read_epochs
+from analysis.ar_coherence.reaches import behaviour_values, reach_table, read_reaches
+from analysis.ar_coherence.settings import Settings
+from analysis.ar_coherence.tables import tidy_tables
+from analysis.report.words import list_text, muscle_text, p_text, span_text
+from analysis.request import Request
+from analysis.result import Result
+from analysis.steps import sides
+from analysis.steps.chance import require_surrogates
+from analysis.steps.spectra import in_band
+
+
+def run(request: Request[Settings]) -> Result:
+    settings = request.settings
+    require_surrogates(settings.surrogates, settings.alpha)
+    intervals, placed = choose_intervals(request)
+    epochs = read_epochs(request, intervals, placed)
+    found = measure(request, epochs)
+    reaches = read_reaches(request, intervals)
+    tables = tidy_tables(request, epochs, found) | {"reaches": reach_table(reaches)}
+
+    values: dict[str, Any] = {"p_value": found.p_values.min()}
+    for band in settings.bands_hz:
+        values[band], values[f"{band}_hz"] = _band_values(request, epochs, found, band)
+    regions = tables["regions"].astype(object)
+    values |= {
+        "regions": regions.where(regions.notna(), None).to_dict("records"),
+        "behaviour": behaviour_values(request, tables["reaches"]),
+        "order": found.order,
+        "model_rate_hz": epochs.rate,
+    }
+    return Result(
+        title="EEG–EMG coherence in time and frequency",
+        verdict=_verdict(settings, values),
+        significant=bool(values["p_value"] <= settings.alpha),
+        epochs_used=len(epochs.eeg),
+        values=values,
+        methods=_methods(settings, epochs, found, bool(reaches)),
+        summary=_summary(settings, values, found, epochs.muscles),
+        tables=tables,
+        plots=figures.plots(settings, epochs, found, reaches, tables["reaches"]),
+    )
+
+
+def _band_values(
+    request: Request[Settings], epochs: Epochs, found: Measured, band: str
+) -> tuple[dict[str, Any], float | None]:
+    """A band's entry in results.json, and the frequency of its peak."""
+    settings, channels = request.settings, epochs.channels
+    column, count = list(settings.bands_hz).index(band), len(channels.names)
+    coherence, p_values = found.bands[..., column], found.p_values[..., column]
+    significant = bool(p_values.min() <= settings.alpha)
+    # Overall means are over the regions, so that they do not depend on the size of the cap.
+    overall = slice(count, None) if found.regions else slice(count)
+    values: dict[str, Any] = {
+        "coherence": coherence[overall].mean(),
+        "chance_level": found.band_chance[overall, :, column].mean(),
+        "p_value": p_values.min(),
+        "significant": significant,
+        "peak": None,
+    }
+    if not significant:
+        request.warn(f"{band}.peak and {band}_hz are null because the band is at chance.")
+        return values, None
+
+    excess = (coherence - found.band_chance[..., column])[:count]
+    passed = p_values[:count] <= settings.alpha
+    best = np.where(passed, excess, -np.inf) if passed.any() else excess
+    row, muscle = (int(index) for index in np.unravel_index(best.argmax(), best.shape))
+    values["peak"] = {
+        "channel": channels.names[row],
+        "location": sides.describe(request, channels.hemisphere(row)),
+        "muscle": epochs.muscles[muscle],
+        "coherence": coherence[row, muscle],
+        "chance_level": found.band_chance[row, muscle, column],
+        "p_value": p_values[row, muscle],
+    }
+    spectrum = found.spectra[row, muscle]
+    inside = in_band(found.frequencies_hz, settings.bands_hz[band])
+    summits = [at for at in signal.find_peaks(spectrum)[0] if inside[at]]
+    summit = max(summits, key=spectrum.__getitem__, default=None)
+    # A ripple on the flank of a neighbouring band's peak is no peak of this band.
+    if summit is None or spectrum[summit] < spectrum[inside].mean():
+        request.null(f"{band}_hz", "the band holds only the flank of a peak that lies outside it")
+        return values, None
+    return values, float(found.frequencies_hz[summit])
+
+
+def _verdict(settings: Settings, values: dict[str, Any]) -> str:
+    present, absent = [], []
+    for band, edges_hz in settings.bands_hz.items():
+        name, peak = f"{band} ({span_text(edges_hz)})", values[band]["peak"]
+        if peak is None:
+            absent.append(name)
+            continue
+        present.append(
+            f"in {name}, most between {peak['channel']} ({peak['location']}) and the "
+            f"{muscle_text(peak['muscle'])} ({peak['coherence']:.3f} against a chance level of "
+            f"{peak['chance_level']:.3f}, {p_text(values[band]['p_value'])})"
+        )
+    if not present:
+        return (
+            f"EEG–EMG coherence is no stronger than chance in {' or '.join(absent)} "
+            f"({p_text(values['p_value'])})."
+        )
+    but = "".join(f", but not in {name}" for name in absent)
+    return f"EEG and EMG are coherent {', and '.join(present)}{but}."
+
+
+def _summary(
+    settings: Settings, values: dict[str, Any], found: Measured, muscles: list[str]
+) -> dict[str, pd.DataFrame]:
+    summary = {}
+    first = len(found.bands) - len(found.regions)
+    for column, (band, edges_hz) in enumerate(settings.bands_hz.items()):
+        rows = []
+        for place, region in enumerate(found.regions, start=first):
+            cells = {
+                muscle_text(muscle).capitalize(): f"{coherence:.3f} ({p_text(p_value)})"
+                for muscle, coherence, p_value in zip(
+                    muscles, found.bands[place, :, column], found.p_values[place, :, column],
+                    strict=True,
+                )
+            }  # fmt: skip
+            chance = f"{found.band_chance[place, :, column].mean():.3f}"
+            rows.append({"Region": region.label, **cells, "Chance level": chance})
+        if rows:
+            summary[f"Coherence by region: {band}, {span_text(edges_hz)}"] = pd.DataFrame(rows)
+    if values["behaviour"]["reaches"]:
+        headings = (
+            "Reaches", "Arrived", "Duration (s)", "Lateral deviation (mm)", "Mean force (N)",
+            "Peak force (N)",
+        )  # fmt: skip
+        summary["Behaviour"] = pd.DataFrame([list(values["behaviour"].values())], columns=headings)
+    return summary
+
+
+def _methods(settings: Settings, epochs: Epochs, found: Measured, has_reaches: bool) -> str:
+    chosen = "" if isinstance(settings.order, int) else f", chosen by {settings.order.upper()},"
+    bands = list_text(f"{band} ({span_text(hz)})" for band, hz in settings.bands_hz.items())
+    regions = f", and within {len(found.regions)} scalp regions" if found.regions else ""
+    behaviour = (
+        " Lateral deviation is the root-mean-square distance of the hand from the line between "
+        "the start and the target, from onset until it arrived or time ran out. Force is the "
+        "component along that line, relative to rest before the cue."
+    )
+    return (
+        f"{epochs.methods} For each of {len(epochs.channels.names)} electrodes, each muscle, epoch "
+        f"and boxcar window of {1000 * settings.fit_window_s:g} ms "
+        f"({1000 * settings.fit_overlap_s:g} ms overlap), a bivariate autoregressive model of "
+        f"order {found.order}{chosen} was fitted by least squares (Fang et al. 2009). Auto- and "
+        "cross-spectra were averaged over epochs, and magnitude-squared coherence was formed at "
+        f"{span_text(settings.range_hz)} in steps of {settings.step_hz:g} Hz. It was averaged over "
+        f"the windows centred from {span_text(settings.average_s, 's')}, over {bands}{regions}. "
+        f"Chance was estimated from {settings.surrogates:,} random re-pairings of EEG and EMG "
+        f"among blocks of about four consecutive epochs. Band means were tested at α = "
+        f"{settings.alpha:g} against each re-pairing's largest standard score over electrodes, "
+        "regions, muscles and bands; critical values in maps and spectra are uncorrected. Band "
+        "power was taken from the Fourier transform of each epoch, scaled by its mean amplitude."
+        + (behaviour if has_reaches else "")
+    )

@@ -1,0 +1,74 @@
+"""The settings of `ar-coherence`. The defaults are the paper's, but for `model_rate_hz`."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+
+from analysis.ar_coherence.chance import FEWEST_TRIALS
+from analysis.settings import Band, EmgSettings, Span
+
+RATE_PER_HZ = 2.5
+"""Decimation keeps what lies below 0.4 of the new rate."""
+
+
+class Settings(EmgSettings):
+    window_s: Span = (-1.5, 4.5)
+    """The epoch, around movement onset or `--event`."""
+    average_s: Span = (-0.5, 4.0)
+    """Fits centred in this time enter the spectra, the band means and the verdict."""
+    fit_window_s: PositiveFloat = 0.512
+    fit_overlap_s: NonNegativeFloat = 0.128
+    order: int | Literal["bic", "fpe"] = 7
+    """Of the autoregressive model, or the criterion that chooses one for the session."""
+    max_order: Annotated[int, Field(ge=1, le=60)] = 12
+    """The highest that a criterion may choose."""
+    model_rate_hz: PositiveFloat | None = 125.0
+    """Decimate to about this rate. The paper did not (none), which blurs beta into gamma."""
+    range_hz: Band = (5.0, 45.0)
+    """Of the maps and spectra."""
+    step_hz: Annotated[float, Field(ge=0.05, le=2)] = 0.2
+    beta_band_hz: Band = (20.0, 30.0)
+    gamma_band_hz: Band = (30.0, 40.0)
+    reference: Literal["recorded", "average"] = "recorded"
+    eeg_highpass_hz: PositiveFloat | None = 1.0
+    emg_highpass_hz: PositiveFloat | None = 10.0
+    """Removes drift and movement artefact before rectifying."""
+    blink_uv: PositiveFloat | None = 60.0
+    """Reject an epoch whose forehead electrodes swing this far."""
+    reject_factor: Annotated[float, Field(gt=1)] | None = 5.0
+    """Reject an epoch whose EEG range is over this many times the median epoch's."""
+    reject_uv: PositiveFloat | None = None
+    """Reject an epoch whose EEG range is over this."""
+    min_epochs: Annotated[int, Field(ge=FEWEST_TRIALS)] = FEWEST_TRIALS
+    max_epochs: Annotated[int, Field(ge=FEWEST_TRIALS)] | None = None
+    """Chance depends on the number of epochs, so a common cap keeps sessions comparable."""
+    surrogates: Annotated[int, Field(ge=19, le=10_000)] = 499
+
+    @property
+    def bands_hz(self) -> dict[str, tuple[float, float]]:
+        return {"beta": self.beta_band_hz, "gamma": self.gamma_band_hz}
+
+    @field_validator("order", mode="before")
+    @classmethod
+    def _order_or_criterion(cls, value: object) -> object:
+        text = str(value).strip().lower()
+        if text not in ("bic", "fpe") and not (text.isdecimal() and 1 <= int(text) <= 60):
+            raise ValueError("give a whole number from 1 to 60, bic or fpe")
+        return text
+
+    @model_validator(mode="after")
+    def _parts_fit_together(self) -> Self:
+        low_hz, high_hz = self.range_hz
+        for name, (first_hz, last_hz) in self.bands_hz.items():
+            if first_hz < low_hz or last_hz > high_hz:
+                raise ValueError(f"{name}_band_hz must lie within range_hz; widen range_hz")
+            if last_hz - first_hz < max(1.5, self.step_hz):
+                raise ValueError(f"{name}_band_hz is narrower than the model resolves; widen it")
+        if self.model_rate_hz and self.model_rate_hz < RATE_PER_HZ * high_hz:
+            raise ValueError(
+                f"range_hz up to {high_hz:g} Hz needs model_rate_hz of at least "
+                f"{RATE_PER_HZ * high_hz:g}; raise it, and the order with it"
+            )
+        if self.max_epochs and self.max_epochs < self.min_epochs:
+            raise ValueError("max_epochs is below min_epochs; raise it")
+        return self

@@ -1,0 +1,252 @@
+"""From a recording to the desynchronisation of the mu rhythm before or during a movement."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from analysis.erd import figures
+from analysis.erd.peak import Peak, cross_validate, desynchronisation_p_value, find_peak
+from analysis.erd.power import erd_percent, periodogram
+from analysis.erd.prepare import SHOWN_S, Trials, read_trials
+from analysis.erd.settings import Settings
+from analysis.erd.timing import Timing, choose_timing, place_intervals, timing_text
+from analysis.report.words import p_text, span_text
+from analysis.request import Request
+from analysis.result import Result
+from analysis.steps import sides
+from analysis.steps.chance import require_surrogates
+from analysis.steps.channels import EegChannels, choose_eeg
+from analysis.steps.intervals import around, trial_moments
+from analysis.steps.reading import Reader
+
+_PEAK_KEYS = ("peak_channel", "mu_hz", "peak_erd_percent")
+_DETAIL_KEYS = (
+    "peak_site", "peak_side", "peak_lesion_relation", "peak_time_s", "mean_erd_percent",
+    "mu_band_erd_percent", "beta_band_erd_percent",
+)  # fmt: skip
+
+
+def run(request: Request[Settings]) -> Result:
+    settings = request.settings
+    require_surrogates(settings.surrogates, settings.alpha)
+    onsets = trial_moments(request, "onset_time")
+    request.require(len(onsets), settings.min_epochs, "trials", "Record more, or name more events.")
+    eeg = choose_eeg(request, around(onsets, settings.active_s or (-settings.planning_s, 0.0)))
+    reader = Reader(request, eeg)
+    reader.require_band(max(settings.band_hz[1] + settings.half_width_hz, settings.beta_band_hz[1]))
+    timing = choose_timing(request, reader, eeg, onsets)
+    trials = read_trials(request, reader, eeg, *place_intervals(request, timing, onsets))
+
+    search = (trials.rest, trials.active, trials.rate, settings.band_hz, settings.half_width_hz)
+    peak = find_peak(*search)
+    p_value = desynchronisation_p_value(
+        *search, paired=trials.paired, permutations=settings.surrogates, seed=settings.seed
+    )
+    significant = peak is not None and p_value <= settings.alpha
+    electrodes = _electrode_table(request, eeg, trials)
+    found = _peak_values(request, eeg, trials, timing, peak, electrodes) if peak else {}
+    values: dict[str, Any] = {
+        **{key: found[key] if significant else None for key in _PEAK_KEYS},
+        "cross_validated_erd_percent": cross_validate(*search, folds=settings.folds),
+        "p_value": p_value,
+        **{key: found[key] if significant else None for key in _DETAIL_KEYS},
+        "published": {key: found.get(key) for key in _PEAK_KEYS},
+        "active_s": timing.active_s,
+        "rest_s": timing.rest_s,
+        "active_from": timing.source,
+        "rest_epochs_used": len(trials.rest.epochs),
+        "potential": _potential_values(timing),
+    }
+    _explain_nulls(request, values, significant)
+
+    tables = {"electrodes": electrodes}
+    if peak:
+        tables |= _peak_tables(settings, trials, timing, peak, found["peak_channel"])
+    if timing.potential:
+        course = {
+            "time_s": timing.potential.times_s,
+            "potential_uv": 1e6 * timing.potential.average_v,
+        }
+        tables["potential"] = pd.DataFrame(course)
+    tables["epochs"] = pd.DataFrame(
+        [(one.label, kind, one.start_s, one.stop_s) for kind, one in trials.used],
+        columns=["epoch", "interval", "start_s", "stop_s"],
+    )
+    return Result(
+        title="Event-related desynchronisation (ERD)",
+        verdict=_verdict(settings, values, found.get("location", "")),
+        significant=significant,
+        epochs_used=len(trials.active.epochs),
+        values=values,
+        methods=_methods(request, trials, timing),
+        summary=_summary(
+            settings,
+            values,
+            electrodes,
+            [eeg.names[r] for r in eeg.rows(("C3", "Cz", "C4")).values()],
+        ),
+        tables=tables,
+        plots=figures.plots(settings, eeg, timing, values, tables),
+    )
+
+
+def _electrode_table(request: Request[Settings], eeg: EegChannels, trials: Trials) -> pd.DataFrame:
+    settings = request.settings
+    rows = []
+    for column, (band, hz) in enumerate(
+        (("mu", settings.band_hz), ("beta", settings.beta_band_hz))
+    ):
+        rest, active = trials.rest_power[:, column], trials.active_power[:, column]
+        if (stop := settings.bandstop_hz) and stop[0] < hz[1] and hz[0] < stop[1]:
+            request.warn(f"The {band} band lacks {span_text(stop)}, which bandstop_hz removed.")
+        part = {
+            "channel": eeg.names,
+            "location": [sides.describe(request, eeg.hemisphere(r)) for r in range(len(eeg.names))],
+            "band": band,
+            "rest_power_uv2": 1e12 * rest,
+            "active_power_uv2": 1e12 * active,
+            "erd_percent": erd_percent(rest, active),
+        }
+        rows.append(pd.DataFrame(part))
+    return pd.concat(rows, ignore_index=True)
+
+
+def _peak_values(
+    request: Request[Settings],
+    eeg: EegChannels,
+    trials: Trials,
+    timing: Timing,
+    peak: Peak,
+    electrodes: pd.DataFrame,
+) -> dict[str, Any]:
+    site, row = list(trials.sites.items())[peak.electrode]
+    hemisphere = eeg.hemisphere(row)
+    mu, beta = electrodes.loc[electrodes["channel"] == eeg.names[row], "erd_percent"]
+    offset_s = (peak.sample - trials.active.inside.start) / trials.rate
+    return {
+        "peak_channel": eeg.names[row],
+        "mu_hz": peak.frequency_hz,
+        "peak_erd_percent": peak.erd_percent,
+        "peak_site": site,
+        "peak_side": sides.relation(request, hemisphere) if hemisphere else "midline",
+        "peak_lesion_relation": sides.lesion_relation(request, hemisphere),
+        "peak_time_s": round(timing.active_s[0] + offset_s, 3),
+        "mean_erd_percent": peak.mean_erd_percent,
+        "mu_band_erd_percent": mu,
+        "beta_band_erd_percent": beta,
+        "location": sides.describe(request, hemisphere),
+    }
+
+
+def _potential_values(timing: Timing) -> dict[str, float] | None:
+    if timing.potential is None or timing.potential.start_s is None:
+        return None
+    return {"onset_s": timing.potential.start_s, "amplitude_uv": 1e6 * timing.potential.amplitude_v}
+
+
+def _explain_nulls(request: Request[Settings], values: dict[str, Any], significant: bool) -> None:
+    if significant:
+        if values["peak_side"] is None:
+            request.null("peak_side", sides.UNKNOWN_SIDE)
+        if values["mu_hz"] in request.settings.band_hz:
+            request.warn("mu_hz is at the edge of band_hz, so the rhythm may lie outside the band.")
+        return
+    request.warn(
+        "peak_channel, mu_hz, peak_erd_percent and the other values at the peak are null because "
+        "power fell no more than by chance."
+    )
+    if values["published"]["peak_channel"] is None:
+        request.null("published", "the band's power fell at no electrode")
+    if request.event and not request.settings.active_s:
+        request.warn(
+            "The event was taken for a movement's onset, with planning before it and rest before "
+            "that. For a cue, place the intervals, as in --set active_s=1,4 --set rest_event=NAME."
+        )
+
+
+def _peak_tables(
+    settings: Settings, trials: Trials, timing: Timing, peak: Peak, channel: str
+) -> dict[str, pd.DataFrame]:
+    samples = np.arange(len(peak.curve_percent)) - trials.active.inside.start
+    times_s = np.round(timing.active_s[0] + samples / trials.rate, 6)
+    shown = (times_s >= timing.active_s[0] - SHOWN_S) & (times_s <= timing.active_s[1] + SHOWN_S)
+    curve = {"time_s": times_s[shown], "erd_percent": peak.curve_percent[shown]}
+    top_hz = max(settings.band_hz[1], settings.beta_band_hz[1])
+    frequencies = np.arange(round(5 * settings.band_hz[0]), round(10 * top_hz) + 1) / 10
+    spectra = {
+        f"{name}_uv2_per_hz": 1e12
+        * periodogram(part.data[:, peak.electrode], trials.rate, frequencies).mean(axis=0)
+        for name, part in (("rest", trials.rest), ("active", trials.active))
+    }
+    return {
+        "curve": pd.DataFrame({"channel": channel, **curve}),
+        "spectra": pd.DataFrame({"channel": channel, "frequency_hz": frequencies, **spectra}),
+    }
+
+
+def _verdict(settings: Settings, values: dict[str, Any], location: str) -> str:
+    p_value = p_text(values["p_value"])
+    if values["peak_channel"] is None:
+        return (
+            f"No desynchronisation: power at {span_text(settings.band_hz)} fell from rest by no "
+            f"more than chance ({p_value})."
+        )
+    return (
+        f"The mu rhythm ({values['mu_hz']:.1f} Hz) desynchronises, most at "
+        f"{values['peak_channel']} ({location}): its power falls by "
+        f"{values['peak_erd_percent']:.0f} % at the peak, and by "
+        f"{values['cross_validated_erd_percent']:.0f} % when cross-validated ({p_value})."
+    )
+
+
+def _summary(
+    settings: Settings, values: dict[str, Any], electrodes: pd.DataFrame, central: list[str]
+) -> dict[str, pd.DataFrame]:
+    published, passed = values["published"], values["peak_channel"] is not None
+    peak = {
+        "Electrode": published["peak_channel"],
+        "Mu (Hz)": published["mu_hz"],
+        "Peak ERD (%)": published["peak_erd_percent"],
+        "Cross-validated (%)": values["cross_validated_erd_percent"],
+        "Active": span_text(values["active_s"], "s"),
+        "Rest": span_text(values["rest_s"], "s"),
+    }
+    heading = "Result" if passed else "As published, for comparison only: noise has such a peak too"
+    summary = {heading: pd.DataFrame([peak])}
+    rows = []
+    for channel in dict.fromkeys(filter(None, [values["peak_channel"], *central])):
+        mu, beta = electrodes[electrodes["channel"] == channel].to_dict("records")
+        rows.append(
+            {
+                "Electrode": f"{channel} ({mu['location']})",
+                f"Mu, {span_text(settings.band_hz)}": mu["erd_percent"],
+                f"Beta, {span_text(settings.beta_band_hz)}": beta["erd_percent"],
+            }
+        )
+    if rows:
+        summary["ERD (%) over whole bands and the whole active interval"] = pd.DataFrame(rows)
+    return summary
+
+
+def _methods(request: Request[Settings], trials: Trials, timing: Timing) -> str:
+    settings = request.settings
+    rest, active = len(trials.rest.epochs), len(trials.active.epochs)
+    used = f"{active} trials" if trials.paired else f"{active} active and {rest} rest intervals"
+    swaps = "swaps of rest and active within trials" if trials.paired else "relabellings"
+    return (
+        f"{trials.methods} {timing_text(request, timing)} From {used}, the electrode with the "
+        f"largest fall in {span_text(settings.band_hz)} periodogram power was chosen among "
+        f"{len(trials.sites)}, and then its frequency of largest fall (Fu, Daly and Çavuşoğlu "
+        f"2006). Power at that frequency ± {settings.half_width_hz:g} Hz (zero-phase second-order "
+        "Butterworth filter, Hilbert envelope) was averaged over trials, and the peak of "
+        "ERD % = 100 (rest − active) / rest was taken within the active interval. Because that "
+        f"choice inflates the peak, it was also {min(settings.folds, rest, active)}-fold "
+        "cross-validated: electrode, frequency and moment were chosen on other trials than those "
+        "measured. The largest t statistic of log power over electrodes and frequencies was "
+        f"tested, one-sided at α = {settings.alpha:g}, against {settings.surrogates:,} random "
+        f"{swaps}. ERD over whole bands used Welch's method (Hann windows of up to 1 s, half "
+        "overlapping)."
+    )

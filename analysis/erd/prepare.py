@@ -1,0 +1,256 @@
+"""Read the rest and active intervals, and reject those with blinks, scalp muscle or artefacts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analysis.erd import scalp_muscle
+from analysis.erd.peak import Intervals
+from analysis.erd.power import Floats, welch_band_power
+from analysis.erd.settings import Settings
+from analysis.report.words import list_text, span_text
+from analysis.request import AnalysisError, Request
+from analysis.steps import filters, spatial
+from analysis.steps.artefacts import outlying, outlying_text, peak_to_peak
+from analysis.steps.blinks import BlinkRule
+from analysis.steps.channels import EegChannels, reference_weights
+from analysis.steps.intervals import Interval
+from analysis.steps.reading import Reader
+from rig.electrodes import site_position
+
+SHOWN_S = 1.5
+"""How far beyond the active interval the ERD curve is clear of the filter's transient."""
+TENSE = "has scalp-muscle activity"
+
+_SLOWEST_RATE_HZ = 100
+# EEG as steep as 1/f² keeps a quarter of its density from 35 to 66 Hz.
+_LOW_PASSED_SHARE = 0.1
+_BELOW_MUSCLE_HZ = (33.0, 38.0)
+
+
+@dataclass(frozen=True)
+class Trials:
+    rest: Intervals
+    active: Intervals
+    rate: float
+    paired: bool
+    sites: dict[str, int]
+    """Site to row of the electrodes, in the order of `rest` and `active`."""
+    rest_power: Floats
+    """(electrodes, 2): mean power in the mu and the beta band. NaN where there is no signal."""
+    active_power: Floats
+    used: list[tuple[str, Interval]]
+    methods: str
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """What is kept of one interval."""
+
+    interval: Interval
+    searched: Floats
+    band_power: Floats
+    muscle_power: Floats
+    high_share: float
+    ranges: Floats
+    blinked: bool
+
+
+def read_trials(
+    request: Request[Settings],
+    reader: Reader,
+    eeg: EegChannels,
+    rest: Sequence[Interval],
+    active: Sequence[Interval],
+) -> Trials:
+    settings = request.settings
+    weights, referencing = reference_weights(request, eeg, settings.reference)
+    sites = _searched_sites(request, eeg, weights)
+    top_hz = max(settings.band_hz[1] + settings.half_width_hz, settings.beta_band_hz[1])
+    factor = max(1, int(reader.rate / max(_SLOWEST_RATE_HZ, 3 * top_hz)))
+    rate = reader.rate / factor
+    pad = round((SHOWN_S + 1 / settings.half_width_hz) * rate)
+    blinks = BlinkRule(request, eeg, settings.blink_uv)
+    watched = _watched(request, eeg, reader.rate)
+
+    def read(intervals: Sequence[Interval], stage: str) -> list[_Piece]:
+        pieces = []
+        for epoch in reader.epochs(intervals, pad / rate, stage):
+            data = weights @ epoch.eeg
+            if settings.bandstop_hz:
+                data = filters.band_stop(data, reader.rate, *settings.bandstop_hz)
+            inside = epoch.crop(data)
+            bands = (settings.band_hz, settings.beta_band_hz)
+            power = np.stack([welch_band_power(inside, reader.rate, hz) for hz in bands], axis=-1)
+            searched = filters.decimate(data[list(sites.values())], factor)
+            muscle = _muscle_power(request, epoch.crop(epoch.eeg), reader.rate, watched)
+            pieces.append(
+                _Piece(
+                    epoch.interval, searched, power, *muscle, peak_to_peak(inside),
+                    blinks.finds(epoch),
+                )
+            )  # fmt: skip
+        return pieces
+
+    paired = settings.rest_event is None
+    at_rest = read(rest, "Reading rest intervals")
+    rested = {piece.interval.label for piece in at_rest}
+    active = [interval for interval in active if not paired or interval.label in rested]
+    moving = read(active, "Reading active intervals")
+    moved = {piece.interval.label for piece in moving}
+    at_rest = [piece for piece in at_rest if not paired or piece.interval.label in moved]
+    _require(request, at_rest, moving)
+    if watched and np.median([piece.high_share for piece in at_rest]) < _LOW_PASSED_SHARE:
+        request.warn(
+            f"The EEG holds almost nothing at {span_text(settings.muscle_band_hz)}, as behind an "
+            "amplifier's low-pass filter, so the scalp-muscle rule may miss tense trials. Record "
+            "with a low-pass of 100 Hz or more."
+        )
+    at_rest, moving = _reject(request, at_rest, moving, watched, blinks)
+    _require(request, at_rest, moving)
+
+    def stacked(pieces: list[_Piece]) -> Intervals:
+        return Intervals(np.stack([piece.searched for piece in pieces]), slice(pad, -pad))
+
+    def mean_power(pieces: list[_Piece]) -> Floats:
+        power = np.mean([piece.band_power for piece in pieces], axis=0)
+        return np.where(weights.any(axis=1)[:, np.newaxis], power, np.nan)
+
+    stopped = f" and band-stopped at {span_text(hz)}" if (hz := settings.bandstop_hz) else ""
+    sentences = (
+        f"EEG sampled at {reader.rate:g} Hz was {referencing}{stopped}.",
+        blinks.text,
+        outlying_text(settings.reject_factor, settings.reject_uv),
+        _muscle_text(settings, [eeg.names[row] for row in watched]),
+    )
+    used = [("rest", piece.interval) for piece in at_rest]
+    used += [("active", piece.interval) for piece in moving]
+    return Trials(
+        stacked(at_rest), stacked(moving), rate, paired, sites, mean_power(at_rest),
+        mean_power(moving), used, " ".join(filter(None, sentences)),
+    )  # fmt: skip
+
+
+def _searched_sites(
+    request: Request[Settings], eeg: EegChannels, weights: Floats
+) -> dict[str, int]:
+    wanted = request.settings.sites
+    sites = {site: row for site, row in eeg.rows(wanted).items() if weights[row].any()}
+    if not sites:
+        raise AnalysisError(
+            f"None of the sites to search ({', '.join(wanted)}) has a usable electrode. "
+            "Name others, as in --set sites=F3,P3."
+        )
+    if absent := [site for site in wanted if site not in sites]:
+        request.warn(f"The search leaves out {list_text(absent)}, for lack of a usable electrode.")
+    return sites
+
+
+def _watched(request: Request[Settings], eeg: EegChannels, rate: float) -> dict[int, list[int]]:
+    """The rows nearest to the forehead and jaw muscles, each with its neighbours."""
+    settings = request.settings
+    if settings.muscle_sd is None:
+        return {}
+    if len(eeg.names) <= scalp_muscle.NEIGHBOURS:
+        request.warn("Scalp muscle was not rejected: the rule needs at least 6 electrodes.")
+        return {}
+    if rate <= 2 * settings.muscle_band_hz[1]:
+        request.warn(
+            f"Scalp muscle was not rejected: data sampled at {rate:g} Hz do not hold "
+            f"{span_text(settings.muscle_band_hz)}."
+        )
+        return {}
+    rows = [spatial.nearest(eeg.positions, site_position(site))[0] for site in scalp_muscle.SITES]
+    count = scalp_muscle.NEIGHBOURS + 1
+    return {
+        int(row): spatial.nearest(eeg.positions, eeg.positions[row], count)[1:].tolist()
+        for row in rows
+    }
+
+
+def _muscle_power(
+    request: Request[Settings], data: Floats, rate: float, watched: dict[int, list[int]]
+) -> tuple[Floats, float]:
+    """Each electrode's power in the muscle band, and the density at its top against that below."""
+    if not watched:
+        return np.empty(0), np.nan
+    data = data - data.mean(axis=0)
+    band_hz = request.settings.muscle_band_hz
+    # The five hertz at the band's top are as wide as those below, and clear of mains.
+    top, below = (
+        np.median(scalp_muscle.muscle_band_power(data[list(watched)], rate, hz))
+        for hz in ((band_hz[1] - 5, band_hz[1]), _BELOW_MUSCLE_HZ)
+    )
+    return scalp_muscle.muscle_band_power(data, rate, band_hz, request.mains_hz), top / below
+
+
+def _reject(
+    request: Request[Settings],
+    at_rest: list[_Piece],
+    moving: list[_Piece],
+    watched: dict[int, list[int]],
+    blinks: BlinkRule,
+) -> tuple[list[_Piece], list[_Piece]]:
+    """A fault in either interval of a pair costs both, since they share a label."""
+    settings = request.settings
+    pieces = at_rest + moving
+    reasons = outlying([one.ranges for one in pieces], settings.reject_factor, settings.reject_uv)
+    if watched and settings.muscle_sd:
+        tense = np.concatenate(
+            [
+                scalp_muscle.tense_trials(
+                    [piece.muscle_power for piece in kind], watched, settings.muscle_sd,
+                    settings.muscle_neighbours,
+                ).any(axis=1)
+                for kind in (at_rest, moving)
+            ]
+        )  # fmt: skip
+        reasons = [why or (TENSE if hit else None) for why, hit in zip(reasons, tense, strict=True)]
+
+    faults: dict[str, str | None] = {}
+    blinked: dict[str, bool] = {}
+    for piece, reason in zip(pieces, reasons, strict=True):
+        label = piece.interval.label
+        faults[label] = faults.get(label) or reason
+        blinked[label] = blinked.get(label, False) or piece.blinked
+
+    def sound(kind: list[_Piece]) -> list[_Piece]:
+        return [piece for piece in kind if not faults[piece.interval.label]]
+
+    enough = all(
+        sum(not blinked[piece.interval.label] for piece in sound(kind)) >= settings.min_epochs
+        for kind in (at_rest, moving)
+    )
+    with_blinks = blinks.add_to(list(faults.values()), list(blinked.values()), enough)
+    faults = dict(zip(faults, with_blinks, strict=True))
+    if settings.max_epochs:
+        for kind in (at_rest, moving):
+            for piece in sound(kind)[settings.max_epochs :]:
+                faults[piece.interval.label] = f"beyond max_epochs = {settings.max_epochs}"
+    for label, reason in faults.items():
+        if reason:
+            request.reject("trial", label, reason)
+    return sound(at_rest), sound(moving)
+
+
+def _require(request: Request[Settings], at_rest: list[_Piece], moving: list[_Piece]) -> None:
+    remedy = (
+        "Record more trials. Rest intervals can be moved with --set rest_gap_s, rest_s or "
+        "rest_event, and muscle_sd=none keeps tense trials."
+    )
+    request.require(len(moving), request.settings.min_epochs, "trials", remedy)
+    request.require(len(at_rest), request.settings.min_epochs, "rest intervals", remedy)
+
+
+def _muscle_text(settings: Settings, watched: list[str]) -> str:
+    if not watched:
+        return "Scalp-muscle activity was not rejected."
+    return (
+        f"Scalp-muscle activity was rejected in both intervals, where "
+        f"{span_text(settings.muscle_band_hz)} power exceeded its mean over trials by "
+        f"{settings.muscle_sd:g} SD at one of {list_text(watched)} and at "
+        f"{settings.muscle_neighbours} of its {scalp_muscle.NEIGHBOURS} nearest neighbours."
+    )

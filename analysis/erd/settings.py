@@ -1,0 +1,78 @@
+"""The settings of `erd`. The defaults are the paper's."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from analysis.erd.peak import FEWEST_TRIALS
+from analysis.erd.scalp_muscle import BAND_HZ, NEIGHBOURS
+from analysis.settings import AnalysisSettings, Band, Span
+from analysis.steps.channels import Reference
+
+SENSORIMOTOR_SITES = tuple(row + column for row in ("FC", "C", "CP") for column in "531z246")
+SHORTEST_S = 0.5
+
+
+class Settings(AnalysisSettings):
+    sites: Annotated[tuple[str, ...], Field(min_length=1)] = SENSORIMOTOR_SITES
+    """Where the peak is searched for."""
+    band_hz: Band = (8.0, 12.0)
+    """Where the mu frequency is searched for."""
+    half_width_hz: Annotated[float, Field(ge=0.25, le=10)] = 1.0
+    """Of the band around the mu frequency."""
+    beta_band_hz: Band = (15.0, 30.0)
+    """Measured beside the mu band; it has no part in the verdict."""
+    reference: Reference = "average"
+    bandstop_hz: Band | None = None
+    """Removes a narrow interference. The paper needed 19,21."""
+    planning: Literal["auto", "fixed", "potential"] = "auto"
+    """The planning interval lasts `planning_s`, or starts with the movement-related potential.
+    With auto, the potential is used for participants who have a lesion side."""
+    planning_s: Annotated[float, Field(ge=SHORTEST_S)] = 2.0
+    rest_gap_s: NonNegativeFloat = 3.0
+    """From the end of rest to the start of planning."""
+    active_s: Span | None = None
+    """Replaces the planning interval, in seconds from the onset or `--event`."""
+    rest_s: Span | None = None
+    """Replaces the rest interval, in seconds from the onset, `--event` or `rest_event`."""
+    rest_event: str | None = None
+    """Take rest from these events, instead of before each movement."""
+    blink_uv: PositiveFloat | None = 60.0
+    """Reject an interval whose forehead electrodes swing this far."""
+    muscle_sd: PositiveFloat | None = 1.0
+    """The scalp-muscle rule's limit, in standard deviations above the mean."""
+    muscle_band_hz: Band = BAND_HZ
+    muscle_neighbours: Annotated[int, Field(ge=0, le=NEIGHBOURS)] = 3
+    """How many of five neighbours must agree."""
+    reject_factor: Annotated[float, Field(gt=1)] | None = 5.0
+    """Reject an interval whose EEG range is over this many times the median interval's."""
+    reject_uv: PositiveFloat | None = None
+    """Reject an interval whose EEG range is over this."""
+    min_epochs: Annotated[int, Field(ge=FEWEST_TRIALS)] = FEWEST_TRIALS
+    max_epochs: Annotated[int, Field(ge=FEWEST_TRIALS)] | None = None
+    """The peak is biased more by fewer trials, so a common cap keeps sessions comparable."""
+    folds: Annotated[int, Field(ge=2)] = 10
+    surrogates: Annotated[int, Field(ge=19, le=100_000)] = 4999
+
+    @model_validator(mode="after")
+    def _parts_fit_together(self) -> Self:
+        if self.band_hz[0] <= self.half_width_hz:
+            raise ValueError("band_hz must start above half_width_hz; raise it")
+        if self.max_epochs and self.max_epochs < self.min_epochs:
+            raise ValueError("max_epochs is below min_epochs; raise it")
+        active_s = self.active_s or (-self.planning_s, 0.0)
+        length_s = active_s[1] - active_s[0]
+        if length_s < SHORTEST_S:
+            raise ValueError(f"active_s must last at least {SHORTEST_S:g} s; widen it")
+        if self.planning == "potential" and (self.active_s or self.rest_s):
+            raise ValueError("planning=potential places both intervals; drop active_s and rest_s")
+        if self.rest_s and not math.isclose(self.rest_s[1] - self.rest_s[0], length_s):
+            raise ValueError(
+                f"rest_s must last {length_s:g} s, like the active interval, or their powers "
+                "would differ in noise alone; change rest_s or active_s"
+            )
+        rest_s = None if self.rest_event else self.rest_s
+        if rest_s and rest_s[0] < active_s[1] and active_s[0] < rest_s[1]:
+            raise ValueError("rest_s overlaps the active interval; move it, or set rest_event")
+        return self
