@@ -1,8 +1,8 @@
 """Sustained shoulder abduction with live feedback (Parmar et al. 2024)."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from rig.cues.values import Result, TorqueBar
 from rig.protocol import Fraction, TorqueProtocol, TorqueSettings
@@ -20,7 +20,7 @@ class AbductionHold(TorqueProtocol):
         """Good holds to collect."""
         target_mvt: Fraction = 0.20
         """The target, as a fraction of MVT."""
-        tolerance: Fraction = 0.10
+        tolerance: Annotated[float, Field(gt=0, lt=1)] = 0.10
         """The error that discards a hold, as a fraction of the target."""
         hold_s: PositiveFloat = 10.0
         """Length of a hold."""

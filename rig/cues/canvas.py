@@ -84,11 +84,11 @@ class Canvas:
         self._metres_per_px = config.width_m / self._handle.screen.width
         self._polygons: list[tuple[Polygon, Any]] = []
         self._text = lru_cache(maxsize=32)(self._make_text)
+        self.frame_s = self._measure_frame_s()
         self._listen(keyboard, pointed)
         if config.fullscreen and len(self._handle.display.get_screens()) == 1:
             # Opening leaves the hidden mouse in a corner, where practice could not start.
             self._handle.set_mouse_position(self._handle.width // 2, self._handle.height // 2)
-        self.frame_s = self._measure_frame_s()
 
     @property
     def size_m(self) -> tuple[float, float]:

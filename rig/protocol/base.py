@@ -73,6 +73,7 @@ class Protocol:
         self._deadline = math.inf
         self._countdown: Countdown | None = None
         self._event = "start"
+        self._instructed = True
         self._break_after: dict[int, int] = {}
         self.book = TrialBook(self.plan(), self._outputs.store_trial, context.earlier_trials)
         self._machine = self.build_machine()
@@ -226,6 +227,7 @@ class Protocol:
             ["timeout", "closing", "finished"],
             ["pause", [*own, "closing"], "paused"],
             ["continue", "paused", cls.rest_state],
+            ["restart", "paused", own[0]],
             ["discard", [*own, "closing"], cls.rest_state],
             ["stop", [*own, "paused", "closing"], "finished"],
         ]
@@ -281,7 +283,11 @@ class Protocol:
             outcome = {"pause": "paused", "discard": "discarded", "stop": "stopped"}[name]
             self.end_trial(outcome, valid=False)
             self.ending = (self.ending or "stopped") if name == "stop" else None
-        self.fire(name)
+        if name == "pause":
+            self._instructed = self.state != "instructions" or bool(self.book.last)
+        # Instructions that were cut short, by an alarm perhaps, must still be read.
+        again = name == "continue" and self.state == "paused" and not self._instructed
+        self.fire("restart" if again else name)
         return True
 
     def spoil(self, since: float, now: float) -> None:

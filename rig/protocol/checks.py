@@ -9,7 +9,7 @@ from rig.protocol.trials import Trial
 
 SIGNALS = ("torque", "angle", "position", "force")
 HIGHEST_CODE = 255
-_RESERVED_EVENTS = ("finish", "pause", "discard", "stop", "skip", "state")
+_RESERVED_EVENTS = ("finish", "pause", "discard", "stop", "skip", "restart", "state")
 _OPERATOR_EVENTS = ("continue", "accept")
 _OWN_COLUMNS = (*Trial.__dataclass_fields__, "type")
 _SETS_TIMEOUT = {"timeout", "countdown", "instruct"}
