@@ -43,6 +43,17 @@ def around(moments: Iterable[Moment], window_s: tuple[float, float]) -> list[Int
     ]
 
 
+def without_overlap(request: Request, spans: Sequence[Interval]) -> list[Interval]:
+    """Reject each interval that starts within the last one kept: data must not count twice."""
+    kept: list[Interval] = []
+    for span in spans:
+        if kept and span.start_s < kept[-1].stop_s - 1e-6:
+            request.reject("epoch", span.label, "overlaps the epoch before it")
+        else:
+            kept.append(span)
+    return kept
+
+
 def valid_trials(
     request: Request, conditions: Collection[str] | None = None, columns: Sequence[str] = ()
 ) -> list[dict[str, Any]]:
