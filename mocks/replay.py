@@ -12,8 +12,6 @@ from rig.streams import StreamInfo
 
 _PULSE_S = 0.01
 _SENSORS = ("serial", "nidaq")
-# A BDF header rounds BioSemi's step, so its scale is a few parts per million off.
-_SAME_STEP = 1e-4
 
 
 class _Nobody:
@@ -69,6 +67,8 @@ class ReplayWorld(World):
         columns = self._place(device, stream.info, configured)
         clock = DriftingClock(layout.rate, self.start, self.random(f"clock {device}"))
         feed = _ReplayFeed(clock, stream, columns, layout, configured)
+        if address.scheme == "biosemi" and np.dtype(stream.info.dtype).kind == "i":
+            feed.keep_counts()
         column = stream.info.trigger_column
         if column is None:
             feed.pulses = self._pulses(stream)
@@ -148,12 +148,14 @@ class _ReplayFeed(Feed):
         self._row: int | None = None
         # The rig file's calibration is undone, so that applying it gives the recorded values.
         source, scales = stream.info, configured.scales[self._to]
-        gain = source.scales[self._from] / scales
-        offset = (source.offsets[self._from] - configured.offsets[self._to]) / scales
-        same_counts = (np.abs(gain - 1) < _SAME_STEP) & (np.abs(offset) < 32)
-        same_counts &= np.dtype(source.dtype).kind == np.dtype(layout.dtype).kind == "i"
-        self._gain = np.where(same_counts, 1, gain) * layout.scales[self._to]
-        self._offset = np.where(same_counts, 0, offset) * layout.scales[self._to]
+        self._gain = source.scales[self._from] / scales
+        self._offset = (source.offsets[self._from] - configured.offsets[self._to]) / scales
+        self._steps = layout.scales[self._to]
+
+    def keep_counts(self) -> None:
+        """ActiView sends the counts that it files, but a BDF header rounds what they stand for."""
+        same = (np.abs(self._gain - 1) < 1e-4) & (np.abs(self._offset) < 32)
+        self._gain[same], self._offset[same] = 1, 0
 
     @property
     def finished(self) -> bool:
@@ -173,7 +175,7 @@ class _ReplayFeed(Feed):
         rows = slice(self._row, self._row + count)
         raw = self._stream.raw[rows]
         values = np.zeros((count, self._width))
-        values[:, self._to] = raw[:, self._from] * self._gain + self._offset
+        values[:, self._to] = (raw[:, self._from] * self._gain + self._offset) * self._steps
         times = self.clock.times_of(np.arange(self.next, self.next + count))
         block = Block(self.next, times, values, self._levels(raw, rows))
         self.next, self._row = self.next + count, rows.stop

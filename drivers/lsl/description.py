@@ -15,7 +15,7 @@ _KINDS: dict[str, ChannelKind] = {**_ELECTRIC, "counter": "counter", "photodiode
 _KIND_OF_UNIT: dict[str, ChannelKind] = {
     "N": "force", "Nm": "torque", "deg": "angle", "m": "position",
 }  # fmt: skip
-_TRIGGER = re.compile(r"trig(ger)?s? ?\d*|stim|status|markers?|sti ?\d+", re.IGNORECASE)
+_TRIGGER = re.compile(r"trig(ger)?s? ?\d*|stim|status|sti ?\d+", re.IGNORECASE)
 _POWER_OF_TEN = re.compile(r"0|-(3|6|9|12)")
 
 
