@@ -27,14 +27,15 @@ def plots(
     timing: Timing,
     values: dict[str, Any],
     tables: dict[str, pd.DataFrame],
+    significant: bool,
 ) -> list[Plot]:
     found = []
-    if channel := values["published"]["peak_channel"]:
-        at_chance = "" if values["peak_channel"] else " This fall is within what chance gives."
+    if channel := values["peak_channel"]:
+        at_chance = "" if significant else " This fall is within what chance gives."
         found += [
             Plot(
                 "erd_curve",
-                f"ERD at {channel}, {values['published']['mu_hz']:.1f} ± "
+                f"ERD at {channel}, {values['mu_hz']:.1f} ± "
                 f"{settings.half_width_hz:g} Hz. Upwards is a fall in power from rest.{at_chance}",
                 partial(_draw_curve, tables["curve"], timing, values),
             ),
@@ -42,7 +43,7 @@ def plots(
                 "spectra",
                 f"Mean periodograms at {channel}. The searched band is shaded, and the dotted line "
                 "is the frequency of largest fall.",
-                partial(_draw_spectra, tables["spectra"], settings, values["published"]["mu_hz"]),
+                partial(_draw_spectra, tables["spectra"], settings, values["mu_hz"]),
             ),
         ]
     found.append(

@@ -79,24 +79,30 @@ def cross_validate(
     rate: float,
     band_hz: tuple[float, float] = (8.0, 12.0),
     half_width_hz: float = 1.0,
-    folds: int = 10,
+    folds: int = 3,
+    repeats: int = 20,
+    seed: int = 0,
 ) -> float:
     """Return ERD % at an electrode, frequency and moment that were chosen on other trials.
 
-    Trial i belongs to fold ``i % folds``. Each fold is measured where `find_peak` points on the
-    remaining folds, and the held-out powers are pooled before the ratio is taken. In noise the
-    result scatters around zero.
+    The trials are dealt into folds, `repeats` times. Each fold is measured where `find_peak` points
+    on the remaining folds, and the held-out powers are pooled before the ratio is taken. In noise
+    the result scatters around zero, half as widely as after a single deal into ten folds.
     """
     search = _Search(rest, active, rate, band_hz, half_width_hz)
     folds = min(folds, len(rest.epochs), len(active.epochs))
-    rest_fold, active_fold = (np.arange(len(part.epochs)) % folds for part in (rest, active))
-    rest_power, active_power = [], []
-    for fold in range(folds):
-        peak, _ = search.peak(rest_fold != fold, active_fold != fold)
-        at_rest, moving = search.power(peak.electrode, peak.frequency_hz)
-        rest_power.append(at_rest[rest_fold == fold].mean())
-        active_power.append(moving[active_fold == fold, peak.sample].mean())
-    return float(erd_percent(np.mean(rest_power), np.mean(active_power)))
+    rng = np.random.default_rng(seed)
+    rest_power = active_power = 0.0
+    for _ in range(repeats):
+        rest_fold = active_fold = rng.permutation(len(rest.epochs)) % folds
+        if len(active.epochs) != len(rest.epochs):  # a pair is held out together
+            active_fold = rng.permutation(len(active.epochs)) % folds
+        for fold in range(folds):
+            peak, _ = search.peak(rest_fold != fold, active_fold != fold)
+            at_rest, moving = search.power(peak.electrode, peak.frequency_hz)
+            rest_power += at_rest[rest_fold == fold].mean()
+            active_power += moving[active_fold == fold, peak.sample].mean()
+    return float(erd_percent(rest_power, active_power))
 
 
 def desynchronisation_p_value(
@@ -162,6 +168,7 @@ class _Search:
         self._frequencies = search_frequencies(band_hz)
         self._rest_spectra = periodogram(rest.data, rate, self._frequencies)
         self._active_spectra = periodogram(active.data, rate, self._frequencies)
+        self._powers: dict[tuple[int, float], tuple[Floats, Floats]] = {}
 
     def peak(
         self, rest_trials: slice | NDArray[np.bool_], active_trials: slice | NDArray[np.bool_]
@@ -186,10 +193,12 @@ class _Search:
 
     def power(self, electrode: int, frequency_hz: float) -> tuple[Floats, Floats]:
         """Return each rest interval's mean band power, and each active epoch's time course."""
-        band = (frequency_hz - self._half_width_hz, frequency_hz + self._half_width_hz)
-        at_rest = band_power(self._rest.epochs[:, electrode], self._rate, band)
-        moving = band_power(self._active.epochs[:, electrode], self._rate, band)
-        return at_rest[:, self._rest.inside].mean(axis=-1), moving
+        if (electrode, frequency_hz) not in self._powers:
+            band = (frequency_hz - self._half_width_hz, frequency_hz + self._half_width_hz)
+            at_rest = band_power(self._rest.epochs[:, electrode], self._rate, band)
+            moving = band_power(self._active.epochs[:, electrode], self._rate, band)
+            self._powers[electrode, frequency_hz] = at_rest[:, self._rest.inside].mean(-1), moving
+        return self._powers[electrode, frequency_hz]
 
 
 def _check(

@@ -22,10 +22,9 @@ from analysis.steps.channels import EegChannels, choose_eeg
 from analysis.steps.intervals import around, trial_moments
 from analysis.steps.reading import Reader
 
-_PEAK_KEYS = ("peak_channel", "mu_hz", "peak_erd_percent")
-_DETAIL_KEYS = (
-    "peak_site", "peak_side", "peak_lesion_relation", "peak_time_s", "mean_erd_percent",
-    "mu_band_erd_percent", "beta_band_erd_percent",
+_PEAK_KEYS = (
+    "peak_channel", "mu_hz", "peak_erd_percent", "peak_site", "peak_side", "peak_lesion_relation",
+    "peak_time_s", "mean_erd_percent", "mu_band_erd_percent", "beta_band_erd_percent",
 )  # fmt: skip
 
 
@@ -49,18 +48,18 @@ def run(request: Request[Settings]) -> Result:
     electrodes = _electrode_table(request, eeg, trials)
     found = _peak_values(request, eeg, trials, timing, peak, electrodes) if peak else {}
     values: dict[str, Any] = {
-        **{key: found[key] if significant else None for key in _PEAK_KEYS},
-        "cross_validated_erd_percent": cross_validate(*search, folds=settings.folds),
+        **{key: found.get(key) for key in _PEAK_KEYS},
+        "cross_validated_erd_percent": cross_validate(
+            *search, settings.folds, settings.repeats, settings.seed
+        ),
         "p_value": p_value,
-        **{key: found[key] if significant else None for key in _DETAIL_KEYS},
-        "published": {key: found.get(key) for key in _PEAK_KEYS},
         "active_s": timing.active_s,
         "rest_s": timing.rest_s,
         "active_from": timing.source,
         "rest_epochs_used": len(trials.rest.epochs),
         "potential": _potential_values(timing),
     }
-    _explain_nulls(request, values, significant)
+    _warn(request, values, significant)
 
     tables = {"electrodes": electrodes}
     if peak:
@@ -77,19 +76,14 @@ def run(request: Request[Settings]) -> Result:
     )
     return Result(
         title="Event-related desynchronisation (ERD)",
-        verdict=_verdict(settings, values, found.get("location", "")),
+        verdict=_verdict(settings, values, found["location"] if significant else None),
         significant=significant,
         epochs_used=len(trials.active.epochs),
         values=values,
         methods=_methods(request, trials, timing),
-        summary=_summary(
-            settings,
-            values,
-            electrodes,
-            [eeg.names[r] for r in eeg.rows(("C3", "Cz", "C4")).values()],
-        ),
+        summary=_summary(settings, eeg, values, electrodes, significant),
         tables=tables,
-        plots=figures.plots(settings, eeg, timing, values, tables),
+        plots=figures.plots(settings, eeg, timing, values, tables, significant),
     )
 
 
@@ -147,19 +141,23 @@ def _potential_values(timing: Timing) -> dict[str, float] | None:
     return {"onset_s": timing.potential.start_s, "amplitude_uv": 1e6 * timing.potential.amplitude_v}
 
 
-def _explain_nulls(request: Request[Settings], values: dict[str, Any], significant: bool) -> None:
+def _warn(request: Request[Settings], values: dict[str, Any], significant: bool) -> None:
+    if values["peak_channel"] is None:
+        request.warn(
+            "peak_channel, mu_hz, peak_erd_percent and the other values at the peak are null "
+            "because the band's power fell at no electrode."
+        )
+    elif values["peak_side"] is None:
+        request.null("peak_side", sides.UNKNOWN_SIDE)
     if significant:
-        if values["peak_side"] is None:
-            request.null("peak_side", sides.UNKNOWN_SIDE)
         if values["mu_hz"] in request.settings.band_hz:
             request.warn("mu_hz is at the edge of band_hz, so the rhythm may lie outside the band.")
         return
-    request.warn(
-        "peak_channel, mu_hz, peak_erd_percent and the other values at the peak are null because "
-        "power fell no more than by chance."
-    )
-    if values["published"]["peak_channel"] is None:
-        request.null("published", "the band's power fell at no electrode")
+    if values["peak_channel"]:
+        request.warn(
+            "peak_channel, mu_hz and peak_erd_percent describe a fall that is within chance: the "
+            "paper's search finds such a peak in noise too. See cross_validated_erd_percent."
+        )
     if request.event and not request.settings.active_s:
         request.warn(
             "The event was taken for a movement's onset, with planning before it and rest before "
@@ -187,9 +185,9 @@ def _peak_tables(
     }
 
 
-def _verdict(settings: Settings, values: dict[str, Any], location: str) -> str:
+def _verdict(settings: Settings, values: dict[str, Any], location: str | None) -> str:
     p_value = p_text(values["p_value"])
-    if values["peak_channel"] is None:
+    if location is None:
         return (
             f"No desynchronisation: power at {span_text(settings.band_hz)} fell from rest by no "
             f"more than chance ({p_value})."
@@ -203,13 +201,17 @@ def _verdict(settings: Settings, values: dict[str, Any], location: str) -> str:
 
 
 def _summary(
-    settings: Settings, values: dict[str, Any], electrodes: pd.DataFrame, central: list[str]
+    settings: Settings,
+    eeg: EegChannels,
+    values: dict[str, Any],
+    electrodes: pd.DataFrame,
+    passed: bool,
 ) -> dict[str, pd.DataFrame]:
-    published, passed = values["published"], values["peak_channel"] is not None
+    central = [eeg.names[row] for row in eeg.rows(("C3", "Cz", "C4")).values()]
     peak = {
-        "Electrode": published["peak_channel"],
-        "Mu (Hz)": published["mu_hz"],
-        "Peak ERD (%)": published["peak_erd_percent"],
+        "Electrode": values["peak_channel"],
+        "Mu (Hz)": values["mu_hz"],
+        "Peak ERD (%)": values["peak_erd_percent"],
         "Cross-validated (%)": values["cross_validated_erd_percent"],
         "Active": span_text(values["active_s"], "s"),
         "Rest": span_text(values["rest_s"], "s"),
@@ -243,9 +245,10 @@ def _methods(request: Request[Settings], trials: Trials, timing: Timing) -> str:
         f"2006). Power at that frequency ± {settings.half_width_hz:g} Hz (zero-phase second-order "
         "Butterworth filter, Hilbert envelope) was averaged over trials, and the peak of "
         "ERD % = 100 (rest − active) / rest was taken within the active interval. Because that "
-        f"choice inflates the peak, it was also {min(settings.folds, rest, active)}-fold "
-        "cross-validated: electrode, frequency and moment were chosen on other trials than those "
-        "measured. The largest t statistic of log power over electrodes and frequencies was "
+        f"choice inflates the peak, it was also cross-validated ({settings.folds} folds, "
+        f"{settings.repeats} repeats): electrode, frequency and moment were chosen on other trials "
+        "than those measured. "
+        "The largest t statistic of log power over electrodes and frequencies was "
         f"tested, one-sided at α = {settings.alpha:g}, against {settings.surrogates:,} random "
         f"{swaps}. ERD over whole bands used Welch's method (Hann windows of up to 1 s, half "
         "overlapping)."

@@ -52,7 +52,9 @@ class Settings(AnalysisSettings):
     min_epochs: Annotated[int, Field(ge=FEWEST_TRIALS)] = FEWEST_TRIALS
     max_epochs: Annotated[int, Field(ge=FEWEST_TRIALS)] | None = None
     """The peak is biased more by fewer trials, so a common cap keeps sessions comparable."""
-    folds: Annotated[int, Field(ge=2)] = 10
+    folds: Annotated[int, Field(ge=2, le=FEWEST_TRIALS)] = 3
+    repeats: Annotated[int, Field(ge=1, le=1000)] = 20
+    """How often the trials are dealt into folds."""
     surrogates: Annotated[int, Field(ge=19, le=100_000)] = 4999
 
     @model_validator(mode="after")
