@@ -11,7 +11,7 @@ from typing import Literal
 from rig.errors import CortirigError
 from rig.tables.cells import Row
 from rig.tables.numbers import is_missing, parse_number
-from rig.tables.table import TextTable, column_key, read_text_table
+from rig.tables.table import TextTable, column_key, label_key, read_text_table
 from rig.tables.text import read_text
 from rig.tables.writing import as_text, replace_file
 
@@ -221,7 +221,7 @@ def _parse_row(row: Row, table: TextTable, fields: dict[str, int], path: str | P
             )
     return Participant(
         id=cell("id"),
-        group=None if is_missing(cell("group")) else " ".join(cell("group").lower().split()),
+        group=None if is_missing(cell("group")) else label_key(cell("group")),
         side=side("side"),
         lesion_side=side("lesion_side"),
         dominant_side=side("dominant_side"),

@@ -14,6 +14,7 @@ from analysis.stats.result import CannotTestError, Groups, Result
 from rig.errors import ConfigError, suggest
 from rig.tables import column_key, find_column, numeric_column, read_table
 from rig.tables.numbers import is_missing
+from rig.tables.table import label_key
 
 _INDEPENDENT: dict[str, Callable[[Groups], Result]] = {
     "student": student_t, "welch": welch_t, "anova": anova, "levene": levene, "rank-sum": rank_sum,
@@ -107,7 +108,7 @@ def compare(
 def _label(cell: object) -> str | None:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    text = " ".join(str(cell).lower().split())
+    text = label_key(str(cell))
     return None if pd.isna(cell) or is_missing(text) else text
 
 

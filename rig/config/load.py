@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rig.config.address import Address
 from rig.config.model import RIG_FORMAT, Rig
+from rig.config.typed import strict_toml
 from rig.devices.registry import driver_class, trigger_output_class
 from rig.errors import ConfigError
 from rig.tables import read_text
@@ -24,6 +25,7 @@ def load_rig(path: str | Path) -> Rig:
 
 def parse_rig(text: str, path: Path | None = None) -> Rig:
     label = path.name if path else "rig.toml"
+    text = strict_toml(text)
     try:
         values = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -68,7 +70,7 @@ def _explain_syntax(error: tomllib.TOMLDecodeError, text: str) -> str:
     elif "\\" in line:
         remedy = "Write a Windows path with / or in 'single quotes'."
     elif re.search(r"=\s*-?\d+,\d", line):
-        remedy = "Write decimals with a point."
+        remedy = "Write decimals with a point, and no thousands separators."
     else:
         remedy = 'Each line is [table] or key = value, with text in "quotes".'
     return f"{error}{f': {line}' if line else ''}\n{remedy}"

@@ -17,6 +17,9 @@ WHITESPACE = " "
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+COMMENT_MARK = r"#(?![0-9]*[,;\t|]|DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)"
+"""Not "#" or "#12" before a separator, which is a row number, nor a spreadsheet's error."""
 
 
 @dataclass(frozen=True)
@@ -75,8 +78,7 @@ def split_text(text: str, path: str | Path, separator: str = "") -> Sheet:
 
 
 def _is_comment(line: str) -> bool:
-    # "#" alone, or "#12", before a separator is a column of row numbers or an ID.
-    return bool(re.match(r"\s*#(?![0-9]*[,;\t|])", line))
+    return bool(re.match(rf"\s*{COMMENT_MARK}", line))
 
 
 def _records(lines: list[str], separator: str, path: str | Path) -> Iterator[tuple[int, list[str]]]:
@@ -129,7 +131,7 @@ def _widths(lines: Sequence[str], separator: str) -> list[int]:
 
 def clean_cell(cell: str) -> str:
     """Trim a cell and undo the guards that keep text as text in a spreadsheet."""
-    cell = cell.translate(_INVISIBLE).strip()
+    cell = (cell if cell.isascii() else cell.translate(_INVISIBLE | _FULL_WIDTH)).strip()
     if guarded := re.fullmatch(r'="(.*)"', cell):
         return guarded[1]
     if cell.startswith("'") and (

@@ -15,11 +15,15 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+_AXES = re.compile(r"([fmt])[ _]?([xyz])\b")
+_NUMBERED = re.compile(r"(v|ch|channel|ai|g|sg|in|input)[ _]?([0-9])\b")
+
 
 def read_matrix(path: str | Path, shape: tuple[int, int]) -> NDArray[np.float64]:
-    """Read a matrix of exactly `shape` from text or xlsx, in the order in which it is written.
+    """Read a matrix of exactly `shape` from text or xlsx.
 
-    Titles, row and column labels, and MATLAB's or C's brackets are passed over.
+    Titles and MATLAB's or C's brackets are passed over. Rows labelled Fx to Mz are put in that
+    order; anything else is taken as it is written.
     """
     import numpy as np
 
@@ -47,7 +51,33 @@ def read_matrix(path: str | Path, shape: tuple[int, int]) -> NDArray[np.float64]
                 found = f"{cell!r} is not a number" if cell else "the value is missing"
                 raise CortirigError(f"{where}: {found}. Copy it from the calibration sheet.")
             matrix[index, column] = parse_number(cell, mark, where)
-    return matrix
+
+    labels = [row.cells[min(used) - 1] for row in rows] if min(used) else []
+    for row in (row for row in sheet.rows if row.number < rows[0].number):
+        _check_headings(row, labels, shape[1], path)
+    ranks = _ranks(labels, _AXES)
+    return matrix[np.argsort(ranks)] if len(set(ranks)) == shape[0] else matrix
+
+
+def _check_headings(row: Row, labels: list[str], width: int, path: str | Path) -> None:
+    axes, numbers = (_ranks(row.cells, pattern) for pattern in (_AXES, _NUMBERED))
+    if len(axes) == width and _ranks(labels, _NUMBERED):
+        raise CortirigError(
+            f"{path}, row {row.number}: the columns are Fx to Mz and the rows are inputs. "
+            "Transpose the matrix, so that each row gives one force or moment."
+        )
+    # Sorting them would be wrong if the rig file lists its channels in the same order.
+    if any(len(ranks) == width and ranks != sorted(ranks) for ranks in (axes, numbers)):
+        raise CortirigError(
+            f"{path}, row {row.number}: the columns run {', '.join(row.filled)}. Put them in "
+            "rising order, and list the channels in the rig file in that order."
+        )
+
+
+def _ranks(labels: list[str], pattern: re.Pattern[str]) -> list[int]:
+    """For the labels of one pattern, numbers that rise from Fx to Mz, or from V1 to V6."""
+    found = (match for label in labels if (match := pattern.match(label.lower())))
+    return [36 * (match[1] in ("m", "t")) + int(match[2], 36) for match in found]
 
 
 def _unbracket(path: str | Path) -> str:

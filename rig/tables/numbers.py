@@ -11,10 +11,10 @@ _SPELLINGS = str.maketrans({"−": "-", "–": "-", "’": " ", "'": " ", "\xa0"
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping} ][0-9]{{3}})+)"
-    return re.compile(
-        rf"[+-]?(?:{whole}(?:[{decimal}][0-9]+|\.)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?"
-    )
+    fraction = rf"[{decimal}][0-9]+"
+    plain = rf"(?:[0-9]+(?:{fraction}|\.)?|{fraction})(?:[eE][+-]?[0-9]+)?"
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{grouping} ][0-9]{{3}})+(?:{fraction}|\.)?"
+    return re.compile(rf"[+-]?(?:{plain}|{grouped})")
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -41,14 +41,20 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
-    """The decimal mark that these cells use, or None if they mix both or leave it open."""
-    proven, doubtful = set(), set()
+    """The decimal mark that these cells use, or None if they mix both or leave it open.
+
+    The other mark follows it where cells such as 1,234.5 show that thousands are separated.
+    """
+    proven, doubtful, is_grouped = set(), set(), False
     for cell in cells:
         readings = _readings(cell)
         if len(readings) == 1:
             proven.update(readings)
+            is_grouped |= "," in cell and "." in cell
         elif len(set(readings.values())) == 2:
             doubtful.add("," if "," in cell else ".")
+    if len(proven) == 1 and is_grouped:
+        return ".," if "." in proven else ",."
     if proven:
         return proven.pop() if len(proven) == 1 else None
     if "," not in doubtful:
@@ -66,8 +72,8 @@ def parse_number(cell: str, mark: str | None, where: str) -> float:
         raise CortirigError(f"{where}: {cell!r} is not a number. Correct it or leave it empty.")
     if len(set(readings.values())) == 1:
         return next(iter(readings.values()))
-    if mark is not None and mark in cell:
-        return readings[mark]
+    if mark is not None and set(mark) & set(cell):
+        return readings[mark[0]]
     # A lone separator against the file's habit is as likely a slip as a thousands mark.
     low, high = sorted(readings.values(), key=abs)
     raise CortirigError(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import statistics
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,8 @@ from rig.tables.numbers import decimal_mark, is_missing, is_number, parse_number
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "sd", "stdev", "std", "sem"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,11 @@ class TextTable:
 def column_key(name: str) -> str:
     """A column's name in lower case with underscores: "Delay (ms)" becomes "delay_ms"."""
     return re.sub(r"[\W_]+", "_", name.lower().replace("%", " percent ")).strip("_") or name
+
+
+def label_key(label: str) -> str:
+    """A group's name in the form in which "Stroke", "stroke " and "stroke." are the same."""
+    return " ".join(label.lower().split()).removesuffix(".")
 
 
 def read_table(
@@ -114,6 +122,7 @@ def read_text_table(path: str | Path, expect: Collection[str] = ()) -> TextTable
     header = sheet.rows[start]
     keys = [column_key(cell) for cell in header.cells]
     body = [row for row in sheet.rows[start + 1 :] if row.filled != header.filled]
+    body = _without_summaries(body)
     width = max(index for index, key in enumerate(keys) if key) + 1
     if all(map(is_number, header.filled)):
         raise CortirigError(
@@ -145,6 +154,18 @@ def read_text_table(path: str | Path, expect: Collection[str] = ()) -> TextTable
         [Row(row.number, [row.cells[index] for index in used]) for row in rows],
         sheet,
     )
+
+
+def _without_summaries(rows: list[Row]) -> list[Row]:
+    """A row of totals or means under the data must not count as one more participant."""
+    labels = Counter(column_key(row.filled[0]) for row in rows)
+    return [
+        row
+        for row in rows
+        if (key := column_key(row.filled[0])) not in _SUMMARIES
+        or labels[key] > 1
+        or not all(is_number(cell) or is_missing(cell) for cell in row.filled[1:])
+    ]
 
 
 def _find_header(sheets: list[Sheet], expect: set[str], path: str | Path) -> tuple[Sheet, int]:

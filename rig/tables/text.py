@@ -21,6 +21,7 @@ _MARKS = (
 # What other code pages look like when they are read as Western European: control codes,
 # whole words of accented letters, or a capital or a symbol in the middle of a word.
 _NOT_WESTERN = re.compile(r"[\ufffd]|[À-ÿ]{4}|[a-z][ŠŒŽŸ]|[A-Za-z][¹³¿¥£¯ƒ†‡ˆ‰‹›¤¦¨¬¸¼½¾][a-z]")
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 
 
 def read_bytes(path: str | Path, limit: int = -1) -> bytes:
@@ -50,7 +51,10 @@ def read_text(path: str | Path) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")  # DOS end mark, padding after a crash
     if "\x00" in text:
         raise CortirigError(f"{path} is not a text file. Save it as text (UTF-8).")
-    return unicodedata.normalize("NFC", re.sub(r"\r+\n|\r", "\n", text))
+    text = re.sub(r"\r+\n|\r", "\n", text)
+    if fenced := re.fullmatch(r"(?s)```\w*(\n.*\n)```\s*", text):  # copied from a web page
+        text = fenced[1]
+    return unicodedata.normalize("NFC", text)
 
 
 def _decode(data: bytes, path: str | Path) -> str:
@@ -63,6 +67,14 @@ def _decode(data: bytes, path: str | Path) -> str:
                 f"{path} starts as {encoding.upper()} but is damaged at byte {error.start}. "
                 "Save it again as UTF-8."
             ) from None
+
+    # A UTF-8 file to which an older editor has added a few letters.
+    mixed = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY_BYTE.findall(mixed))
+    if len(re.findall(r"[^\x00-\x7f]", mixed)) - strays > 2 * strays:
+        return _STRAY_BYTE.sub(
+            lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), mixed
+        )
 
     code_page = locale.getencoding() if sys.platform == "win32" else "cp1252"
     text = data.decode(code_page, errors="replace")

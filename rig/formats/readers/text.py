@@ -83,6 +83,10 @@ def _columns(grid: Grid, file: VendorFile) -> list[_Column]:
                 f"below have {width}. Give each column one name."
             )
         names = cells(above[-1])
+        for index, name in enumerate(above[-1].cells):
+            is_used = index in grid.numeric or any(grid.labels.get(index, ()))
+            if name not in ("", "Comment") and not is_used:
+                file.warn(f"the column {name} is empty and was left out.")
     if labview_units := _labview(grid, "Y_Unit_Label"):
         units = ["", *labview_units, *[""] * width]
         units = ["s" if name == "X_Value" else units[i] for i, name in enumerate(names)]
@@ -97,11 +101,12 @@ def _is_unit_row(row: Row) -> bool:
 
 def _split_unit(name: str, unit: str) -> tuple[str, str]:
     """Name and unit from "EMG (mV)", "EMG [mV]" or "emg_mV"."""
-    if unit:
-        return name, unit
     bracketed = re.fullmatch(r"(.+?)\s*[(\[](.+)[)\]]", name)
     if bracketed and lookup_unit(bracketed[2]):
-        return bracketed[1], bracketed[2]
+        agree = not unit or lookup_unit(unit) == lookup_unit(bracketed[2])
+        return bracketed[1], bracketed[2] if agree else ""
+    if unit:
+        return name, unit
     # A lone "m" or "n" is more often "medial" or an index than a unit.
     suffixed = re.fullmatch(r"(?i)(.+?)[ _/]([muµμn]?v|volts|nm|(?-i:N)|deg|rad|[mc]m)", name)
     timed = re.fullmatch(r"(?i)(t|time|timestamp)[ _/](s|sec|seconds|ms|[uµ]s)", name)
@@ -139,8 +144,9 @@ def _clock(
         return given or _stated_rate(grid, file), None
     times = grid.values[:, column.index]
     if len(wrong := np.flatnonzero(~(np.diff(times) >= 0))) or times[-1] == times[0]:
+        row = 0 if np.isnan(times[0]) else wrong[0] + 1 if len(wrong) else 1
         raise file.error(
-            f"row {grid.row_numbers[wrong[0] + 1 if len(wrong) else 1]}, column {column.name}: "
+            f"row {grid.row_numbers[row]}, column {column.name}: "
             "the time is missing or does not rise. Put the rows in order, and keep one run per "
             "file."
         )

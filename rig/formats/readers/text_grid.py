@@ -7,7 +7,7 @@ import numpy as np
 
 from rig.formats.source import Annotation, VendorFile
 from rig.recording.timing import Timing
-from rig.tables.cells import WHITESPACE, Row, is_workbook, read_sheets, split_text
+from rig.tables.cells import COMMENT_MARK, WHITESPACE, Row, is_workbook, read_sheets, split_text
 from rig.tables.numbers import decimal_mark, is_missing, is_number, parse_number
 from rig.tables.text import read_text
 
@@ -52,7 +52,10 @@ def read_grid(file: VendorFile) -> Grid:
         text = _one_labview_segment(text, file)
     lines = text.split("\n")
     # Loggers and NumPy put the column names in a comment.
-    lines[:_HEAD_LINES] = [re.sub(r"^\s*[#%]+ *", "", line) for line in lines[:_HEAD_LINES]]
+    lines[:_HEAD_LINES] = [
+        re.sub(rf"^\s*(?:{COMMENT_MARK}|%)[#%]* *|^#(?=[,;\t])", "", line)
+        for line in lines[:_HEAD_LINES]
+    ]
     head = split_text("\n".join(lines[:_HEAD_LINES]), file.path)
     start = _first_sample_row(head.rows, file)
     preamble, first = head.rows[:start], head.rows[start].number
@@ -67,7 +70,9 @@ def read_grid(file: VendorFile) -> Grid:
 
 def _one_labview_segment(text: str, file: VendorFile) -> str:
     """Blank out the headers that LabVIEW repeats, and drop a last row that was cut short."""
-    if not text.endswith("\n"):
+    last_rows = [re.sub(r"[+-]?[0-9]+(?=[.,])", "", row) for row in text.rsplit("\n", 2)[1:]]
+    # LabVIEW ends every row. An editor may drop the last line end, but leaves the row's shape.
+    if not text.endswith("\n") and len({re.sub(r"[0-9]", "0", row) for row in last_rows}) > 1:
         file.incomplete("the file is truncated: it ends within a row")
         text = text[: text.rfind("\n") + 1]
     first = _SEGMENT_HEADER.search(text)
@@ -87,11 +92,19 @@ def _first_sample_row(rows: list[Row], file: VendorFile) -> int:
         in_header = any(later.cells[0] == "X_Value" for later in rows[index:_HEAD_LINES])
         if sum(pattern) > sum(usual) / 2 and not clashes and not in_header:
             numbered = len(row.cells) > 2 and row.cells == [str(i + 1) for i in range(len(pattern))]
+            # A row with a wrong cell is still a row of samples, not the names of the columns.
+            while index > 1 and _has_fractions(rows[index - 1], len(row.cells)):
+                index -= 1
             return index + (numbered and index == 0 and len(rows) > 1)
     raise file.error(
         "no rows of numbers were found. A recording needs one row per sample and one column per "
         "channel."
     )
+
+
+def _has_fractions(row: Row, width: int) -> bool:
+    fractions = sum(bool(re.search(r"[0-9][.,][0-9]", cell)) for cell in row.cells)
+    return len(row.cells) == width and fractions > width / 2 and any(map(is_number, row.cells))
 
 
 def _parse_plain(

@@ -1,5 +1,6 @@
 """LabRecorder's XDF, through pyxdf, which holds the whole file in memory."""
 
+import gzip
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -15,8 +16,9 @@ from rig.streams import Channel, ChannelKind
 
 
 def read(file: VendorFile) -> None:
-    with _logged_errors() as errors:
-        streams, header = pyxdf.load_xdf(str(file.path), dejitter_timestamps=False)
+    opener = open if file.path.suffix.lower() == ".xdf" else gzip.open
+    with _logged_errors() as errors, opener(file.path, "rb") as opened:
+        streams, header = pyxdf.load_xdf(opened, dejitter_timestamps=False)
     if errors or any("footer" not in stream for stream in streams):
         file.incomplete("the file is truncated or damaged: not every stream in it is closed")
     with suppress(ValueError):

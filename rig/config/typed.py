@@ -1,0 +1,92 @@
+"""Make strict TOML of a rig file as people type it. Comments and line numbers are kept."""
+
+import re
+from pathlib import Path
+
+from rig.tables import read_text
+
+_TEXT_OR_COMMENT = re.compile(
+    r'''#.*|"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
+    r"""|[“”„][^“”„"\n]*[“”"]|[‘’][^‘’'\n]*[‘’']"""
+)
+_HELD = re.compile("\0([0-9]+)\0")
+_KEY = r"[\w\0-]+(?: *\. *[\w\0-]+)*"
+_INLINE_KEY = re.compile(r"(?i)(?<=[{,]) *(name|kind|unit|scale|zero|limits|channels|arm|url) *=")
+# 2,048 could be a thousand times 2.048, so it is left for the error message.
+_DECIMAL_COMMA = re.compile(
+    r"(?![+-]?[1-9]\d{0,2},\d{3}(?![\deE]))([+-]?\d+),(\d+(?:[eE][+-]?\d+)?)"
+)
+_KEYWORDS = ("arm", "kind", "photodiode", "axes", "terminal", "scope")
+_REFERENCES = ("channel", "channels", "shared_channel", "devices")
+_SIDES = {"l": "left", "r": "right"}
+
+
+def read_rig_text(path: Path) -> str:
+    return strict_toml(read_text(path))
+
+
+def strict_toml(text: str) -> str:
+    """Mend letter case, decimal commas, curly quotes and no-break spaces."""
+    held: list[str] = []
+
+    def hold(match: re.Match[str]) -> str:
+        piece = match[0]
+        held.append(piece if piece[0] in "#\"'" else f'"{piece[1:-1]}"')
+        return f"\0{len(held) - 1}\0"
+
+    code = re.sub("[\xa0\u202f\u3000]", " ", _TEXT_OR_COMMENT.sub(hold, text))
+    # A device keeps the spelling of its first mention.
+    names = re.findall(r"(?im)^\s*\[ *devices *\. *([\w-]+)", code)
+    devices = {name.lower(): name for name in reversed(names)}
+    table: list[str] = []
+    lines = []
+    for line in code.split("\n"):
+        if header := re.fullmatch(rf"(\s*\[ *)({_KEY})( *\]\s*(?:\0\d+\0)?)", line):
+            table = _spelled([], header[2], devices)
+            line = header[1] + ".".join(table) + header[3]
+        elif entry := re.fullmatch(rf"(\s*)({_KEY})(\s*=\s*)(.*)", line):
+            keys = _spelled(table, entry[2], devices)
+            value = _INLINE_KEY.sub(lambda key: key[0].lower(), entry[4])
+            line = entry[1] + ".".join(keys) + entry[3] + _plain_value(value)
+            for key, values in re.findall(r"(\w+)\s*=\s*(\[[^\]]*\]|\0\d+\0)", line):
+                for index in map(int, _HELD.findall(values)):
+                    held[index] = _plain_text(key, held[index], devices)
+        lines.append(line)
+    return _HELD.sub(lambda match: held[int(match[1])], "\n".join(lines))
+
+
+def _spelled(table: list[str], dotted: str, devices: dict[str, str]) -> list[str]:
+    """Keys in lower case, except the names that the user chose."""
+    path = list(table)
+    for key in dotted.split("."):
+        parents = [part.strip() for part in path]
+        is_channel = parents[:1] == ["devices"] and parents[2:] == ["channels"]
+        if parents == ["devices"]:
+            path.append(devices.get(key.lower(), key))
+        else:
+            path.append(key if is_channel or parents == ["muscles"] else key.lower())
+    return path[len(table) :]
+
+
+def _plain_value(value: str) -> str:
+    bare = re.match(r"[^\s\0]*", value)[0]  # type: ignore[index]
+    if bare.lower() in ("true", "false"):
+        return bare.lower() + value[len(bare) :]
+    if _DECIMAL_COMMA.fullmatch(bare):
+        return value.replace(",", ".", 1)
+    return value
+
+
+def _plain_text(key: str, quoted: str, devices: dict[str, str]) -> str:
+    quote, text = quoted[0], quoted[1:-1]
+    if quote == "#":
+        return quoted
+    if key in _KEYWORDS:
+        text = _SIDES.get(text.strip().lower(), text.strip().lower())
+    elif key in _REFERENCES:
+        device, dot, channel = text.partition(".")
+        if dot or key == "devices":
+            text = devices.get(device.lower(), device) + dot + channel
+    elif _DECIMAL_COMMA.fullmatch(text):
+        text = text.replace(",", ".")
+    return quote + text + quote
