@@ -14,12 +14,12 @@ import tomlkit
 
 from rig.config.channels import split_reference
 from rig.config.load import load_rig, parse_rig
+from rig.config.typed import read_rig_text
 from rig.errors import ConfigError, CortirigError, DeviceError, suggest
 from rig.preflight.listener import Listener
 from rig.preflight.rig_edit import save_values, with_values
 from rig.runtime import Runtime
 from rig.session.acquisition import Acquisition
-from rig.tables import read_text
 from rig.tables.numbers import parse_number
 from rig.units import lookup_unit, parse_unit
 
@@ -87,7 +87,7 @@ class Sensor:
     def __init__(self, path: Path, reference: str | None) -> None:
         self.path = path / "rig.toml" if path.is_dir() else path
         try:
-            self._text = read_text(self.path)
+            self._text = read_rig_text(self.path)
             self._tables = tomllib.loads(self._text)
             self._find(reference)
         except (CortirigError, tomllib.TOMLDecodeError, AttributeError, TypeError) as error:
@@ -154,7 +154,7 @@ class Sensor:
     def save(self, values: dict[str, Any]) -> str:
         """Returns what is still wrong with the file, such as another uncalibrated channel."""
         save_values(self.path, self._table, values)
-        return self._fault(read_text(self.path))
+        return self._fault(read_rig_text(self.path))
 
     def _fault(self, text: str) -> str:
         try:

@@ -9,9 +9,9 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
+from rig.config.typed import read_rig_text
 from rig.errors import ConfigError
 from rig.files import write_text_durably
-from rig.tables import read_text
 
 
 def with_values(text: str, table: Sequence[str], values: Mapping[str, Any]) -> str:
@@ -33,7 +33,7 @@ def with_values(text: str, table: Sequence[str], values: Mapping[str, Any]) -> s
 
 def save_values(path: Path, table: Sequence[str], values: Mapping[str, Any]) -> None:
     """The file is read afresh, as it may have been edited during the measurement."""
-    write_text_durably(path.resolve(), with_values(read_text(path), table, values))
+    write_text_durably(path.resolve(), with_values(read_rig_text(path), table, values))
 
 
 def _edits(text: str, table: Sequence[str], key: str, value: Any) -> Iterator[str]:
