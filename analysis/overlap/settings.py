@@ -44,6 +44,8 @@ class Settings(EmgSettings):
     reject_uv: PositiveFloat | None = None
     """Reject a segment whose EEG range, after the Laplacian, is over this."""
     min_epochs: Annotated[int, Field(ge=5)] = 10
+    max_epochs: Annotated[int, Field(ge=5)] | None = None
+    """Chance depends on the number of segments, so a common cap keeps sessions comparable."""
     surrogates: Annotated[int, Field(ge=19, le=100_000)] = 1000
 
     @model_validator(mode="after")

@@ -109,6 +109,9 @@ def read_spectra(
             spectra.append(segment_spectra(segment, rate_hz, "hamming")[1][:, passed])
 
     kept = without_outliers(request, labels, amplitudes, settings.reject_factor, settings.reject_uv)
+    for index in kept[settings.max_epochs or len(kept) :]:
+        request.reject("epoch", labels[index], f"beyond max_epochs = {settings.max_epochs}")
+    kept = kept[: settings.max_epochs]
     request.require(len(kept), settings.min_epochs, "segments", "Use more trials.")
     eeg_spectra, emg_spectra = np.split(
         np.array([spectra[index] for index in kept]), [len(scalp.names)], axis=1
