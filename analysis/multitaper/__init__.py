@@ -8,7 +8,13 @@ epochs, prepare, measure, pipeline, figures: from a recording to a report
 
 from analysis.multitaper.chance import random_start_null, repaired_maxima
 from analysis.multitaper.cleaning import csd_matrix, find_blinks, improbability
-from analysis.multitaper.estimate import coherence, draw_counts, mean_over_draws, tapered_spectra
+from analysis.multitaper.estimate import (
+    coherence,
+    draw_counts,
+    mean_over_draws,
+    peak_of_each_draw,
+    tapered_spectra,
+)
 
 __all__ = [
     "coherence",
@@ -17,6 +23,7 @@ __all__ = [
     "find_blinks",
     "improbability",
     "mean_over_draws",
+    "peak_of_each_draw",
     "random_start_null",
     "repaired_maxima",
     "tapered_spectra",

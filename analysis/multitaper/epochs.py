@@ -22,6 +22,7 @@ from analysis.steps.intervals import (
     event_moments,
     steady_intervals,
     trial_moments,
+    without_overlap,
 )
 from analysis.steps.reading import Epoch, Reader, emg_preparation
 
@@ -64,7 +65,7 @@ def plan_spans(request: Request[Settings]) -> Plan:
         window_s = (settings.cue_delay_s, settings.cue_delay_s + settings.window_s)
         what = f"events ({request.event})" if request.event else "movement cues"
         words = f"began {settings.cue_delay_s:g} s after each of {len(cues)} {what}"
-        return Plan(kind, _without_overlap(request, around(cues, window_s)), words)
+        return Plan(kind, without_overlap(request, around(cues, window_s)), words)
     if has_cues and not request.event:
         spans = _parts_of_trials(request, trial_moments(request, "cue_time", ["move"]))
         where = f"{span_text(settings.movement_s, 's')} of {len(spans)} movement trials"
@@ -152,16 +153,6 @@ def _rest_spans(request: Request[Settings]) -> list[Interval]:
     if request.event or trials.empty or "cue_time" not in trials:
         return []
     return _parts_of_trials(request, trial_moments(request, "cue_time", ["rest"]))
-
-
-def _without_overlap(request: Request, spans: Sequence[Interval]) -> list[Interval]:
-    kept: list[Interval] = []
-    for span in spans:
-        if kept and span.start_s < kept[-1].stop_s - 1e-6:
-            request.reject("epoch", span.label, "overlaps the epoch before it")
-        else:
-            kept.append(span)
-    return kept
 
 
 def _energies(

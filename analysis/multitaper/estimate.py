@@ -110,6 +110,24 @@ def mean_over_draws(eeg: Spectra, emg: Spectra, counts: ArrayLike) -> NDArray[np
     return total / len(weights)
 
 
+def peak_of_each_draw(eeg: Spectra, emg: Spectra, counts: ArrayLike) -> NDArray[np.float32]:
+    """The largest `coherence` over channels and frequencies in each selection: (draws,).
+
+    With draws of one size and no repeats, its mean has the same chance level however many epochs
+    there are. The peak of `mean_over_draws` has not: more epochs smooth it down.
+    """
+    weights = np.asarray(counts, dtype=np.float32).T
+    peaks = np.zeros(weights.shape[1], dtype=np.float32)
+    for frequency in range(eeg.shape[-1]):
+        (x, x_power), (y, y_power) = unit_power(eeg, frequency), unit_power(emg, frequency)
+        x_scale, y_scale = _reciprocal(x_power @ weights), _reciprocal(y_power @ weights)
+        for own, scale in zip(y.conj(), y_scale, strict=True):
+            cross = np.einsum("cek,ek->ce", x, own)
+            squared = (cross.real @ weights) ** 2 + (cross.imag @ weights) ** 2
+            np.fmax(peaks, np.fmax.reduce(squared * x_scale) * scale, out=peaks)
+    return peaks
+
+
 def unit_power(spectra: Spectra, frequency: int) -> tuple[Spectra, NDArray[np.float32]]:
     """One frequency as (channels, epochs, tapers) with each channel's total power scaled to 1.
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from analysis.multitaper.epochs import OnsetSearch, Plan
 from analysis.multitaper.measure import Measured
-from analysis.multitaper.prepare import HIGHEST_SHOWN_HZ, Blinks, Prepared
+from analysis.multitaper.prepare import Blinks, Prepared
 from analysis.multitaper.settings import Settings
 from analysis.report import style
 from analysis.report.scalp import scalp_map
@@ -23,7 +23,7 @@ from analysis.steps.spectra import in_band
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-BANDS_HZ = {"alpha": (8.0, 12.0), "beta": (12.0, 30.0), "gamma": (30.0, HIGHEST_SHOWN_HZ)}
+BANDS_HZ = {"alpha": (8.0, 12.0), "beta": (12.0, 30.0), "gamma": (30.0, 40.0)}
 
 BandMeans = dict[str, tuple[tuple[float, float], NDArray[np.float64]]]
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.multitaper.chance import random_start_null, repaired_maxima
-from analysis.multitaper.estimate import coherence, draw_counts, mean_over_draws
+from analysis.multitaper.estimate import coherence, draw_counts, mean_over_draws, peak_of_each_draw
 from analysis.multitaper.prepare import Prepared
 from analysis.multitaper.settings import Settings
 from analysis.report.words import list_text, span_text
@@ -38,6 +38,8 @@ class Measured:
     peak: tuple[int, int]
     """Electrode row and frequency bin."""
     p_value: float
+    equalised_peak: float
+    """The mean of each draw's own peak, with no epoch drawn twice."""
 
     def searched(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         return values[list(self.sites.values())][:, self.bins]
@@ -92,9 +94,9 @@ def measure(request: Request[Settings], data: Prepared) -> Measured:
         band_hz=settings.band_hz, time_half_bandwidth=settings.time_half_bandwidth,
         permutations=settings.permutations, progress=request.progress,
     )[..., ~at_mains[band]]  # fmt: skip
-    maxima = repaired_maxima(
-        motor[..., bins], data.emg_spectra[..., bins], settings.surrogates, request.rng(3)
-    )
+    tested = motor[..., bins], data.emg_spectra[..., bins]
+    maxima = repaired_maxima(*tested, settings.surrogates, request.rng(3))
+    subsets = draw_counts(epochs, size, settings.draws, request.rng(4), replace=False)
     site, column = np.unravel_index(np.argmax(searched), searched.shape)
     peak = rows[site], int(bins[column])
     passing = _passing_ranks(settings.permutations, settings.alpha)
@@ -105,6 +107,7 @@ def measure(request: Request[Settings], data: Prepared) -> Measured:
         corrected_limit=float(np.sort(maxima)[-_passing_ranks(len(maxima), settings.alpha)]),
         peak=peak,
         p_value=permutation_p(float(whole[peak]), maxima),
+        equalised_peak=float(peak_of_each_draw(*tested, subsets).mean(dtype=float)),
     )  # fmt: skip
 
 

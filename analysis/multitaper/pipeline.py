@@ -29,6 +29,7 @@ def run(request: Request[Settings]) -> Result:
     values = {
         "muscle": data.muscle.name,
         "peak": peak,
+        "equalised_peak": found.equalised_peak,
         "p_value": found.p_value,
         "corrected_limit": found.corrected_limit,
         "significant_bins": int(found.passed.sum()),
@@ -202,8 +203,9 @@ def _tables(request: Request, data: Prepared, found: Measured) -> dict[str, pd.D
         "coherence_all_epochs": found.searched(found.whole).ravel(),
         "significant_corrected": found.passed_corrected.ravel(),
     }
+    places = dict(zip(("x_m", "y_m", "z_m"), data.eeg.positions.round(5).T, strict=True))
     bands = [
-        pd.DataFrame({"band": band, "channel": names, "coherence": means})
+        pd.DataFrame({"band": band, "channel": names, "coherence": means} | places)
         for band, (_, means) in figures.band_means(data, found).items()
     ]
     tables = {

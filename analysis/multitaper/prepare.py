@@ -30,8 +30,7 @@ from analysis.steps.channels import (
 from analysis.steps.reading import Epoch, Reader, emg_preparation
 from rig.electrodes import standard_name
 
-HIGHEST_SHOWN_HZ = 45.0
-
+_HIGHEST_SHOWN_HZ = 45.0
 _CAP_INPUTS_FOR_EMG = {"Fp1", "Fp2", "AF7", "AF8"}
 _THINNED_RATE_HZ = 125.0
 _FEWEST_FOR_CSD = 16
@@ -81,7 +80,7 @@ def prepare(request: Request[Settings]) -> Prepared:
     slowest_hz = min(rate_hz, muscle.stream.rate)
     low_hz, high_hz = settings.filter_hz
     passband = (low_hz, high_hz if high_hz < rate_hz / 2 else None)
-    top_hz = max(settings.band_hz[1], min(HIGHEST_SHOWN_HZ, high_hz, 0.45 * slowest_hz))
+    top_hz = max(settings.band_hz[1], min(_HIGHEST_SHOWN_HZ, high_hz, 0.45 * slowest_hz))
     stride = max(1, int(rate_hz // _THINNED_RATE_HZ))
     labels, spectra, thinned, emg = [], [], [], []
     for label, data in _filtered_epochs(request, reader, plan, passband):
