@@ -15,7 +15,7 @@ from rig.cli import commands
 from rig.errors import CortirigError
 
 _PANELS = {
-    "Try it without hardware": ["demo", "simulate", "emulate", "protocols"],
+    "Try it without hardware": ["demo", "simulate", "cohort", "emulate", "protocols"],
     "Set up a rig": ["init", "check", "calibrate", "timing"],
     "Run a visit": ["console", "mvt", "run", "record", "recover"],
     "Work with recordings": ["info", "import", "analyze", "study", "compare", "export"],

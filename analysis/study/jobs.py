@@ -1,0 +1,125 @@
+"""One method on one session: what a worker does, and when it need not be done again."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import threading
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rig import software_version
+from rig.errors import CortirigError
+from rig.files import write_text_durably
+
+_STAMP_FORMAT = {"format": "cortirig-study-stamp", "format_version": 1}
+_DRAWING = threading.Lock()  # Matplotlib's style is global, and a Dask worker may have threads
+
+
+@dataclass(frozen=True)
+class Job:
+    file: Path
+    folder: Path
+    method: str
+    options: dict[str, Any]
+    """Keyword arguments of `analysis.run.run_method`."""
+    count_only: bool
+    """Only find how many epochs are usable, and write no results."""
+    source: dict[str, Any]
+    """Corrections to what the file says about whose it is."""
+    code: str
+
+    def fingerprint(self) -> str:
+        """Changes with the file, the options and the code. Moving the study does not change it."""
+        status = self.file.stat()
+        parts = [status.st_size, status.st_mtime_ns, self.options, self.source, self.code]
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode("utf-8")).hexdigest()
+
+    @property
+    def stamp(self) -> Path:
+        return self.folder / ("counted.json" if self.count_only else "analysed.json")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    epochs: int = 0
+    error: str | None = None
+
+
+class WrongWorkerError(CortirigError):
+    """A worker cannot stand in for this computer."""
+
+
+@cache
+def code_digest() -> str:
+    """Of the code behind a session's results; the version stays the same between releases."""
+    root = Path(__file__).parents[1]
+    digest = hashlib.sha256(software_version().encode("utf-8"))
+    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
+        if not name.startswith(("study/", "stats/")):
+            digest.update((root / name).read_text(encoding="utf-8").encode("utf-8"))
+    return digest.hexdigest()
+
+
+def earlier_outcome(job: Job) -> Outcome | None:
+    """What an earlier run found, if nothing has changed and all that it wrote is still there."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        stamp = json.loads(job.stamp.read_text(encoding="utf-8"))
+        intact = all(_digest(job.folder / name) == each for name, each in stamp["files"].items())
+        if intact and stamp["fingerprint"] == job.fingerprint():
+            return Outcome(int(stamp["epochs"]))
+    return None
+
+
+def run_job(job: Job) -> Outcome:
+    """Never raises for one session's sake: the others must go on."""
+    if job.code != code_digest():
+        raise WrongWorkerError(
+            "A worker has other Cortirig code than this computer, so its results could differ. "
+            "Install the same version on both, and start the workers again."
+        )
+    try:
+        return Outcome(_analyse(job))
+    except CortirigError as error:
+        return Outcome(error=str(error))
+    except OSError as error:
+        return Outcome(error=f"{error}. Check that the file is whole and the disk is not full.")
+    except Exception as error:
+        return Outcome(
+            error=f"The analysis failed unexpectedly ({type(error).__name__}: {error}). Run "
+            "cortirig analyze on this file to see where."
+        )
+
+
+def _analyse(job: Job) -> int:
+    from threadpoolctl import threadpool_limits
+
+    from analysis.report.output import write_result
+    from analysis.run import run_method, settings_class
+    from rig.recording.reader import open_recording
+
+    settings_class(job.method)  # loads the libraries whose threads are to be limited
+    fingerprint = job.fingerprint()
+    job.stamp.unlink(missing_ok=True)
+    # Sums split over threads round differently, and results must not depend on where they ran.
+    with threadpool_limits(1), open_recording(job.file) as recording:
+        result = run_method(recording, job.method, **job.options)
+    written = []
+    if not job.count_only:
+        result.source |= job.source
+        with _DRAWING:
+            written = ["results.json", "report.html", *write_result(result, job.folder)["files"]]
+    stamp = _STAMP_FORMAT | {
+        "fingerprint": fingerprint,
+        "epochs": int(result.epochs_used),
+        "files": {name: _digest(job.folder / name) for name in written},
+    }
+    write_text_durably(job.stamp, json.dumps(stamp, indent=1) + "\n")
+    return int(result.epochs_used)
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()

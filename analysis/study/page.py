@@ -1,0 +1,129 @@
+"""The group report: one file that needs no network, with its figures embedded."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Mapping, Sequence
+from typing import Any
+from urllib.parse import quote
+
+from analysis.report.words import list_text
+from analysis.study.section import ALPHA, Section, Test
+from rig.html import render_page
+
+_MOST_ROWS_UNFOLDED = 12
+_TEST_NAMES = {
+    "student": "Student's t", "paired": "Paired t", "anova": "ANOVA", "ancova": "ANCOVA",
+    "friedman": "Friedman", "rank-sum": "Rank-sum", "signed-rank": "Signed-rank",
+    "pearson": "Pearson", "repeated-measures": "Repeated-measures",
+}  # fmt: skip
+
+
+def render_study(
+    name: str,
+    content: dict[str, Any],
+    sections: Sequence[Section],
+    figures: Mapping[str, Sequence[tuple[str, bytes]]],
+) -> str:
+    """`content` is results.json; `figures` holds each section's captions and SVGs."""
+    sessions = content["sessions"]
+    people, files = ({row[key] for row in sessions} for key in ("participant", "file"))
+    parts = []
+    for section in sections:
+        own = section.sample.name
+        families: dict[str, list[dict[str, Any]]] = {}
+        for test in section.tests:
+            families.setdefault(test.family, []).append(_test_cells(section, test))
+        parts.append(
+            {
+                "name": own,
+                "title": section.title
+                + own.removeprefix(section.sample.method).replace("_", ": ", 1),
+                "findings": section.findings,
+                "design": _design(content["analyses"][own]),
+                "warnings": section.warnings,
+                "figures": [
+                    (text, base64.b64encode(svg).decode("ascii")) for text, svg in figures[own]
+                ],
+                "families": families,
+                "tables": [
+                    (
+                        heading,
+                        [_heading(column) for column in table],
+                        [map(_cell, row) for row in table.values],
+                    )
+                    for heading, table in section.tables.values()
+                ],
+                "sessions": [
+                    row | {"link": quote(row["folder"])}
+                    for row in sessions
+                    if row["analysis"] == own
+                ],
+            }
+        )
+    return render_page(
+        "analysis.study",
+        "study.html",
+        title=f"Study: {name}",
+        subtitle=f"{len(people)} participants · {len(files)} sessions",
+        content=content,
+        parts=parts,
+        most_rows=_MOST_ROWS_UNFOLDED,
+    )
+
+
+def _design(summary: dict[str, Any]) -> str:
+    groups = [
+        f"{name} (n = {own['compared']}"
+        + "".join(
+            f", visit {visit}" for visit in own["compared_at_visits"] if own["repeated_visits"]
+        )
+        + ")"
+        for name, own in summary["groups"].items()
+    ]
+    if not groups:
+        return "No session could enter a test."
+    count = summary["equalised_epochs"]
+    return (
+        f"Group comparisons take one session per participant: {list_text(groups)}. "
+        + (f"Every estimate rests on {count} epochs. " if count else "")
+        + "Hemispheres are named by the tested arm: with a paretic arm, contralateral is "
+        "ipsilesional. Tests are two-sided, and q is the Benjamini-Hochberg false discovery rate "
+        "within each table. Each session's report has its Methods paragraph."
+    )
+
+
+def _test_cells(section: Section, test: Test) -> dict[str, Any]:
+    cells: dict[str, Any] = {"measure": section.label(test.key), "comparison": test.comparison}
+    result = test.result
+    if result is None:
+        return cells | {"reason": test.reason}
+    notes = [text for text in result.warnings if "follow-ups" not in text]
+    for name in ("levene", "interaction"):
+        if name in result.related:
+            label = "Levene's" if name == "levene" else "Group × covariate"
+            notes.insert(0, f"{label} p = {result.related[name].p_value:.2g}.")
+    described = [] if result.statistic_name == "r" else result.groups
+    corrected = test.q_value if result.p_adjusted is None else result.p_adjusted
+    return cells | {
+        "reason": "",
+        "groups": [
+            f"{group.name}: {_cell(group.mean)} ± {_cell(group.sd)} ({group.n})"
+            for group in described
+        ],
+        "result": f"{_TEST_NAMES[result.test]}: {result.summary()}",
+        "notes": " ".join(notes),
+        "pools_visits": test.pools_visits,
+        "q": "" if test.q_value is None else f"{test.q_value:.2g}",
+        "passes": corrected is not None and corrected <= ALPHA and not test.pools_visits,
+    }
+
+
+def _heading(column: str) -> str:
+    return "SD" if column == "sd" else column.replace("_", " ").capitalize()
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    return "–" if value is None else str(value).replace("_", " ")

@@ -1,0 +1,52 @@
+"""What a study must know about a method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from analysis.study import figures
+from analysis.study.design import Entry, Key
+from analysis.study.planning import plan_sample_sizes
+from analysis.study.section import Section
+
+Measures = dict[Key, float | None]
+
+HEMISPHERES = ("contralateral", "ipsilateral")
+FEWEST_SURROGATES = {"alpha": 0.5, "surrogates": 19}
+
+
+@dataclass(frozen=True)
+class Paper:
+    title: str
+    labels: Mapping[str, str]
+    """Each measure's name for people, with its unit."""
+    measures: Callable[[dict[str, Any], Entry], Measures]
+    """From a session's results.json."""
+    describe: Callable[[Section], None]
+    """Adds the paper's tests, figures and finding."""
+    count_setting: str | None
+    """The method's setting that equalises the number of epochs."""
+    counting: dict[str, Any]
+    """Settings that save time without changing which epochs are usable."""
+    alike: tuple[str, ...] = ()
+    """Keys of results.json that should be the same in every session."""
+    latest_visit: bool = False
+    """Whether groups are compared at their last visit, instead of their first."""
+
+
+def session_table(entry: Entry, name: str, **options: Any) -> pd.DataFrame:
+    return pd.read_csv(entry.folder / "tables" / f"{name}.csv", encoding="utf-8-sig", **options)
+
+
+def follow(section: Section, *keys: Key) -> None:
+    """Visits and Fugl-Meyer scores for the main measures, and the sample size for the first."""
+    for key in keys:
+        section.across_visits(key)
+        section.with_scores(key)
+    figures.recovery(section, keys)
+    figures.against_scores(section, keys)
+    plan_sample_sizes(section, keys[0])

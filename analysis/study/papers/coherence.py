@@ -1,0 +1,38 @@
+"""General-purpose coherence has no paper: each pair's peak is compared by a t test."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from analysis.study import figures
+from analysis.study.design import Entry, Key
+from analysis.study.papers.base import Measures, Paper, follow
+from analysis.study.section import Section
+
+
+def _measures(results: dict[str, Any], entry: Entry) -> Measures:
+    found: Measures = {}
+    for pair in results["pairs"]:
+        # Several electrodes of one hemisphere give their largest peak.
+        key = Key("peak_coherence", pair["relation"] or pair["a"], pair["b"])
+        found[key] = max(pair["peak"]["coherence"], found.get(key) or 0.0)
+    return found
+
+
+def _describe(section: Section) -> None:
+    keys = section.keys("peak_coherence")
+    for key in keys:
+        section.between("Between groups", key)
+    figures.distributions(section, "groups", keys)
+    if keys:
+        follow(section, keys[0])
+
+
+PAPER = Paper(
+    "Coherence",
+    {"peak_coherence": "Peak coherence"},
+    _measures,
+    _describe,
+    count_setting=None,
+    counting={},
+)

@@ -1,0 +1,205 @@
+"""Analyse every session of a study, then compare its groups and visits."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from analysis.run import METHODS, settings_class
+from analysis.study.design import Entry, Sample, choose_entries, form_samples
+from analysis.study.jobs import Job, Outcome, code_digest, earlier_outcome
+from analysis.study.sessions import Problem, Survey, data_folder, survey
+from analysis.study.workers import Runner, open_runner
+from rig.errors import ConfigError, CortirigError, suggest
+from rig.progress import Progress, no_progress
+from rig.recording.lock import exclusive
+
+if TYPE_CHECKING:
+    from analysis.study.papers import Paper
+
+
+def analyze_study(
+    folder: str | Path,
+    out: str | Path | None = None,
+    method: str | None = None,
+    *,
+    emg: str | Sequence[str] | None = None,
+    event: str | None = None,
+    settings: Mapping[str, Any] | None = None,
+    visit: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    progress: Progress = no_progress,
+) -> dict[str, Any]:
+    """Bring the results of the study in `folder` up to date.
+
+    Args:
+        out: the folder for the results; by default `results` in the study's folder.
+        method: only this one. It is also run on recordings whose protocol names none.
+        emg, event: as for `analysis.analyze`, for every session.
+        settings: each method takes the keys that it has; "METHOD.KEY" is for that method alone.
+        visit: the visit at which groups with several are compared.
+        jobs: how many processes to use; by default one per core.
+        scheduler: the address of a Dask scheduler, to use its workers instead.
+        overwrite: analyse unchanged sessions too, and replace results that are not a study's.
+
+    Returns:
+        The study's results.json, and how many analyses were `analysed` now or `unchanged`.
+    """
+    from analysis.study.output import refuse_other_results, write_study
+    from analysis.study.papers import PAPERS
+
+    study = Path(folder).resolve()
+    results = study / "results" if out is None else Path(out).resolve()
+    if method is not None:
+        settings_class(method)
+    found = survey(study, method)
+    entries = _entries(found, results)
+    if not entries:
+        raise CortirigError(_nothing_to_analyse(study, method, found.problems))
+    if visit is not None and all(entry.session.visit != visit for entry in entries):
+        visits = sorted({entry.session.visit for entry in entries})
+        raise ConfigError(f"No session is of visit {visit}. {suggest('', map(str, visits))}")
+    shares = _share_settings(list(dict.fromkeys(e.method for e in entries)), settings or {})
+    refuse_other_results(results, overwrite)
+    results.mkdir(parents=True, exist_ok=True)
+
+    with exclusive(results / "results.json"):
+        with open_runner(jobs, scheduler, results) as runner:
+            muscles = [emg] if isinstance(emg, str) else list(emg or ())
+            work = _Work(runner, {"emg": muscles, "event": event}, overwrite, progress, found)
+            samples = work.analyse(entries, shares, PAPERS)
+        if not samples:
+            raise CortirigError(_nothing_to_analyse(study, method, found.problems))
+        for sample in samples:
+            for entry in sample.entries:
+                _read_results(entry, PAPERS[sample.method])
+        content = write_study(study.name, results, samples, found, visit, progress)
+    total = sum(len(sample.entries) for sample in samples)
+    return content | {"analysed": total - work.unchanged, "unchanged": work.unchanged}
+
+
+@dataclass
+class _Work:
+    runner: Runner
+    options: dict[str, Any]
+    again: bool
+    progress: Progress
+    found: Survey
+    unchanged: int = field(default=0, init=False)
+
+    def analyse(
+        self,
+        entries: list[Entry],
+        shares: Mapping[str, dict[str, Any]],
+        papers: Mapping[str, Paper],
+    ) -> list[Sample]:
+        """Twice: the common count is known only once every session has been cleaned."""
+        counting = {
+            entry: self._job(entry, shares[entry.method] | papers[entry.method].counting, True)
+            for entry in entries
+        }
+        for entry, epochs in self._run(counting, "Counting usable epochs").items():
+            entry.available = epochs
+        samples = form_samples([entry for entry in entries if entry.available])
+        jobs = {}
+        for sample in samples:
+            key, settings = papers[sample.method].count_setting, shares[sample.method]
+            choose_entries(sample, settings.get(key or ""))
+            if key is None or (key in settings and settings[key] is None):
+                sample.equal_count = None
+            if key and sample.equal_count:
+                settings = settings | {key: sample.equal_count}
+            jobs |= {entry: self._job(entry, settings, False) for entry in sample.entries}
+        used = self._run(jobs, "Analysing sessions")
+        for sample in samples:
+            sample.entries = [entry for entry in sample.entries if entry in used]
+            for entry in sample.entries:
+                entry.epochs = used[entry]
+        return [sample for sample in samples if sample.entries]
+
+    def _job(self, entry: Entry, settings: dict[str, Any], count_only: bool) -> Job:
+        session = entry.session
+        settings = settings | {"lesion_side": session.lesion_side}
+        options = self.options | {"side": session.side, "settings": settings}
+        source = {"participant": session.participant, "visit": session.visit}
+        return Job(
+            session.path, entry.folder, entry.method, options, count_only, source, code_digest()
+        )
+
+    def _run(self, jobs: dict[Entry, Job], stage: str) -> dict[Entry, int]:
+        """The epochs of each job that worked; the others become problems."""
+        outcomes: dict[Entry, Outcome] = {}
+        for entry, job in jobs.items():
+            if not self.again and (outcome := earlier_outcome(job)):
+                outcomes[entry] = outcome
+                self.unchanged += not job.count_only
+        waiting = [entry for entry in jobs if entry not in outcomes]
+        self.progress(stage, 0.0)
+        finished = self.runner([jobs[entry] for entry in waiting])
+        for done, (position, outcome) in enumerate(finished, start=1):
+            outcomes[waiting[position]] = outcome
+            self.progress(stage, done / len(waiting))
+        for entry in jobs:
+            if error := outcomes[entry].error:
+                self.found.problems.append(Problem(entry.session.name, entry.method, error))
+        return {entry: outcomes[entry].epochs for entry in jobs if not outcomes[entry].error}
+
+
+def _entries(found: Survey, results: Path) -> list[Entry]:
+    entries = []
+    for method in dict.fromkeys([*METHODS, *(m for s in found.sessions for m in s.methods)]):
+        for session in (session for session in found.sessions if method in session.methods):
+            if method in METHODS:
+                folder = results / "sessions" / Path(session.name).with_suffix("") / method
+                entries.append(Entry(session, method, folder))
+            else:
+                reason = f"Its protocol names an unknown analysis. {suggest(method, METHODS)}"
+                found.problems.append(Problem(session.name, method, reason))
+    return entries
+
+
+def _share_settings(methods: list[str], values: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each method's settings, validated now and not in every worker."""
+    fields = {method: settings_class(method).model_fields for method in methods}
+    shares: dict[str, dict[str, Any]] = {method: {} for method in methods}
+    for key in sorted(values, key=lambda key: "." in key):
+        owner, _, name = key.rpartition(".")
+        owner = owner.replace("_", "-")
+        if name == "lesion_side":
+            raise ConfigError("The lesion side is each person's own. Put it in participants.csv.")
+        if owner and owner not in methods:
+            raise ConfigError(f"--set {key}: no session is analysed so. {suggest(owner, methods)}")
+        takers = [owner] if owner else [method for method in methods if name in fields[method]]
+        if not takers:
+            known = dict.fromkeys(each for own in fields.values() for each in own)
+            raise ConfigError(f"There is no setting {name}. {suggest(name, known)}")
+        for method in takers:
+            shares[method][name] = values[key]
+    return {
+        method: settings_class(method)
+        .parse(share, f"Settings of {method}")
+        .model_dump(mode="json", exclude_unset=True)
+        for method, share in shares.items()
+    }
+
+
+def _read_results(entry: Entry, paper: Paper) -> None:
+    results = json.loads((entry.folder / "results.json").read_text(encoding="utf-8"))
+    entry.values = paper.measures(results, entry)
+    entry.facts |= {"protocol": entry.session.protocol} | {key: results[key] for key in paper.alike}
+    entry.significant, entry.warnings = results["significant"], len(results["warnings"])
+
+
+def _nothing_to_analyse(study: Path, method: str | None, problems: Sequence[Problem]) -> str:
+    if problems:
+        lines = [f"{problem.file}: {problem.reason}" for problem in problems]
+        return "\n".join(["No session could be analysed.", *lines])
+    return (
+        f"There is no session{f' for {method}' if method else ''} in {data_folder(study)}. Record "
+        "some with cortirig run, or simulate a study with cortirig cohort."
+    )
