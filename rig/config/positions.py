@@ -78,6 +78,7 @@ def _key(name: str) -> str:
 
 
 def _read_vendor(path: Path) -> _Points:
+    import defusedxml.ElementTree  # noqa: F401 (MNE's CapTrak reader uses it without importing it)
     import mne
 
     if not path.is_file():
