@@ -59,7 +59,7 @@ def judge_planted(runs: list[tuple[float | None, dict]]) -> tuple[bool, str]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("profiles", nargs="*", default=["control", "stroke", "null"])
+    parser.add_argument("profiles", nargs="*", default=["control", "null"], help="or stroke")
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="processes")
     arguments = parser.parse_args()

@@ -136,7 +136,8 @@ def plots(
     ]
     if scalp is not None and plan.sources:
         caption = f"Mean coherence at {span_text(map_band_hz)}. Rings mark the paired electrodes."
-        found.append(Plot("scalp", caption, partial(_draw_scalp, plan, scalp)))
+        limit = findings[0].corrected_limit
+        found.append(Plot("scalp", caption, partial(_draw_scalp, plan, scalp, limit)))
     caption = "Power spectra of the paired signals, as they entered the estimate."
     return [*found, Plot("power", caption, partial(_draw_power, drawn, band_hz[1]))]
 
@@ -180,17 +181,16 @@ def _draw_pairs(findings: list[Finding], top_hz: float, alpha: float) -> Figure:
     return figure
 
 
-def _draw_scalp(plan: Plan, scalp: NDArray[np.float64]) -> Figure:
+def _draw_scalp(plan: Plan, scalp: NDArray[np.float64], limit: float) -> Figure:
     assert plan.eeg is not None
     columns = min(len(plan.sources), _MAPS_PER_ROW)
+    top = max(np.nanmax(scalp), limit)  # a lower one would make noise look like a focus
     rows = -(-len(plan.sources) // columns)
     figure, grid = style.new_figure(rows, columns, 3.0 * rows)
     for axes in grid.flat[len(plan.sources) :]:
         axes.set_axis_off()
     for axes, label, values in zip(grid.flat, plan.labels[len(scalp) :], scalp.T, strict=False):
-        image = scalp_map(
-            axes, plan.eeg.positions, values, (0, np.nanmax(scalp)), marked=plan.eeg_rows
-        )
+        image = scalp_map(axes, plan.eeg.positions, values, (0, top), marked=plan.eeg_rows)
         axes.set_title(label)
     figure.colorbar(image, ax=grid, label="Coherence", shrink=0.8)
     figure.set_layout_engine("compressed")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.mplv.estimate import Phasors, locking_by_lag
-from analysis.mplv.resample import bootstrap_lags, coarse_grid, repaired_maxima
+from analysis.mplv.resample import bootstrap_lags, repaired_maxima, spread_lags, spread_moments
 from analysis.steps.chance import permutation_p
 
 
@@ -62,7 +62,8 @@ def estimate_delays(
     samples = emg.shape[-1]
     lags = np.arange(max(eeg.shape[-1] - samples, 0) + 1)
     lags_ms = lags * 1000 / rate_hz
-    moments, coarse_lags = coarse_grid(samples, lags[-1], rate_hz, bandwidth_hz)
+    cycle = rate_hz / bandwidth_hz
+    moments, coarse_lags = spread_moments(samples, cycle / 2), spread_lags(lags[-1], cycle / 10)
     rng = np.random.default_rng(seed)
     recorded, null = repaired_maxima(eeg, emg, moments, coarse_lags, surrogates, rng)
     largest = null.max(axis=1)
@@ -77,7 +78,9 @@ def estimate_delays(
         delay_ms = interval_ms = None
         if p_value <= alpha and 0 < best < lags[-1]:
             delay_ms = float(lags_ms[best])
-            drawn = bootstrap_lags(channel, emg, moments, lags, bootstraps, rng)
+            # The peak is so flat that the surrogates' grid would move it by milliseconds.
+            close = spread_moments(samples, cycle / 6)
+            drawn = bootstrap_lags(channel, emg, close, lags, bootstraps, rng)
             low, high = np.quantile(lags_ms[drawn], [0.025, 0.975])
             interval_ms = float(min(low, delay_ms)), float(max(high, delay_ms))
         estimates.append(

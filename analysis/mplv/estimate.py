@@ -85,6 +85,8 @@ def history_samples(inputs: Phasors, output: Phasors, lags: NDArray[np.integer])
             f"The input has shape {inputs.shape} and the output {output.shape}. "
             "Give both the same epochs, one to a row."
         )
+    if not np.isfinite(inputs.sum() + output.sum()):
+        raise CortirigError("The phases have missing values (NaN). Leave those epochs out.")
     history = inputs.shape[-1] - output.shape[-1]
     if lags.min() < 0 or lags.max() > history:
         raise CortirigError(

@@ -15,15 +15,16 @@ from analysis.steps.chance import pairings
 _BATCH_VALUES = 250_000  # keeps the re-paired phasors of one batch in the processor's cache
 
 
-def coarse_grid(
-    samples: int, max_lag: int, rate_hz: float, bandwidth_hz: float
-) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Moments (two per 1 / bandwidth) and lags (ten per 1 / bandwidth) for the surrogates."""
-    cycle = rate_hz / bandwidth_hz
-    count = int(np.clip(round(2 * samples / cycle), 1, samples))
-    moments = ((np.arange(count) + 0.5) * samples / count).astype(np.intp)
-    lags = np.linspace(0, max_lag, round(10 * max_lag / cycle) + 1)
-    return moments, np.unique(np.round(lags).astype(np.intp))
+def spread_moments(samples: int, spacing: float) -> NDArray[np.intp]:
+    """Samples about `spacing` apart, spread evenly over the epoch."""
+    count = int(np.clip(round(samples / spacing), 1, samples))
+    return ((np.arange(count) + 0.5) * samples / count).astype(np.intp)
+
+
+def spread_lags(max_lag: int, spacing: float) -> NDArray[np.intp]:
+    """Lags about `spacing` apart, from 0 to `max_lag`."""
+    lags = np.linspace(0, max_lag, round(max_lag / spacing) + 1)
+    return np.unique(np.round(lags).astype(np.intp))
 
 
 def repaired_maxima(

@@ -44,7 +44,8 @@ class OverlapEstimate:
     published: Index
     normalised: Index
     pair_p_values: Values
-    """That chance gives so high a published index, corrected for the number of pairs."""
+    """Of the published index, with either muscle or both re-paired: the largest of those three,
+    corrected for the number of pairs."""
 
 
 def coherence_maps(eeg: Spectra, emg: Spectra) -> Values:
@@ -89,23 +90,32 @@ def estimate_overlap(
     highest = null.max(axis=(1, 2))
     a, b = np.triu_indices(len(maps), 1)
 
-    indices, scores = [], []
-    for normalised in (False, True):
-        value = overlap_index(maps[a], maps[b], normalised)
+    def index(normalised: bool) -> Index:
         chance = overlap_index(null[:, a], null[:, b], normalised)
-        indices.append(Index(value, chance.mean(axis=0), np.quantile(chance, [0.025, 0.975], 0)))
-        scores.append(np.vstack([value, chance]))
-    # Pairs differ in their chance level, so they are standardised before taking the maximum.
-    z = (scores[0] - scores[0].mean(axis=0)) / np.maximum(scores[0].std(axis=0), 1e-12)
+        value = overlap_index(maps[a], maps[b], normalised)
+        return Index(value, chance.mean(axis=0), np.quantile(chance, [0.025, 0.975], axis=0))
+
+    # A true focus magnifies the noise of the other map beneath it, so two separate foci often
+    # beat two maps of noise. The index must also beat each true map paired with a map of noise.
+    published = index(False)
+    nulls = ((null[:, a], null[:, b]), (maps[a], null[:, b]), (null[:, a], maps[b]))
+    p_values = [_pair_p_values(published.value, overlap_index(*both)) for both in nulls]
     return OverlapEstimate(
         maps=maps,
         limit=float(np.quantile(highest, 1 - alpha)),
         muscle_p_values=np.array([permutation_p(peak, highest) for peak in maps.max(axis=1)]),
         pairs=list(zip(a.tolist(), b.tolist(), strict=True)),
-        published=indices[0],
-        normalised=indices[1],
-        pair_p_values=np.array([permutation_p(score, z[1:].max(axis=1)) for score in z[0]]),
+        published=published,
+        normalised=index(True),
+        pair_p_values=np.max(p_values, axis=0),
     )
+
+
+def _pair_p_values(observed: Values, null: Values) -> list[float]:
+    """Pairs differ in their chance level, so they are standardised before taking the maximum."""
+    scores = np.vstack([observed, null])
+    z = (scores - scores.mean(axis=0)) / np.maximum(scores.std(axis=0), 1e-12)
+    return [permutation_p(score, z[1:].max(axis=1)) for score in z[0]]
 
 
 def _unit_power(spectra: Spectra) -> Spectra:

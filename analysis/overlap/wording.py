@@ -20,10 +20,10 @@ def pair_text(pair: dict[str, Any]) -> str:
 
 
 def place_text(peak: dict[str, Any]) -> str:
-    """Such as "D19 near C3 (contralateral)"."""
+    """Such as "D19, near the site C3 (contralateral)"."""
     channel, site = peak["channel"], peak["site"]
     words = [peak["relation"] or peak["hemisphere"], peak["lesion_relation"]]
-    where = channel if channel == site else f"{channel} near {site}"
+    where = channel if channel == site else f"{channel}, near the site {site}"
     return f"{where} ({', '.join(filter(None, words))})"
 
 
@@ -114,7 +114,8 @@ def methods(
         f"{settings.surrogates:,} random re-pairings of the EEG segments with those of all muscles "
         f"together. At α = {settings.alpha:g}, each muscle's highest coherence was tested against "
         "the maximum over frequencies, electrodes and muscles; where both muscles passed, their "
-        "index was tested against the maximum standardised index over pairs.",
+        "index had to exceed the maximum standardised index over pairs with both muscles "
+        "re-paired, and with each alone.",
     ]
     return " ".join(filter(None, sentences))
 

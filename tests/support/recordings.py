@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from analysis.run import run_method
+from rig import open_recording
 from rig.recording.meta import Meta
 from rig.recording.writer import RecordingWriter
 from rig.streams import Channel, StreamInfo
@@ -40,3 +42,14 @@ def write_recording(path, streams, trials=None, events=None, **meta):
             usual = {"stream": next(iter(streams)), "sample": 0, "code": 0, "name": ""}
             writer.set_table("events", pd.DataFrame([usual | row for row in events]))
     return path
+
+
+def analyse(path, method, settings=None, **options):
+    """The `Result` of one method, with nothing written."""
+    with open_recording(path) as recording:
+        return run_method(recording, method, settings=settings, **options)
+
+
+def reasons(result):
+    """What was rejected, as name to reason."""
+    return {rejection.name: rejection.reason for rejection in result.rejections}

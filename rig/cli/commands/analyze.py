@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from rig.cli.asking import asking_for_file_options
 from rig.cli.common import (
     JsonOption,
     OverwriteOption,
@@ -63,20 +64,24 @@ def command(
     from analysis import analyze
 
     given = {"rate": rate, "unit": unit, "sample_width": sample_width}
-    with progress_bars() as progress:
-        results = analyze(
-            file,
-            out,
-            method,
-            emg=emg,
-            side=side_of(side),
-            event=event,
-            pair=pair,
-            settings=parse_assignments(assignments),
-            file_options={name: value for name, value in given.items() if value is not None},
-            overwrite=overwrite,
-            progress=progress,
-        )
+
+    def run(file_options: dict) -> dict:
+        with progress_bars() as progress:
+            return analyze(
+                file,
+                out,
+                method,
+                emg=emg,
+                side=side_of(side),
+                event=event,
+                pair=pair,
+                settings=parse_assignments(assignments),
+                file_options=file_options,
+                overwrite=overwrite,
+                progress=progress,
+            )
+
+    results = asking_for_file_options(run, given)
     for text in results["warnings"]:
         warn(text)
     if as_json:
