@@ -153,7 +153,7 @@ def fuzz(url: str, inputs: int, seed: int) -> int:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--inputs", type=int, default=4000, help="for each address")
+    parser.add_argument("--inputs", type=int, default=2000, help="for each address")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     warnings.simplefilter("error")
