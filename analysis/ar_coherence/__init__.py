@@ -10,7 +10,7 @@ settings, prepare, measure, reaches, pipeline, figures: from a recording to a re
 from analysis.ar_coherence.behaviour import force_along_path, lateral_deviation
 from analysis.ar_coherence.chance import repair_trials
 from analysis.ar_coherence.coherence import Windows, ar_coherence, choose_order, scaled_band_power
-from analysis.ar_coherence.model import fit_pairs, pair_spectra
+from analysis.ar_coherence.model import fit_pairs, pair_spectra, stabilise
 
 __all__ = [
     "Windows",
@@ -22,4 +22,5 @@ __all__ = [
     "pair_spectra",
     "repair_trials",
     "scaled_band_power",
+    "stabilise",
 ]

@@ -20,7 +20,15 @@ from analysis.ar_coherence.coherence import (
     check_frequencies,
     normalise,
 )
-from analysis.ar_coherence.model import Floats, LagBasis, fit_bases, lag_basis, pair_spectra
+from analysis.ar_coherence.model import (
+    Floats,
+    LagBasis,
+    PairFits,
+    fit_bases,
+    lag_basis,
+    pair_spectra,
+    stabilise,
+)
 from analysis.steps.spectra import in_band
 from rig.errors import CortirigError
 from rig.progress import Progress, no_progress
@@ -155,9 +163,13 @@ def _table(
     rate: float,
 ) -> NDArray[np.float32]:
     """Return the spectra of every pairing, scaled so that single precision is enough."""
-    table = np.concatenate(
-        [pair_spectra(fit_bases(eeg[: len(a)], emg[b]), frequencies, rate) for a, b in shifts]
+    fits = [fit_bases(eeg[: len(a)], emg[b]) for a, b in shifts]
+    joined = PairFits(
+        np.concatenate([part.coefficients for part in fits]),
+        np.concatenate([part.noise for part in fits]),
     )
+    samples = eeg.rows.shape[-1] + eeg.rows.shape[-2] - 1
+    table = pair_spectra(stabilise(joined, samples), frequencies, rate)
     power = table[..., :2, :].mean(axis=0)
     cross = np.sqrt(power.prod(axis=-2, keepdims=True))
     table /= np.concatenate([power, cross, cross], axis=-2)

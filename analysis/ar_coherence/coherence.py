@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from analysis.ar_coherence.model import Floats, fit_pairs, order_criteria, pair_spectra
+from analysis.ar_coherence.model import Floats, fit_pairs, order_criteria, pair_spectra, stabilise
 from analysis.steps.spectra import in_band
 from rig.errors import CortirigError
 
@@ -60,7 +60,8 @@ def ar_coherence(
     """Return magnitude-squared coherence, (EEG channels, muscles, windows, frequencies).
 
     `eeg` is (trials, channels, samples) and `emg` (trials, muscles, samples). Each pair, trial
-    and window gets its own model; the spectra are averaged over trials before they are normalised.
+    and window gets its own model, damped if it is unstable (`stabilise`); the spectra are averaged
+    over trials before they are normalised.
 
     A model resolves about ``rate / (2 * order)`` Hz. Order 7 separates beta from gamma at
     125 Hz, but not at 1000 Hz: decimate first.
@@ -74,7 +75,7 @@ def ar_coherence(
         for first in range(0, len(x), _TRIALS_AT_ONCE):
             trials = slice(first, first + _TRIALS_AT_ONCE)
             fits = fit_pairs(x[trials, :, window], y[trials, :, window], order)
-            total += pair_spectra(fits, frequencies, rate).sum(axis=0)
+            total += pair_spectra(stabilise(fits, windows.length), frequencies, rate).sum(axis=0)
         coherence[:, :, index] = normalise(total)
     return coherence
 

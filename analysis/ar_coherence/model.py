@@ -21,6 +21,7 @@ from rig.errors import CortirigError
 Floats = NDArray[np.float64]
 
 _BLOCK_VALUES = 24_000  # values per temporary array, so that the arithmetic stays in the cache
+_BISECTIONS = 26
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,32 @@ def fit_bases(eeg: LagBasis, emg: LagBasis) -> PairFits:
     return PairFits(coefficients, noise)
 
 
+def stabilise(fits: PairFits, samples: int) -> PairFits:
+    """Damp the models that grow, or ring for longer than a window of `samples` can show.
+
+    Where EMG sets in at a window's end, least squares gives an explosive model. That has no
+    spectrum, and the formula's sharp peaks from one trial would swamp all others. With r its
+    largest pole's radius and limit = exp(-2 / samples), a model with r > limit has all its poles
+    scaled so that r becomes min(limit, 1 / r). The others are returned as they are.
+    """
+    order = fits.coefficients.shape[-3]
+    determinant = _determinant(_lag_polynomials(fits))
+    limit = np.exp(-2 / samples)
+    ringing = np.flatnonzero(_has_root_beyond(determinant, limit))
+    determinant = determinant[:, ringing]
+    roots = np.abs(determinant[1:]) ** (1 / np.arange(1, len(determinant)))[:, None]
+    low, high = np.full(len(ringing), limit), 2 * roots.max(axis=0)  # Fujiwara's bound
+    for _ in range(_BISECTIONS if len(ringing) else 0):
+        middle = (low + high) / 2
+        beyond = _has_root_beyond(determinant, middle)
+        low, high = np.where(beyond, middle, low), np.where(beyond, high, middle)
+    radius = (low + high) / 2
+    damping = (np.minimum(limit, 1 / radius) / radius)[:, None] ** np.arange(1, order + 1)
+    coefficients = fits.coefficients.reshape(-1, order, 2, 2).copy()
+    coefficients[ringing] *= damping[..., None, None]
+    return PairFits(coefficients.reshape(fits.coefficients.shape), fits.noise)
+
+
 def pair_spectra(fits: PairFits, frequencies_hz: ArrayLike, rate: float) -> Floats:
     """Return the models' one-sided spectral densities, (..., 4, frequencies).
 
@@ -130,9 +157,7 @@ def pair_spectra(fits: PairFits, frequencies_hz: ArrayLike, rate: float) -> Floa
     averaged over trials by a matrix product.
     """
     *lead, order, _, _ = fits.coefficients.shape
-    a = np.empty((2, 2, order + 1, int(np.prod(lead))))
-    a[:, :, 0] = np.eye(2)[..., None]
-    a[:, :, 1:] = -fits.coefficients.reshape(-1, order, 2, 2).transpose(2, 3, 1, 0)
+    a = _lag_polynomials(fits)
     noise = fits.noise.reshape(-1, 2, 2) * (2 / rate)
 
     # S = G G^H / |det A|^2, where G = adj(A) L and L L^T is the noise covariance.
@@ -147,9 +172,7 @@ def pair_spectra(fits: PairFits, frequencies_hz: ArrayLike, rate: float) -> Floa
             a[0, 0] * l11,
         ]
     ).swapaxes(1, 2)
-    determinant = np.zeros((2 * order + 1, a.shape[-1]))
-    for lag in range(order + 1):
-        determinant[lag : lag + order + 1] += a[0, 0, lag] * a[1, 1] - a[0, 1, lag] * a[1, 0]
+    determinant = _determinant(a)
 
     frequencies = np.atleast_1d(np.asarray(frequencies_hz, dtype=float))
     delays = np.exp(-2j * np.pi * np.outer(np.arange(2 * order + 1), frequencies) / rate)
@@ -190,6 +213,36 @@ def order_criteria(
         else:
             values.append(misfit + 2 * np.log((rows + parameters) / (rows - parameters)))
     return np.stack(values[::-1])
+
+
+def _lag_polynomials(fits: PairFits) -> Floats:
+    """Return A(z) = I - A1 z - ... - Ap z^p as (2, 2, order + 1, models)."""
+    order = fits.coefficients.shape[-3]
+    lagged = fits.coefficients.reshape(-1, order, 2, 2).transpose(2, 3, 1, 0)
+    a = np.empty((2, 2, order + 1, lagged.shape[-1]))
+    a[:, :, 0] = np.eye(2)[..., None]
+    a[:, :, 1:] = -lagged
+    return a
+
+
+def _determinant(a: Floats) -> Floats:
+    size = a.shape[2]
+    determinant = np.zeros((2 * size - 1, a.shape[-1]))
+    for lag in range(size):
+        determinant[lag : lag + size] += a[0, 0, lag] * a[1, 1] - a[0, 1, lag] * a[1, 0]
+    return determinant
+
+
+def _has_root_beyond(polynomials: Floats, radius: float | Floats) -> NDArray[np.bool_]:
+    """The Schur-Cohn test on monic (degree + 1, models): far cheaper than finding the roots."""
+    scale = np.cumprod(np.tile(1 / radius, (len(polynomials) - 1, 1)), axis=0)
+    rest = polynomials[1:] * scale
+    beyond = np.zeros(rest.shape[1], dtype=bool)
+    while len(rest):
+        beyond |= np.abs(rest[-1]) >= 1
+        reflection = np.where(beyond, 0.0, rest[-1])
+        rest = (rest[:-1] - reflection * rest[-2::-1]) / (1 - reflection**2)
+    return beyond
 
 
 def _cholesky(matrices: Floats) -> Floats:

@@ -47,6 +47,13 @@ def test_order_seven_at_125_hz_shows_beta_and_gamma_as_two_peaks():
     assert model[30] < 0.6 * min(model[25], model[35])
 
 
+def test_emg_that_sets_in_at_the_end_of_a_window_gives_no_spikes_of_coherence():
+    eeg, emg = coupled_pair(np.random.default_rng(8), (30, 4, 512), 1000, [])
+    emg = np.abs(emg[:, :1]) * (1 + 40 * np.clip((np.arange(512) - 440) / 72, 0, 1) ** 3)
+    coherence = ar_coherence(decimate(eeg, 8), decimate(emg, 8), 125, np.arange(5, 45, 0.2))
+    assert coherence.max() < 0.25
+
+
 def test_spectra_are_averaged_before_they_are_normalised():
     eeg = np.random.default_rng(1).normal(size=(2, 1, 4000))
     emg = eeg + 0.1 * np.random.default_rng(2).normal(size=eeg.shape)

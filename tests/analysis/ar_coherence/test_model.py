@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 from statsmodels.tsa.api import VAR
 
-from analysis.ar_coherence.model import PairFits, fit_pairs, order_criteria, pair_spectra
+from analysis.ar_coherence.model import PairFits, fit_pairs, order_criteria, pair_spectra, stabilise
 from rig.errors import CortirigError
 from support.reach_signals import coupled_pair
 
@@ -78,6 +78,21 @@ def test_a_pair_without_a_fit_is_nan_and_spares_the_others(fault):
     fits = fit_pairs(eeg, emg, 7)
     assert np.isnan(pair_spectra(fits, [20], 1000)[0, 1, 0]).all()
     np.testing.assert_allclose(fits.coefficients[:, ::2], clean.coefficients[:, ::2])
+
+
+@pytest.mark.parametrize("samples", [64, 512])
+def test_only_unstable_and_ringing_models_are_damped_by_their_largest_pole(samples):
+    eeg, emg = pairs(samples)
+    emg[1] *= 1 + 300 * np.exp((np.arange(samples) - samples) / 2)
+    fits = fit_pairs(eeg, emg, 7)
+    damped, limit, radii = stabilise(fits, samples), np.exp(-2 / samples), []
+    for at in np.ndindex(2, 3, 2):
+        companion = np.vstack([np.hstack(fits.coefficients[at]), np.eye(12, 14)])
+        radii.append(radius := np.abs(np.linalg.eigvals(companion)).max())
+        factor = min(limit, 1 / radius) / radius if radius > limit else 1
+        expected = fits.coefficients[at] * factor ** np.arange(1, 8)[:, None, None]
+        np.testing.assert_allclose(damped.coefficients[at], expected, rtol=1e-6)
+    assert min(radii) < limit < 1 < max(radii)
 
 
 def test_white_noise_model_has_a_flat_spectrum():
