@@ -121,7 +121,7 @@ def matched(
             f"{test} needs at least {fewest} participants with a value in each of "
             f"{', '.join(map(str, groups))}, and there are {whole.sum()}."
         )
-    lost = f"{(~whole).sum()} of {len(whole)} participants lack a value and are left out."
+    lost = f"{(~whole).sum()} of {len(columns[0])} participants lack a value and are left out."
     samples = {name: column[whole] for name, column in zip(groups, columns, strict=True)}
     return samples, [] if whole.all() else [lost]
 

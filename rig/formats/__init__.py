@@ -1,4 +1,4 @@
-"""Other people's file formats: import into a recording, and export from one."""
+"""Other people's file formats: import into a recording. `rig.formats.exporting` goes back."""
 
 from rig.formats.importing import import_files, open_any
 from rig.formats.source import MissingOption

@@ -45,7 +45,8 @@ def decimal_mark(cells: Iterable[str], separator: str) -> str | None:
 
     The other mark follows it where cells such as 1,234.5 show that thousands are separated.
     """
-    proven, doubtful, is_grouped = set(), set(), False
+    proven: set[str] = set()
+    doubtful, is_grouped = set(), False
     for cell in cells:
         readings = _readings(cell)
         if len(readings) == 1:

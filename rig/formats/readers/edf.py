@@ -170,8 +170,8 @@ def _watch_status(
         restarts += (samples + np.flatnonzero(np.diff(is_new, prepend=was_new) > 0)).tolist()
         was_new = is_new[-1]
         samples += len(status)
-        out_of_range += np.count_nonzero(status & _CMS_IN_RANGE == 0)
-        battery_low += np.count_nonzero(status & _BATTERY_LOW)
+        out_of_range += int(np.count_nonzero(status & _CMS_IN_RANGE == 0))
+        battery_low += int(np.count_nonzero(status & _BATTERY_LOW))
         system_bits |= int(np.bitwise_or.reduce(status)) >> 17
         yield block
     if out_of_range and system_bits:  # other makers' BDF files leave these bits empty

@@ -55,7 +55,7 @@ def read(file: VendorFile) -> None:
         file.sources.append(Source(channels, rate, dtype, firsts[-1], blocks, timing))
 
     for index, channel in enumerate(smr.header["event_channels"]):
-        found = {}
+        found: dict[float, str] = {}
         for segment in segments:
             ticks, _, labels = smr.get_event_timestamps(0, segment, index)
             times = smr.rescale_event_timestamp(ticks, "float64", index)

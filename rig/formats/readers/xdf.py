@@ -71,7 +71,8 @@ def _holds_markers(info: Any, values: np.ndarray) -> bool:
 def _channels(info: Any, count: int) -> list[Channel]:
     listed = _child(_child(info, "desc"), "channels").get("channel", [])
     channels = []
-    for number, entry in enumerate(listed if len(listed) == count else [{}] * count, 1):
+    entries: list[Any] = listed if len(listed) == count else [{}] * count
+    for number, entry in enumerate(entries, 1):
         kind: Any = (_text(entry, "type") or _text(info, "type")).lower()
         kind = {"trg": "trigger", "stim": "trigger"}.get(kind, kind)
         kind = kind if kind in get_args(ChannelKind) else "misc"

@@ -62,8 +62,9 @@ def write_bids(
         with warnings.catch_warnings(), mne.use_log_level("error"):
             warnings.simplefilter("ignore")  # about units and events, which are written below
             mne_bids.write_raw_bids(
-                _described(header, view), target, overwrite=True, readme=False, verbose="error"
-            )
+                _described(header, view), target, overwrite=True, readme=False,
+                electrodes_tsv_task=True,  # the protocols of one visit may use different caps
+            )  # fmt: skip
 
     def beside(suffix: str, extension: str) -> Path:
         return target.copy().update(suffix=suffix, extension=extension).fpath
@@ -229,7 +230,7 @@ def _write_person(
 
 def _cell(value: object) -> str:
     """BIDS tables have no quoting, and people open them in spreadsheets."""
-    if not isinstance(value, str):
+    if isinstance(value, _Written) or not isinstance(value, str):
         return "n/a" if value is None else str(value)
     return str(as_text(one_line(value).replace('"', "'"))) or "n/a"
 
@@ -249,10 +250,7 @@ class _Written(str):
 def _write_rows(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
     header = list(dict.fromkeys(column for row in rows for column in row))
     cells = [[row.get(column) for column in header] for row in rows]
-    lines = (
-        "\t".join(cell if isinstance(cell, _Written) else _cell(cell) for cell in line)
-        for line in (header, *cells)
-    )
+    lines = ["\t".join(map(_cell, header)), *("\t".join(map(_cell, line)) for line in cells)]
     write_text_durably(path, "\n".join(lines) + "\n")
 
 

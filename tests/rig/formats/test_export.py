@@ -161,6 +161,18 @@ def test_another_recording_is_a_new_run_and_the_same_one_needs_overwrite(first, 
         export(other, "bids", root, participant="P_01")
 
 
+def test_two_caps_in_one_visit_keep_their_own_positions(first, tmp_path):
+    cap = {"eeg": stream({"C3": np.ones(99), "D19": np.ones(99)}, 500, montage="biosemi128")}
+    other = write_recording(tmp_path / "b.h5", cap, participant="P-01", side="right")
+    headers = [export(path, "bids", tmp_path / "bids").written[path] for path in (first, other)]
+    raws = (
+        mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(header), verbose="error")
+        for header in headers
+    )
+    site, pin = (raw.get_montage().get_positions()["ch_pos"]["C3"] for raw in raws)
+    assert site[0] < 0 < pin[0]
+
+
 @pytest.mark.parametrize("to", ["bids", "brainvision", "fif"])
 def test_anonymizing_shifts_all_dates_alike_and_drops_notes(study, tmp_path, to):
     written = list(export(study, to, tmp_path / "out", anonymize=True).written.values())
