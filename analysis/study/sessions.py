@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
+from rig.config.typed import read_rig_text
 from rig.errors import ConfigError, CortirigError
 from rig.participants import Participant, find_participant, find_table, read_participants
 from rig.recording.paths import JOURNAL_SUFFIX, recording_path
-from rig.tables import read_text
 
 if TYPE_CHECKING:
     from rig.recording.meta import Meta
@@ -74,7 +74,7 @@ def data_folder(study: Path) -> Path:
     if rig_file.is_file():
         # Not `load_rig`: analysing needs no driver, and the rig may have changed since.
         try:
-            name = str(tomllib.loads(read_text(rig_file)).get("data_dir", name))
+            name = str(tomllib.loads(read_rig_text(rig_file)).get("data_dir", name))
         except tomllib.TOMLDecodeError as error:
             raise ConfigError(
                 f"{rig_file}: {error}. Mend it: it says where the data are."
