@@ -45,10 +45,10 @@ def show_summary(summary: dict[str, Any]) -> None:
         len(summary["parts"]) > 1 and f"in {len(summary['parts'])} parts",
         summary["emulated"] and "emulated",
     ]
-    say(", ".join(filter(None, facts)) + "\n")
+    say(", ".join(fact for fact in facts if fact) + "\n")
     streams = summary["streams"].values()
     print_table(
-        ["Stream", "Channels", "Hz", "Samples", "Seconds", "Gaps", "Aligned by", "Residual", "Events"],
+        ["Stream", "Channels", "Hz", "Samples", "Seconds", "Gaps", "Clock", "Residual", "Events"],
         [
             [
                 s["name"], s["channels"], f"{s['rate']:g}", s["samples"], f"{s['duration_s']:.1f}",
@@ -63,7 +63,8 @@ def show_summary(summary: dict[str, Any]) -> None:
     for stream in streams:
         for gap in stream["gaps"][:10]:
             say(
-                f"Gap in {stream['name']} at {gap['time']:.1f} s, {gap['duration_s']:.3f} s long: {gap['reason']}"
+                f"Gap in {stream['name']} at {gap['time']:.1f} s, "
+                f"{gap['duration_s']:.3f} s long: {gap['reason']}"
             )
     trials = summary["trials"]
     if trials["attempts"]:

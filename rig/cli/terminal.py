@@ -23,12 +23,14 @@ class Terminal(Observer):
     """It writes from a thread of its own: selecting text in a Windows console blocks output."""
 
     def __init__(self) -> None:
-        self.send: Callable[[Command], None] = lambda command: None
         self._lines: deque[str] = deque(maxlen=1000)
         self._status: Status | None = None
         self._keys = KeyReader()
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._attend, name="terminal", daemon=True)
+
+    def attached(self, send: Callable[[Command], None]) -> None:
+        self._send = send
 
     def started(self, path: Path | None, meta: Meta) -> None:
         self.message(f"Recording to {path}" if path else "Practice: nothing is recorded.")
@@ -55,7 +57,7 @@ class Terminal(Observer):
         with suppress(OSError), closing(key_presses(0.1)) as presses:
             for turn, keys in enumerate(presses):
                 for command in self._keys.feed(keys):
-                    self.send(command)
+                    self._send(command)
                 is_last = self._closed.is_set()
                 self._draw("" if is_last else self._status_line(), ring=turn % _BELL_EVERY == 0)
                 if is_last:

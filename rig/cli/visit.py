@@ -44,11 +44,8 @@ def run_in_terminal(plan: "SessionPlan", check: bool) -> "Outcome":
                 "The pre-flight failed, so nothing was started. Mend what it names, or add "
                 "--no-check to start anyway."
             )
-    terminal = Terminal()
-    session = Session(plan, [terminal])
-    terminal.send = session.command
     with progress_bars() as progress:
-        outcome = session.run(progress)
+        outcome = Session(plan, [Terminal()]).run(progress)
     if outcome.path != plan.path:
         warn(f"{plan.path} could not be written, so the recording went to {outcome.path}.")
     show_outcome(outcome)

@@ -53,6 +53,8 @@ class Meta(BaseModel):
     reference_stream: str | None = None
     """The stream whose clock is the common clock."""
     signals: dict[str, SignalSpec] = {}
+    torque_setup: list[float] | None = None
+    """The factors from readings to torque. A calibration holds only under its own."""
     muscles: list[Muscle] = []
     bad_channels: dict[str, list[str]] = {}
     """By stream, as marked by the operator."""

@@ -67,7 +67,8 @@ class StreamWriter:
             filled = self.samples % rows
             part, raw = raw[: rows - filled], raw[rows - filled :]
             self._chunk[filled : filled + len(part)] = part
-            self._checksum = zlib.crc32(self._chunk[filled : filled + len(part)], self._checksum)
+            stored = self._chunk[filled : filled + len(part)]
+            self._checksum = zlib.crc32(stored.data, self._checksum)
             self.samples += len(part)
             if self.samples % rows == 0:
                 self._write_chunk()

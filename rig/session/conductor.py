@@ -107,7 +107,8 @@ class Conductor:
         if not isinstance(cue, Tone):
             self._pending, self._on_screen = None, self._cues
         if trigger or mark:
-            self._awaited[self._cues] = _Awaited(now, trigger, mark, trial and trial.attempt)
+            attempt = trial.attempt if trial else None
+            self._awaited[self._cues] = _Awaited(now, trigger, mark, attempt)
         self._display.show(cue, self._cues)
         self._reporter.log(
             "cue", number=self._cues, time=now, cue=type(cue).__name__, values=vars(cue)

@@ -100,6 +100,7 @@ class Session:
                 recorder = Recorder(plan.path, runtime, _elapsed_s(plan))
                 reporter = Reporter(runtime, recorder, observers)
                 stack.callback(reporter.notify, "close")
+                reporter.notify("attached", self.command)
                 self._log_beginning(reporter)
                 acquisition = Acquisition(
                     plan.rig, runtime, recorder, earlier=plan.earlier.layouts()

@@ -61,4 +61,10 @@ def calibrations(folder: Path, side: Side | None = None) -> Iterator[tuple[Path,
 
 def as_calibration(path: Path, meta: Meta) -> dict[str, Any]:
     """What a session keeps of the MVT recording that it rests on."""
-    return {**(meta.result or {}), "file": path.name, "measured": meta.started, "side": meta.side}
+    return {
+        **(meta.result or {}),
+        "file": path.name,
+        "measured": meta.started,
+        "side": meta.side,
+        "torque_setup": meta.torque_setup,
+    }

@@ -1,5 +1,6 @@
 """Subscribers to a running session: the terminal, the console, LSL outlets."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rig.cues.values import Cue
+from rig.operator import Command
 from rig.protocol.trials import Trial
 from rig.recording.meta import Meta
 from rig.streams import StreamInfo
@@ -57,6 +59,9 @@ class Observer:
     An observer that raises is dropped, and the session goes on. Times are on the host clock.
     Entry points in `cortirig.observers` are built with the rig, if it has a table of their name.
     """
+
+    def attached(self, send: Callable[[Command], None]) -> None:
+        """First of all. `send` passes an operator's command to the session, from any thread."""
 
     def started(self, path: Path | None, meta: Meta) -> None:
         """Every device is streaming, and the recording has begun."""

@@ -20,6 +20,7 @@ from rig.recording.paths import journal_path
 from rig.session import folder
 from rig.session.mirror import emulator_port
 from rig.signals import Side
+from rig.streams import Channel
 
 
 @dataclass
@@ -65,7 +66,7 @@ def plan_session(
     calibration: dict[str, Any] | None = None,
     emulated: bool = False,
 ) -> SessionPlan:
-    """`side` defaults to the participants table's, then to that of the latest calibration."""
+    """`side` defaults to the participants table's, then to the only arm that was calibrated."""
     loaded = load_protocol(protocol)
     cls = loaded.cls
     if not participant.strip():
@@ -106,9 +107,23 @@ def _rig_meta(rig: Rig, side: Side | None) -> Meta:
         rig=rig.text or None,
         mains_hz=rig.mains_hz,
         signals=rig.signal_specs(side),
+        torque_setup=_torque_setup(rig, side),
         muscles=rig.muscle_list(),
         emulated=emulator_port(rig) is not None,
     )
+
+
+def _torque_setup(rig: Rig, side: Side | None) -> list[float] | None:
+    spec = rig.signal_specs(side).get("torque")
+    if spec is None:
+        return None
+    used = {name.lower() for name in spec.channels}
+    scales = [
+        config.apply(Channel(key)).scale
+        for key, config in sorted(rig.devices[spec.stream].channels.items())
+        if used & {key.lower(), (config.name or key).lower()}
+    ]
+    return [*(factor for row in spec.matrix for factor in row), *scales]
 
 
 def _free(path: Path, overwrite: bool) -> Path:
@@ -137,7 +152,10 @@ def _side(
     usual = listed.side if listed else None
     if given and usual and given != usual:
         warnings.append(f"The participants table has the {usual} arm for {who}, not the {given}.")
-    side = given or usual or next((meta.side for _, meta in folder.calibrations(home)), None)
+    side = given or usual
+    if side is None:
+        calibrated = {meta.side for _, meta in folder.calibrations(home)}
+        side = calibrated.pop() if len(calibrated) == 1 else None
     if side is None:
         raise ConfigError(
             f"The tested arm of {who} is not known. Add --side left or --side right, or enter "
@@ -161,6 +179,12 @@ def _vet_calibration(meta: Meta, directions: tuple[str, ...], rig: Rig) -> list[
             f"{', '.join(missing).replace('_', ' ')}, and there is none. First run: cortirig mvt "
             f'--rig "{rig.path or rig.label}" --participant "{meta.participant}" '
             f"--side {meta.side}{every}"
+        )
+    if calibration.get("torque_setup", meta.torque_setup) != meta.torque_setup:
+        raise ConfigError(
+            f"The lever arm, matrix or scale of the load cell in {rig.label} has changed since "
+            f"{meta.participant}'s MVT was measured ({calibration['file']}), so the target would "
+            "be wrong. Undo the change, or calibrate again with cortirig mvt."
         )
     warnings = []
     day = (calibration.get("measured") or "")[:10]
@@ -216,7 +240,10 @@ def _plan_resume(
             f"{changed[0]}={meta.settings.get(changed[0])}. Leave out --set."
         )
     check_fits(cls, chosen, rig, meta.side)
-    if rig.signal_specs(meta.side) != meta.signals:
+    if (rig.signal_specs(meta.side), _torque_setup(rig, meta.side)) != (
+        meta.signals,
+        meta.torque_setup,
+    ):
         raise ConfigError(
             f"{rig.label} now derives torque, angle or position otherwise than when {path.name} "
             "began. Undo that change, or leave out --resume to begin a new session."

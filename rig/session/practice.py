@@ -75,6 +75,7 @@ class Practice(Observer):
         with stop_on_interrupt(lambda: self.command(Command("stop"))), closing(self._display):
             self._display.open()
             try:
+                reporter.notify("attached", self.command)
                 reporter.notify("started", None, meta)
                 conductor = Conductor(runtime, self._display, None, reporter)
                 conductor.start(self._cls, self._settings, meta, {"mouse": _MOUSE}, [])

@@ -8,7 +8,8 @@ from rig.session.link import Link
 from rig.session.reporter import Reporter
 from rig.session.watchdog import Alarm
 
-_CLEAR_FOR_S = 1.0
+_CLEAR_FOR_S = 2.0
+_RETELL_S = 3.0
 
 
 class Supervisor:
@@ -28,6 +29,7 @@ class Supervisor:
         self._essential = essential
         self._bad_channels = {device: [*names] for device, names in bad_channels.items()}
         self._accepted: set[str] = set()
+        self._told: dict[str, tuple[str, float]] = {}
         self._paused_by_alarm = False
         self._last_alarm = 0.0
 
@@ -35,7 +37,9 @@ class Supervisor:
         self._accepted &= set(alarms)
         alarms = {key: alarm for key, alarm in alarms.items() if key not in self._accepted}
         for key, alarm in alarms.items():
-            if key not in self.alarms or self.alarms[key].text != alarm.text:
+            told, when = self._told.get(key, ("", now))
+            if key not in self.alarms or (alarm.text != told and now - when > _RETELL_S):
+                self._told[key] = (alarm.text, now)
                 self._reporter.tell(f"ALARM: {alarm.text}")
         if self.alarms and not alarms:
             self._reporter.tell("The alarm is over.")
@@ -75,6 +79,8 @@ class Supervisor:
             self._paused_by_alarm = False
             return ""
         self.stop_asked |= name == "stop"
+        if name == "continue":
+            self._paused_by_alarm = False
         if (protocol and protocol.command(name, now)) or name == "stop":
             return ""
         return f"There is nothing to {name} now."

@@ -10,7 +10,7 @@ from rig.triggers.bus import Sent
 
 _DELIVERY_S = 0.25
 """How long a trigger may take to come back in a device's samples."""
-_NO_PULSE_S = 1.7
+_NO_PULSE_S = 1.6
 _EVENT_PATIENCE_S = 2.5
 _LEAST_LOSS_S = 0.006
 _HISTORY = 12

@@ -37,6 +37,8 @@ class Watchdog:
             if bus and link.receives_triggers and link.info and link.info.rate
         }
         self._heard = dict.fromkeys(links, now)
+        self._alarmed: set[str] = set()
+        """Devices whose outage has had its alarm, so that the gap it leaves needs no second."""
         self._gaps: dict[str, tuple[Alarm, float]] = {}
 
     def sent(self, sent: Sent) -> None:
@@ -47,9 +49,11 @@ class Watchdog:
         link = self._links[block.device]
         if block.after_gap and link.last_gap:
             lost_s = (link.last_gap.missing or float("inf")) / block.info.rate
-            if carries_biosignals(link) or lost_s > _HARMLESS_SENSOR_GAP_S:
+            matters = carries_biosignals(link) or lost_s > _HARMLESS_SENSOR_GAP_S
+            if matters and link.name not in self._alarmed:
                 self._note_gap(link, link.last_gap.reason, self._heard[link.name], block.arrival)
         self._heard[block.device] = block.arrival
+        self._alarmed.discard(block.device)
         if watch := self._watches.get(block.device):
             watch.received(block)
 
@@ -61,6 +65,7 @@ class Watchdog:
                 self._reporter.warn(f"{link.address.where}: {notice}")
             if problem := link.problem(now):
                 alarms[f"device {name}"] = Alarm(problem, link.last_data, name)
+                self._alarmed.add(name)
                 if name in self._watches:
                     self._watches[name].restart(now)
                 continue

@@ -31,10 +31,7 @@ def command(
         from rig.cli.terminal import Terminal
         from rig.session.practice import Practice
 
-        terminal = Terminal()
-        session = Practice(protocol, load_rig(rig).display, values, [terminal])
-        terminal.send = session.command
-        session.run()
+        Practice(protocol, load_rig(rig).display, values, [Terminal()]).run()
         return
     plan = plan_session(
         protocol, load_rig(rig), participant, side=side_of(side), visit=visit, settings=values,

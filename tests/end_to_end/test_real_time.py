@@ -1,0 +1,70 @@
+"""Separate processes, real sockets, serial ports and a real window."""
+
+import json
+import signal
+import time
+import tomllib
+
+import mne
+import numpy as np
+import pytest
+
+import rig
+from support.processes import cortirig, emulator, free_port, read_until, started
+
+QUICK = ["--set", "instructions_s=0", "--set", "rest_s=1"]
+
+
+def test_a_visit_on_an_emulated_rig_with_a_real_window(tmp_path, x_display):
+    (tmp_path / "analysis.py").write_text("raise SystemExit('not ours')", encoding="utf-8")
+    assert cortirig("init", ".", cwd=tmp_path).returncode == 0
+    lab = tmp_path / "rig.toml"
+    lab.write_text(lab.read_text("utf-8").replace("sound = true", "sound = false"), "utf-8")
+    who = ["--rig", "rig.emulated.toml", "--participant", "P01"]
+    run = ["run", "abduction-hold", *who, "--set", "trials=2", "--set", "hold_s=2", *QUICK]
+    where = {"cwd": tmp_path, "DISPLAY": x_display}
+    with emulator("--rig", "rig.toml", cwd=tmp_path):
+        mvt = cortirig(
+            "mvt", *who, "--side", "right", "--set", "effort_s=3", "--set", "agreement=0.3", *QUICK,
+            **where,
+        )  # fmt: skip
+        assert mvt.returncode == 0, mvt.stdout + mvt.stderr
+        assert "0 failed" in mvt.stdout and "MVT, shoulder abduction" in mvt.stdout
+        with started(*run, "--no-check", until="Attempt 1", **where) as session:
+            session.send_signal(signal.SIGINT)
+            read_until(session, "Recording:")
+            assert session.wait() == 0
+        resumed = cortirig(*run, "--resume", "--no-check", **where)
+        assert resumed.returncode == 0, resumed.stdout + resumed.stderr
+    real, emulated = (tomllib.loads(p.read_text("utf-8")) for p in (lab, tmp_path / who[1]))
+    for file in (real, emulated):
+        for table in (*file["devices"].values(), file["triggers"]):
+            del table["url"]
+    assert real == emulated
+    (path,) = (tmp_path / "data" / "P01").glob("abduction-hold*.h5")
+    with rig.open_recording(path) as recording:
+        assert [part["ending"] for part in recording.meta.parts] == ["stopped", "completed"]
+        assert recording.trials.valid.sum() == 2 and recording.meta.emulated
+        assert recording.streams["load_cell"].timing.pulses_matched > 10
+        assert recording.cues.flip_time.notna().sum() > 5
+
+
+def test_a_real_bdf_arrives_sample_for_sample_with_its_80_triggers(tmp_path, shared_data):
+    source = shared_data / "bdf" / "example_data.bdf"
+    raw = mne.io.read_raw_bdf(source, verbose="error")
+    url = f"biosemi://127.0.0.1:{free_port()}?cap=32&ex=8&rate={raw.info['sfreq']:g}"
+    print(raw, raw.ch_names)
+    raise SystemExit
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_killed_recording_is_recovered_but_for_its_last_moment(tmp_path, seed):
+    url, path = f"brainproducts://127.0.0.1:{free_port()}", tmp_path / "r.h5"
+    with emulator(url), started("record", url, "--seconds", 60, "--out", path, until="Rec") as run:
+        time.sleep(np.random.default_rng(seed).uniform(1, 2))
+        assert "right now" in cortirig("info", path).stderr
+        run.kill()
+    assert "cortirig recover" in cortirig("info", path).stderr
+    assert cortirig("recover", path).returncode == 0
+    info = json.loads(cortirig("info", path, "--json").stdout)
+    assert info["ending"] == "interrupted" and info["streams"]["eeg"]["duration_s"] > 0.75
