@@ -19,6 +19,7 @@ BUILT_IN_STATES = ("paused", "closing", "finished")
 # Long enough for a fault in the last trial to be noticed, so that the trial is repeated.
 _CLOSING_S = 3.0
 _NEAR_THRESHOLD = 0.25
+_LATE_CROSSING_S = 0.010
 # Time to get ready, before the first trial and after a pause.
 LEAD_IN_S = 3.0
 
@@ -74,6 +75,8 @@ class Protocol:
         self._countdown: Countdown | None = None
         self._event = "start"
         self._instructed = True
+        self._late_s = 0.0
+        self._told_of_lateness = False
         self._break_after: dict[int, int] = {}
         self.book = TrialBook(self.plan(), self._outputs.store_trial, context.earlier_trials)
         self._machine = self.build_machine()
@@ -173,13 +176,14 @@ class Protocol:
     def crossing(self, signal: LiveSignal, values: np.ndarray, threshold: float) -> float | None:
         """When `values`, one per sample of `signal.fresh`, first passed a positive threshold."""
         peak = values.max() if len(values) else 0.0
-        if peak > threshold:
-            return (
-                signal.time - (len(values) - 1 - int((values > threshold).argmax())) / signal.rate
-            )
-        if peak > _NEAR_THRESHOLD * threshold:
-            self._outputs.expect_trigger()
-        return None
+        if peak <= threshold:
+            if peak > _NEAR_THRESHOLD * threshold:
+                self._outputs.expect_trigger()
+            return None
+        time = signal.time - (len(values) - 1 - int((values > threshold).argmax())) / signal.rate
+        if self.now - time > _LATE_CROSSING_S:
+            self._late_s = self._late_s or self.now - time
+        return time
 
     def begin_trial(self, condition: str | None = None) -> Trial:
         """Open the next trial of the plan, or with `condition` one that is not planned."""
@@ -262,6 +266,13 @@ class Protocol:
                 self.update(self._countdown)
         for signal in self.signals.values():
             signal.mark_seen()
+        # Here and not in `crossing`, where it would hold up the trigger.
+        if self._late_s and not self._told_of_lateness:
+            self._told_of_lateness = True
+            self.tell(
+                f"An onset was seen {1000 * self._late_s:.0f} ms late, and its trigger was as "
+                "late; the trial's onset time is not. Set latency_ms = 2 for the sensor."
+            )
 
     def flipped(self, attempt: int, mark: str, time: float) -> None:
         if self.book.current and self.book.current.attempt == attempt:

@@ -99,3 +99,4 @@ def test_the_onset_is_the_sample_that_passed_015_nm():
     bench = Bench("abduction-self-initiated", person, rate=1000, trials=1, training_trials=0).run()
     (trial,) = bench.trials
     assert trial.values["onset_time"] - trial.start == pytest.approx(6.015, abs=0.0011)
+    assert "ms late" in bench.told[0]  # This sensor delivers only every 100 ms.
