@@ -124,9 +124,19 @@ def test_a_bipolar_pair_is_the_difference_of_its_channels(ask):
 def test_the_laplacian_is_hjorths_and_drops_the_rim():
     rows, weights = spatial.hjorth_laplacian(np.array([site_position(name) for name in CAP_32]))
     kept = [CAP_32[row] for row in rows]
-    assert set(CAP_32) - set(kept) == set(
-        ["Fp1", "Fp2", "F7", "F8", "T7", "T8", "P7", "P8", "O1", "Oz", "O2"]
-    )
+    assert set(CAP_32) - set(kept) == {
+        "Fp1",
+        "Fp2",
+        "F7",
+        "F8",
+        "T7",
+        "T8",
+        "P7",
+        "P8",
+        "O1",
+        "Oz",
+        "O2",
+    }
     np.testing.assert_allclose(weights.sum(axis=1), 0, atol=1e-12)
     c3 = {name: w for name, w in zip(CAP_32, weights[kept.index("C3")], strict=True) if w}
     assert c3.pop("C3") == 1
