@@ -1,8 +1,9 @@
 """CPU time to record an LSL stream to disk, beside MNE-LSL's StreamLSL only buffering it.
 
-The sender and each reader have a process of their own, and the readers take turns. A reader's CPU
-time runs from connecting to the end, and ours includes building and verifying the HDF5 file.
-StreamLSL has a two-second buffer and its default settings.
+The sender and each reader have a process of their own, and both read the same stream at once. A
+reader's CPU time runs from connecting to the end. Ours includes building and verifying the HDF5
+file, and the quality page, whose cost does not grow with the recording. StreamLSL has a two-second
+buffer and its default settings.
 """
 
 import argparse
@@ -52,20 +53,25 @@ def send(name: str, channels: int, rate: int, ready: Event, done: Event) -> None
         outlet.push_chunk(rows, start + (sent - 1) / rate)
 
 
-def record(name: str, seconds: float, out: Path) -> tuple[float, bool]:
-    import drivers.lsl.inlet  # noqa: F401
-    import rig.recording.finish
+def record(name: str, seconds: float, out: Path) -> tuple[float, float, bool]:
+    """CPU time while acquiring and in all, and whether every sample is in the file."""
+    # Neither reader's imports are timed.
+    import rig.quality
     from rig.config.load import rig_from_urls
-    from rig.session import record
+    from rig.session import Observer, record
+
+    class Lap(Observer):
+        def close(self) -> None:
+            self.cpu_s = time.process_time() - started
 
     setup = rig_from_urls([f"lsl://{name}?scope=machine"])
-    started = time.process_time()
-    record(setup, out, seconds)
+    lap, started = Lap(), time.process_time()
+    record(setup, out, seconds, observers=[lap])
     cpu_s = time.process_time() - started
     with rig.open_recording(out) as recording:
         stream = recording.reference
         whole = len(stream) == seconds * stream.rate and (np.diff(stream.raw[:, 0]) == 1).all()
-    return cpu_s, bool(whole)
+    return lap.cpu_s, cpu_s, bool(whole)
 
 
 def buffer(name: str, seconds: float) -> float:
@@ -89,16 +95,18 @@ def compare(channels: int, rate: int, seconds: float, folder: Path) -> bool:
     sender.start()
     try:
         ready.wait(60)
-        with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as reader:
-            ours_s, whole = reader.submit(record, name, seconds, folder / f"{name}.h5").result()
-            theirs_s = reader.submit(buffer, name, seconds).result()
+        with ProcessPoolExecutor(2, spawn) as readers:
+            ours = readers.submit(record, name, seconds, folder / f"{name}.h5")
+            theirs = readers.submit(buffer, name, seconds)
+            (live_s, ours_s, whole), theirs_s = ours.result(), theirs.result()
     finally:
         done.set()
         sender.join()
     met = whole and ours_s <= theirs_s
     print(
         f"{channels} channels at {rate} Hz for {seconds:g} s: cortirig {ours_s:.2f} s of CPU "
-        f"({'no sample' if whole else 'SAMPLES'} lost), StreamLSL {theirs_s:.2f} s; "
+        f"({live_s:.2f} s while acquiring, {'no sample' if whole else 'SAMPLES'} lost), "
+        f"StreamLSL {theirs_s:.2f} s; "
         f"ratio {ours_s / theirs_s:.2f}, target 1: {'met' if met else 'missed'}"
     )
     return met
@@ -106,7 +114,7 @@ def compare(channels: int, rate: int, seconds: float, folder: Path) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=15)
+    parser.add_argument("--seconds", type=int, default=35)
     seconds = parser.parse_args().seconds
     with tempfile.TemporaryDirectory() as temporary:
         config = Path(temporary) / "lsl_api.cfg"
