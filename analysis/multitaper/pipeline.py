@@ -154,7 +154,8 @@ def _methods(request: Request[Settings], data: Prepared, found: Measured) -> str
         "EMG was cut from a random starting point and averaged over the same draws. The peak was "
         f"tested at α = {settings.alpha:g} by comparing its coherence over all epochs with the "
         f"maximum over all searched bins in {settings.surrogates} random re-pairings of EEG and "
-        "EMG epochs. Laterality was (contralateral − ipsilateral) / (contralateral + ipsilateral) "
+        "EMG epochs. For comparing sessions, each draw's own peak was also averaged, over draws "
+        "without replacement. Laterality was (contralateral − ipsilateral) / (contralateral + ipsilateral) "
         "of each hemisphere's maximum, leaving out the midline."
     )
 
@@ -175,6 +176,7 @@ def _summary(values: dict[str, Any]) -> dict[str, pd.DataFrame]:
         "Expected by chance": round(values["significant_bins_by_chance"]),
         "Significant, corrected": values["significant_bins_corrected"],
         "Laterality index": values["laterality_index"],
+        "Equalised peak": values["equalised_peak"],
     }
     return {
         "Peaks": pd.DataFrame(peaks)[list(headings)].rename(columns=headings),

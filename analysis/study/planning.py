@@ -24,7 +24,7 @@ def plan_sample_sizes(section: Section, key: Key) -> None:
     for name, entries in section.followed().items():
         visits, wide = usual_visits(entries), by_visit(entries, key)
         change = (wide[visits[-1]] - wide[visits[0]]).dropna()
-        if len(change) > 1 and (sd := float(change.std())) > 0:
+        if len(change) > 1 and (sd := float(change.std())) > 1e-6 * change.abs().max():
             what = f"a treatment that adds to the change in {name} from visit {visits[0]} to "
             effects.append((f"{what}{visits[-1]} one SD of that change", sd, sd))
             effects.append((f"{what}{visits[-1]} half of its mean", change.mean() / 2, sd))

@@ -10,6 +10,7 @@ from analysis.multitaper import (
     find_blinks,
     improbability,
     mean_over_draws,
+    peak_of_each_draw,
     random_start_null,
     repaired_maxima,
     tapered_spectra,
@@ -64,8 +65,22 @@ def test_the_mean_over_draws_equals_estimating_each_draw(replace, scale):
     assert (counts.sum(axis=1) == 12).all()
     assert (counts.max() > 1) == replace
     picks = [np.repeat(np.arange(20), row.astype(int)) for row in counts]
-    expected = np.mean([coherence(eeg[pick], emg[pick]) for pick in picks], axis=0)
-    assert np.abs(mean_over_draws(eeg, emg, counts) - expected).max() < 1e-6
+    each = np.array([coherence(eeg[pick], emg[pick]) for pick in picks])
+    assert np.abs(mean_over_draws(eeg, emg, counts) - each.mean(axis=0)).max() < 1e-6
+    assert np.abs(peak_of_each_draw(eeg, emg, counts) - each.max(axis=(1, 2, 3))).max() < 1e-6
+
+
+def test_only_the_peak_of_each_draw_has_the_same_chance_level_in_short_and_long_sessions():
+    rng = np.random.default_rng(0)
+
+    def peaks(epochs):
+        noise = rng.normal(size=(epochs, 11, 3, 10, 2)).view(complex)[..., 0]
+        given = noise[:, 1:], noise[:, :1], draw_counts(epochs, 41, 50, rng, replace=False)
+        return mean_over_draws(*given).max(), peak_of_each_draw(*given).mean()
+
+    short, long = (np.mean([peaks(epochs) for _ in range(40)], axis=0) for epochs in (41, 120))
+    assert short[0] > 1.5 * long[0]
+    assert short[1] == pytest.approx(long[1], rel=0.1)
 
 
 def test_a_flat_channel_has_no_coherence_and_spoils_no_other():
