@@ -72,7 +72,7 @@ class Scene:
         return [box(-0.02, -0.495, 0.02, -0.488, _TRACK)]
 
     def _words(self, text: str) -> str:
-        return words_for(text, self._config.texts)
+        return words_for(str(text), self._config.texts)
 
     def _caption(self, words: str, y: float = 0.405) -> list[Shape]:
         return paragraphs(words, y, _CAPTION, (self._column, 0.16), _INK)

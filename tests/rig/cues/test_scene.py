@@ -136,6 +136,7 @@ def test_replaced_texts_are_shown_whole(text):
     [
         (cues.Countdown(60), "Rest 60"),
         (cues.Countdown(61, "break"), "Break 1:01"),
+        (cues.Instruction(3), "3"),
         (cues.Result("too_slow", False), "Too slow"),
         (cues.SelfInitiated(0.25, 0.08, (2.5, 4), 0.0), "Wait 2.5–4 s, then lift"),
     ],
