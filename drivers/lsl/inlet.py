@@ -16,7 +16,8 @@ from rig.lsl import clock_offset_s, confine_to_this_machine, load_pylsl
 from rig.runtime import Runtime
 from rig.streams import Marker, Message, Samples, StreamInfo, check_layout
 
-_SEARCHES_S = (0.5, 2.0)
+# liblsl asks its known peers only half a second into a search.
+_SEARCHES_S = (0.8, 2.0)
 _ANSWER_S = 4.0
 _BUFFER_S = 30
 _BUFFER_VALUES = 2**26

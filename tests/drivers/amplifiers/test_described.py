@@ -3,8 +3,16 @@
 import pytest
 
 from drivers.amplifiers.channels import named
+from mocks.addresses import emulated_text
 from mocks.emulators.caps import sites
+from mocks.participant import VirtualParticipant
+from mocks.runtime import VirtualRuntime
+from mocks.wire import build_wires
+from mocks.world import World
+from rig.config.load import parse_rig
+from rig.config.template import rig_text
 from rig.electrodes import standard_name
+from rig.session.acquisition import Acquisition
 from rig.streams import Channel
 from support.counting import Bench
 
@@ -68,3 +76,19 @@ def test_skipped_blocks_are_a_gap_of_the_right_length(scheme):
         bench.wait(0.2).wire.silent = False
         bench.record(0.2)
     assert bench.jumps == {bench.gaps[0]: bench.link.last_gap.missing}
+
+
+@pytest.mark.parametrize("scheme", ["biosemi", *SCHEMES])
+@pytest.mark.parametrize(
+    "protocol", ["abduction-hold", "abduction-self-initiated", "reach", "wrist-cued"]
+)
+def test_every_studys_rig_streams_from_every_amplifier(protocol, scheme):
+    rig = parse_rig(emulated_text(parse_rig(rig_text(protocol, scheme)), None))
+    wires = build_wires(World(rig, VirtualParticipant(rig, "control", 1, "right"), 1))
+    with Acquisition(rig, VirtualRuntime(wires)) as acquisition:
+        assert acquisition.settle() == {}
+    link, sent = acquisition.links["eeg"], rig.configure("eeg", wires["eeg"].emulator.layout)
+    assert link.notices == {}
+    assert [(c.name, c.kind) for c in link.info.channels] == [
+        (c.name, c.kind) for c in sent.channels
+    ]
