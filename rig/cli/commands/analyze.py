@@ -15,7 +15,6 @@ from rig.cli.common import (
     side_of,
     warn,
 )
-from rig.settings import parse_assignments
 
 _VENDOR = "What a vendor's file may not say"
 
@@ -62,6 +61,7 @@ def command(
 ) -> None:
     """Analyse a recording into results.json, tables, figures and report.html."""
     from analysis import analyze
+    from rig.settings import parse_assignments
 
     given = {"rate": rate, "unit": unit, "sample_width": sample_width}
 
