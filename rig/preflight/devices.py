@@ -9,7 +9,7 @@ from rig.preflight.listener import Heard
 from rig.session.link import Link
 
 _RATE_WARNING, _RATE_FAILURE = 0.02, 0.10
-_HIGH_IMPEDANCE_OHM = 25e3
+HIGH_IMPEDANCE_OHM = 25e3
 
 
 def connection_failure(link: Link, problem: str) -> Check:
@@ -77,11 +77,11 @@ def _rate(device: str, nominal: float, measured: float | None) -> Check:
 def check_impedances(link: Link) -> Iterator[Check]:
     """Nothing for an amplifier that has sent none."""
     ohms, name = link.impedances_ohm, f"{link.name}: impedances"
-    limit = f"{_HIGH_IMPEDANCE_OHM / 1e3:g} kΩ"
+    limit = f"{HIGH_IMPEDANCE_OHM / 1e3:g} kΩ"
     high = [
         f"{electrode} ({value / 1e3:.0f} kΩ)" if 0 <= value < np.inf else f"{electrode} (open)"
         for electrode, value in ohms.items()
-        if not 0 <= value <= _HIGH_IMPEDANCE_OHM
+        if not 0 <= value <= HIGH_IMPEDANCE_OHM
     ]
     if high:
         remedy = "Part the hair and add gel there, then measure impedances again."
