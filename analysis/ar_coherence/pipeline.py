@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+from scipy import ndimage, signal
 
 from analysis.ar_coherence import figures
 from analysis.ar_coherence.measure import Measured, measure
+from analysis.ar_coherence.model import Floats
 from analysis.ar_coherence.prepare import Epochs, choose_intervals, read_epochs
 from analysis.ar_coherence.reaches import behaviour_values, reach_table, read_reaches
 from analysis.ar_coherence.settings import Settings
@@ -20,6 +21,8 @@ from analysis.result import Result
 from analysis.steps import sides
 from analysis.steps.chance import require_surrogates
 from analysis.steps.spectra import in_band
+
+_LEAST_PROMINENCE = 0.05  # of a hump's own height
 
 
 def run(request: Request[Settings]) -> Result:
@@ -87,15 +90,28 @@ def _band_values(
         "chance_level": found.band_chance[row, muscle, column],
         "p_value": p_values[row, muscle],
     }
-    spectrum = found.spectra[row, muscle]
-    inside = in_band(found.frequencies_hz, settings.bands_hz[band])
-    summits = [at for at in signal.find_peaks(spectrum)[0] if inside[at]]
-    summit = max(summits, key=spectrum.__getitem__, default=None)
-    # A ripple on the flank of a neighbouring band's peak is no peak of this band.
-    if summit is None or spectrum[summit] < spectrum[inside].mean():
+    summit_hz = _summit_hz(settings, band, found.frequencies_hz, found.spectra[row].mean(axis=0))
+    if summit_hz is None:
         request.null(f"{band}_hz", "the band holds only the flank of a peak that lies outside it")
-        return values, None
-    return values, float(found.frequencies_hz[summit])
+    return values, summit_hz
+
+
+def _summit_hz(
+    settings: Settings, band: str, frequencies_hz: Floats, spectrum: Floats
+) -> float | None:
+    """The top of the band's own hump, which may lie just outside it but not in the other band.
+
+    Ripples finer than a window resolves are smoothed away, and those on a flank do not count.
+    """
+    resolution_hz = 1 / settings.fit_window_s
+    smooth = ndimage.gaussian_filter1d(spectrum, resolution_hz / settings.step_hz, mode="nearest")
+    low_hz, high_hz = settings.bands_hz[band]
+    near = in_band(frequencies_hz, (low_hz - resolution_hz, high_hz + resolution_hz))
+    taken = np.any([in_band(frequencies_hz, edges) for edges in settings.bands_hz.values()], axis=0)
+    allowed = in_band(frequencies_hz, (low_hz, high_hz)) | (near & ~taken)
+    summits = signal.find_peaks(smooth, prominence=_LEAST_PROMINENCE * smooth)[0]
+    summits = summits[allowed[summits]]
+    return float(frequencies_hz[summits[smooth[summits].argmax()]]) if len(summits) else None
 
 
 def _verdict(settings: Settings, values: dict[str, Any]) -> str:
@@ -105,8 +121,9 @@ def _verdict(settings: Settings, values: dict[str, Any]) -> str:
         if peak is None:
             absent.append(name)
             continue
+        flank = "" if values[f"{band}_hz"] else ", though with no peak of its own"
         present.append(
-            f"in {name}, most between {peak['channel']} ({peak['location']}) and the "
+            f"in {name}{flank}, most between {peak['channel']} ({peak['location']}) and the "
             f"{muscle_text(peak['muscle'])} ({peak['coherence']:.3f} against a chance level of "
             f"{peak['chance_level']:.3f}, {p_text(values[band]['p_value'])})"
         )

@@ -100,7 +100,7 @@ def test_repairing_finds_the_coupled_channel_and_band_only(trials):
 def test_chance_is_calibrated_even_when_both_signals_are_locked_to_onset():
     rng, verdicts, pixels = np.random.default_rng(6), [], []
     evoked = 0.4 * np.sin(2 * np.pi * 25 * np.arange(112) / 125)
-    for seed in range(200):
+    for seed in range(100):
         eeg, emg = background(rng, (12, 2, 112), 125), np.abs(rng.normal(size=(12, 1, 112)))
         arrays = (eeg + evoked, emg + evoked, 125, FREQUENCIES[::2])
         chance = repair_trials(

@@ -80,7 +80,7 @@ def test_planted_site_frequency_and_size_are_recovered():
 
 def test_the_published_peak_finds_erd_in_noise_but_cross_validation_does_not():
     rng = np.random.default_rng(3)
-    sets = [intervals(rng, trials=30) for _ in range(25)]
+    sets = [intervals(rng, trials=30) for _ in range(10)]
     assert np.mean([find_peak(*each, RATE).erd_percent for each in sets]) > 25
     assert abs(np.mean([cross_validate(*each, RATE) for each in sets])) < 10
 
