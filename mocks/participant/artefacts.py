@@ -24,9 +24,9 @@ class Artefacts:
         plan, random = self._plan, self._random
         self._next += max(math.floor(begin - self._next), 0)
         while self._next <= end:
-            attending = plan.attention.at(self._next)[0] > 0.5
+            attention = plan.attention.at(self._next)[0]
             time = self._next + random.uniform(0, 0.6)
-            if random.random() < (_BLINK_ATTENDING if attending else _BLINK_AT_EASE):
+            if random.random() < _BLINK_AT_EASE + attention * (_BLINK_ATTENDING - _BLINK_AT_EASE):
                 plan.blink.pulse(time, 0.12, 0.0, 0.26, random.uniform(0.7, 1.3))
                 plan.note("blinks", time + 0.12)
             if random.random() < _CLENCH:

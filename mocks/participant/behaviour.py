@@ -57,7 +57,9 @@ class Behaviour:
         # The earliest change is the EMG's, and that still lies beyond the devices' lookahead.
         soon = time + self._person.reaction_s * self._random.uniform(0.9, 1.2) - EMG_LEAD_S
         self._next_glance = math.inf
-        self._plan.attention.move(soon, 0.01, not _at_ease(cue))
+        # Nobody holds blinks back through a long run of arrows.
+        attention = 0.6 if isinstance(cue, cues.Arrow) else float(not _at_ease(cue))
+        self._plan.attention.move(soon, 0.01, attention)
         if self._kind == "never_moves":
             return
         self._plan.abandon(soon)

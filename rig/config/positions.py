@@ -122,6 +122,8 @@ def _read_rows(path: Path) -> _Points:
     mark = decimal_mark((cell for _, cells in entries for cell in cells[1:]), sheet.separator)
     points: _Points = {}
     for where, (name, *cells) in entries:
+        if not name or (is_number(name) and not name.isdigit()):
+            raise ConfigError(f"{where} has no electrode's name. Put it in the first column.")
         if len(cells) < 3 or any(map(is_missing, cells)):
             raise ConfigError(f"{where}: {name} needs x, y and z. Complete or remove the row.")
         if _key(name) in points:

@@ -1,0 +1,73 @@
+from collections import Counter
+
+import pytest
+
+from rig.config.load import parse_rig
+from rig.config.template import STUDIES, rig_text
+from rig.errors import ConfigError
+from rig.protocol.loading import protocol_names
+from support.sitting import layout_of
+
+AMPLIFIERS = ("biosemi", "neuroscan", "curry", "brainproducts", "lsl")
+# From the papers: amplifier, scalp electrodes, rate, muscles, and the signals beside them.
+PAPERS = {
+    "abduction-hold": ("biosemi", 32, 2048, 1, {"torque"}),
+    "abduction-self-initiated": ("biosemi", 160, 1000, 8, {"torque"}),
+    "reach": ("neuroscan", 64, 1000, 3, {"angle", "position", "force"}),
+    "wrist-cued": ("brainproducts", 60, 500, 2, set()),
+}
+
+
+def test_every_protocol_has_a_rig():
+    assert sorted(STUDIES) == protocol_names()
+
+
+@pytest.mark.parametrize("amplifier", [None, *AMPLIFIERS[:-1]])
+@pytest.mark.parametrize("protocol", PAPERS)
+def test_each_rig_matches_its_paper_on_any_amplifier(protocol, amplifier):
+    usual, electrodes, rate, muscles, signals = PAPERS[protocol]
+    rig = parse_rig(rig_text(protocol, amplifier))
+    streams = {name: rig.configure(name, layout_of(rig, name)) for name in rig.devices}
+    assert rig.address("eeg").scheme == (amplifier or usual)
+    assert Counter(channel.kind for channel in streams["eeg"].channels)["eeg"] == electrodes
+    assert streams["eeg"].rate == pytest.approx(rate, rel=0.025)
+    assert len(rig.muscles) == muscles
+    assert set(rig.signal_specs("left")) == signals
+
+
+@pytest.mark.parametrize("protocol", PAPERS)
+def test_the_examples_in_comments_work_once_uncommented(protocol):
+    lines = rig_text(protocol, "lsl").splitlines()
+    examples = (
+        "# [",
+        "# name =",
+        "# kind =",
+        "# events =",
+        "# devices =",
+        "# channels =",
+        "# arm =",
+    )
+    rig = parse_rig("\n".join(line[2:] if line.startswith(examples) else line for line in lines))
+    assert rig.lsl_out.devices == ("eeg",)
+    assert rig.devices["eeg"].channels["AUX8"].kind == "photodiode"
+    assert max(map(len, lines)) <= 100
+
+
+def test_reach_has_its_emg_on_a_second_system_tied_by_the_goniometer():
+    rig = parse_rig(rig_text("reach"))
+    assert {muscle.stream for muscle in rig.muscle_list()} == {"emg"}
+    assert not rig.devices["emg"].sync
+    assert f"emg.{rig.devices['emg'].shared_channel[0]}" == rig.angle.channel
+    assert [layout_of(rig, name).rate for name in ("emg", "manipulandum")] == [1000, 200]
+
+
+def test_a_labs_own_protocol_gets_the_holds_rig_or_the_six_axis_one():
+    assert rig_text("ramp") == rig_text("abduction-hold")
+    rig = parse_rig(rig_text("ramp", six_axis=True))
+    assert len(rig.signal_specs("right")["torque"].components) == 4
+    assert [doubt for doubt, _ in rig.torque.doubts(rig.folder)] == []
+
+
+def test_an_unknown_amplifier_is_refused():
+    with pytest.raises(ConfigError, match="Did you mean biosemi"):
+        rig_text("reach", "biosemy")
