@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from rig.cues.display import DisplayState, Post, Shown
-from rig.cues.values import Cue
+from rig.cues.values import Cue, Tone
 
 if TYPE_CHECKING:
     from mocks.runtime import RehearsalRuntime, VirtualRuntime
@@ -24,6 +24,7 @@ class VirtualDisplay:
     ) -> None:
         self._runtime, self._post, self._perceive = runtime, post, perceive
         self._crashed = False
+        self._last_picture = -math.inf
 
     def open(self) -> None:
         self._crashed = False
@@ -35,6 +36,11 @@ class VirtualDisplay:
         if self._crashed:
             return
         flip = (math.floor(self._runtime.now() / _FRAME_S) + 1) * _FRAME_S
+        if not isinstance(cue, Tone):
+            # Each numbered picture has a frame to itself, as in the real window.
+            is_new = number is not None
+            flip = max(flip, self._last_picture + _FRAME_S * is_new)
+            self._last_picture = flip if is_new else self._last_picture
         if self._perceive:
             self._perceive(flip, cue)
         if number is not None:

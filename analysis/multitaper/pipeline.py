@@ -155,8 +155,8 @@ def _methods(request: Request[Settings], data: Prepared, found: Measured) -> str
         f"tested at α = {settings.alpha:g} by comparing its coherence over all epochs with the "
         f"maximum over all searched bins in {settings.surrogates} random re-pairings of EEG and "
         "EMG epochs. For comparing sessions, each draw's own peak was also averaged, over draws "
-        "without replacement. Laterality was (contralateral − ipsilateral) / (contralateral + ipsilateral) "
-        "of each hemisphere's maximum, leaving out the midline."
+        "without replacement. Laterality was (contralateral − ipsilateral) / (contralateral + "
+        "ipsilateral) of each hemisphere's maximum, leaving out the midline."
     )
 
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from rig.alignment import SessionAlignment, Shared, align_session
 from rig.config.channels import split_reference
-from rig.errors import RecordingError
 from rig.progress import Progress
 from rig.recording.assembly import StreamAssembly
-from rig.recording.journal import Damage, Entry, SampleRecord
+from rig.recording.journal import Damage, Entry, SampleRecord, unreadable
 from rig.recording.log import SessionLog, new_records
 from rig.recording.log_tables import Received, light_changes, make_tables
 from rig.recording.meta import Meta
@@ -60,10 +59,7 @@ class Builder:
                 self._take_entry(record)
         self._end_part()
         if not self.log.parts:
-            raise RecordingError(
-                f"{journal.name} holds no session: it was cut off before anything was recorded. "
-                "It can be deleted."
-            )
+            raise unreadable(journal)
 
     def finish(self) -> None:
         meta = self.writer.meta = self.log.meta()

@@ -25,6 +25,7 @@ _CHECKSUM = struct.Struct("<I")
 _HEADER_BYTES = _RECORD.size + _CHECKSUM.size
 _SAMPLES = struct.Struct("<HQQdd")
 _SEARCH_BYTES = 2**16
+_TOO_SHORT_FOR_SAMPLES = 1024
 
 Entry = dict[str, Any]
 """Anything but samples: a JSON object with a "type"."""
@@ -54,10 +55,7 @@ def read_salt(file: BinaryIO) -> int:
     file.seek(0)
     header = file.read(_FILE_HEADER.size)
     if len(header) < _FILE_HEADER.size or not header.startswith(_SIGNATURE):
-        raise RecordingError(
-            f"{file.name} does not start like a Cortirig journal, so nothing can be read from it. "
-            "If it is empty, the session never began and it can be deleted."
-        )
+        raise unreadable(file)
     _, version, salt = _FILE_HEADER.unpack(header)
     if version > JOURNAL_VERSION:
         raise RecordingError(
@@ -65,6 +63,18 @@ def read_salt(file: BinaryIO) -> int:
             f"{JOURNAL_VERSION}. Upgrade Cortirig."
         )
     return salt
+
+
+def unreadable(file: BinaryIO) -> RecordingError:
+    """For a journal that lacks the beginning, where a session describes itself."""
+    if file.seek(0, os.SEEK_END) < _TOO_SHORT_FOR_SAMPLES:
+        return RecordingError(
+            f"{file.name} was cut off before anything was recorded. It can be deleted."
+        )
+    return RecordingError(
+        f"The beginning of {file.name} is damaged, so its samples cannot be told apart. Keep it, "
+        "and look for an intact copy in a backup."
+    )
 
 
 def encode(record: Entry | SampleRecord, salt: int) -> bytes:

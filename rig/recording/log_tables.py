@@ -47,7 +47,8 @@ def make_tables(
     sent = [{**entry, "stream": "protocol", "sample": -1} for entry in log.entries("sync")]
     cues = from_host("cues", _cues(log))
     if light_times is not None:
-        cues["light_time"] = _next_after(cues["flip_time"].to_numpy(), light_times)
+        pictures = cues["flip_time"].where(cues["cue"] != "Tone")
+        cues["light_time"] = _light_after(pictures.to_numpy(), light_times)
     return {
         "events": _merged("events", from_host("events", logged), events),
         "sync": _merged("sync", from_host("sync", sent), pulses),
@@ -85,10 +86,16 @@ def _cues(log: SessionLog) -> list[Entry]:
     return rows
 
 
-def _next_after(flips: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    # A flip's time is read a moment after it, so the light may seem to come first.
-    found = np.append(changes, np.inf)[np.searchsorted(changes, flips - 0.005)]
-    return np.where(found - flips < _LIGHT_WITHIN_S, found, np.nan)
+def _light_after(flips: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """Each change belongs to one flip, in order."""
+    found, unused = np.full(len(flips), np.nan), 0
+    for row in np.flatnonzero(np.isfinite(flips)):
+        # A flip's time is read a moment after it, so the light may seem to come first.
+        unused = max(unused, int(changes.searchsorted(flips[row] - 0.005)))
+        if unused < len(changes) and changes[unused] - flips[row] < _LIGHT_WITHIN_S:
+            found[row] = changes[unused]
+            unused += 1
+    return found
 
 
 def light_changes(values: np.ndarray) -> np.ndarray:

@@ -121,6 +121,11 @@ def test_a_journal_without_a_session_says_so_and_stays(tmp_path, data):
     assert journal_path(path).exists() and not path.exists()
 
 
+def test_a_journal_with_a_damaged_beginning_is_never_called_worthless(killed, tmp_path):
+    with pytest.raises(RecordingError, match="Keep it"):
+        recover(left_behind(tmp_path, killed[0][:24] + bytes(100) + killed[0][124:]))
+
+
 def records_of(data):
     return [r for r in journal.read_records(io.BytesIO(data)) if not isinstance(r, journal.Damage)]
 

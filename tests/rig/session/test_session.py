@@ -147,7 +147,7 @@ def test_a_failing_observer_is_dropped_and_the_session_goes_on(tmp_path):
 
 def test_a_device_that_is_absent_at_the_start_leaves_no_file(tmp_path):
     plan = plan_recording(rig_from_urls(["biosemi://127.0.0.1:8888"]), tmp_path / "s.h5", 1)
-    with pytest.raises(DeviceError, match="nothing answers.*Start ActiView"):
+    with pytest.raises(DeviceError, match=r"nothing answers.*Start ActiView"):
         Session(plan, runtime=VirtualRuntime({})).run()
     assert not list(tmp_path.iterdir())
 
