@@ -5,11 +5,11 @@ import signal
 import time
 import tomllib
 
-import mne
 import numpy as np
 import pytest
 
 import rig
+from rig.formats import open_any
 from support.processes import cortirig, emulator, free_port, read_until, started
 
 QUICK = ["--set", "instructions_s=0", "--set", "rest_s=1"]
@@ -49,22 +49,25 @@ def test_a_visit_on_an_emulated_rig_with_a_real_window(tmp_path, x_display):
         assert recording.cues.flip_time.notna().sum() > 5
 
 
-def test_a_real_bdf_arrives_sample_for_sample_with_its_80_triggers(tmp_path, shared_data):
-    source = shared_data / "bdf" / "example_data.bdf"
-    raw = mne.io.read_raw_bdf(source, verbose="error")
-    url = f"biosemi://127.0.0.1:{free_port()}?cap=32&ex=8&rate={raw.info['sfreq']:g}"
-    print(raw, raw.ch_names)
-    raise SystemExit
+def test_emulate_replays_a_real_bdf_to_record(tmp_path, shared_data):
+    source, path = shared_data / "bdf" / "example_data.bdf", tmp_path / "r.h5"
+    url = f"biosemi://127.0.0.1:{free_port()}?cap=0&ex=4"
+    with emulator(url, "--replay", source):
+        assert cortirig("record", url, "--seconds", 1, "--out", path).returncode == 0
+    with rig.open_recording(path) as recording, open_any(source) as original:
+        np.testing.assert_array_equal(recording.streams["eeg"].raw, original.reference.raw[:2048])
+        events = recording.events[recording.events.stream == "eeg"]
+        assert list(zip(events["sample"], events.code, strict=True)) == [(1372, 20), (1577, 22)]
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_killed_recording_is_recovered_but_for_its_last_moment(tmp_path, seed):
-    url, path = f"brainproducts://127.0.0.1:{free_port()}", tmp_path / "r.h5"
+@pytest.mark.parametrize(("seed", "amplifier"), [(0, "biosemi"), (1, "brainproducts")])
+def test_a_killed_recording_is_recovered(tmp_path, run_cli, seed, amplifier):
+    url, path = f"{amplifier}://127.0.0.1:{free_port()}", tmp_path / "r.h5"
     with emulator(url), started("record", url, "--seconds", 60, "--out", path, until="Rec") as run:
         time.sleep(np.random.default_rng(seed).uniform(1, 2))
-        assert "right now" in cortirig("info", path).stderr
+        assert "right now" in run_cli("info", path).stderr
         run.kill()
-    assert "cortirig recover" in cortirig("info", path).stderr
-    assert cortirig("recover", path).returncode == 0
-    info = json.loads(cortirig("info", path, "--json").stdout)
+    assert "cortirig recover" in run_cli("info", path).stderr
+    assert run_cli("recover", path).exit_code == 0
+    info = json.loads(run_cli("info", path, "--json").stdout)
     assert info["ending"] == "interrupted" and info["streams"]["eeg"]["duration_s"] > 0.75
