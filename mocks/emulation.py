@@ -2,9 +2,7 @@
 
 import time
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from collections.abc import Callable, Sequence
 
 from mocks.addresses import emulated_text, is_servable
 from mocks.faults import COMPUTER_FAULTS, Fault
@@ -15,8 +13,8 @@ from rig.config.load import load_rig
 from rig.config.model import Rig
 from rig.errors import ConfigError, DeviceError
 from rig.files import write_text_durably
-from rig.formats import open_any
 from rig.recording.lock import is_being_written
+from rig.recording.reader import Recording
 from rig.session.mirror import announcement_path
 from rig.tables import read_text
 
@@ -52,32 +50,27 @@ def servable_rig(rig: Rig) -> Rig:
     return load_rig(copy)
 
 
-@contextmanager
 def emulation(
     rig: Rig,
     person: Simulation,
-    replay: Path | None = None,
+    replay: Recording | None = None,
     faults: Sequence[str] = (),
     tell: Callable[[str], None] = lambda text: None,
-) -> Iterator[Server]:
-    """A server that is listening; call its `step` in a loop."""
+) -> Server:
+    """Enter the server, then call its `step` in a loop."""
     parsed = [Fault.parse(text, rig) for text in faults]
     if own := [fault.kind for fault in parsed if fault.kind in COMPUTER_FAULTS]:
         raise ConfigError(
             f"--fault {own[0]} is a fault of the recording computer, not of a device. "
             "Rehearse it with cortirig simulate."
         )
-    with ExitStack() as stack:
-        if replay:
-            recording = stack.enter_context(open_any(replay))
-            played = ReplayWorld(rig, recording, person.seed, time.perf_counter())
-            server = Server(played, None, parsed, tell)
-            for note in played.notes:
-                tell(note)
-        else:
-            world, participant = person.inhabit(rig, time.perf_counter())
-            server = Server(world, participant.perceive, parsed, tell)
-        yield stack.enter_context(server)
+    if replay:
+        played = ReplayWorld(rig, replay, person.seed, time.perf_counter())
+        for note in played.notes:
+            tell(note)
+        return Server(played, None, parsed, tell)
+    world, participant = person.inhabit(rig, time.perf_counter())
+    return Server(world, participant.perceive, parsed, tell)
 
 
 def _can_serve(rig: Rig) -> bool:

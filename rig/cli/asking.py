@@ -2,11 +2,28 @@
 
 import sys
 from collections.abc import Callable
-from typing import Any, TypeVar
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+if TYPE_CHECKING:
+    from rig.recording.reader import Recording
+
 _T = TypeVar("_T")
+_PANEL = "For a vendor's file that does not say"
+
+RateOption = Annotated[
+    float | None, typer.Option(metavar="HZ", help="Samples per second.", rich_help_panel=_PANEL)
+]
+UnitOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="[CH=]UNIT", help="Such as mV. Repeatable.", rich_help_panel=_PANEL),
+]
+SampleWidthOption = Annotated[
+    int | None, typer.Option(metavar="BITS", help="16 or 32, for CNT.", rich_help_panel=_PANEL)
+]
 
 
 def asking_for_file_options(action: Callable[[dict[str, Any]], _T], given: dict[str, Any]) -> _T:
@@ -29,3 +46,19 @@ def asking_for_file_options(action: Callable[[dict[str, Any]], _T], given: dict[
                 else:
                     kind = float if name == "rate" else int
                     options[name] = typer.prompt(question, type=kind, err=True)
+
+
+def open_asking(
+    stack: ExitStack,
+    path: Path,
+    rate: float | None,
+    unit: list[str] | None,
+    sample_width: int | None,
+) -> "Recording":
+    """A recording or a vendor's file, open for as long as `stack`."""
+    from rig.formats import open_any
+
+    return asking_for_file_options(
+        lambda options: stack.enter_context(open_any(path, **options)),
+        {"rate": rate, "unit": unit, "sample_width": sample_width},
+    )

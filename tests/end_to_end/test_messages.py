@@ -37,7 +37,7 @@ def test_a_missing_calibration(run_cli, lab):
 
 
 def test_unreachable_devices(run_cli, lab, tmp_path):
-    refused(run_cli("mvt", *lab), "nothing answers", "Start ActiView", "pre-flight failed")
+    refused(run_cli("mvt", *lab), "Nothing answers", "Start ActiView", "pre-flight failed")
     assert not list(tmp_path.rglob("*.h5*"))
 
 

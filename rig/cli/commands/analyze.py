@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from rig.cli.asking import asking_for_file_options
+from rig.cli.asking import RateOption, SampleWidthOption, UnitOption, asking_for_file_options
 from rig.cli.common import (
     JsonOption,
     OverwriteOption,
@@ -15,8 +15,6 @@ from rig.cli.common import (
     side_of,
     warn,
 )
-
-_VENDOR = "What a vendor's file may not say"
 
 
 def command(
@@ -48,16 +46,9 @@ def command(
     assignments: SetOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
-    rate: Annotated[
-        float | None, typer.Option(help="Samples per second.", rich_help_panel=_VENDOR)
-    ] = None,
-    unit: Annotated[
-        list[str] | None,
-        typer.Option(metavar="[CH=]UNIT", help="Such as mV. Repeatable.", rich_help_panel=_VENDOR),
-    ] = None,
-    sample_width: Annotated[
-        int | None, typer.Option(help="16 or 32 bits, for CNT.", rich_help_panel=_VENDOR)
-    ] = None,
+    rate: RateOption = None,
+    unit: UnitOption = None,
+    sample_width: SampleWidthOption = None,
 ) -> None:
     """Analyse a recording into results.json, tables, figures and report.html."""
     from analysis import analyze

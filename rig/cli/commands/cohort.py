@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from rig.cli.common import OverwriteOption, SetOption, progress_bars, say
-from rig.settings import parse_assignments
 
 
 def command(
@@ -30,6 +29,7 @@ def command(
 ) -> None:
     """Simulate a study of controls and patients, for planning and teaching."""
     from mocks.cohort import DEFAULT_STUDIES, simulate_cohort
+    from rig.settings import parse_assignments
 
     with progress_bars() as progress:
         files = simulate_cohort(

@@ -1,8 +1,10 @@
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from rig.cli.asking import RateOption, SampleWidthOption, UnitOption, open_asking
 from rig.cli.common import SideOption, say, side_of
 from rig.cli.rehearsal import FaultOption, ProfileOption, SeedOption
 from rig.errors import ConfigError
@@ -23,6 +25,9 @@ def command(
     seed: SeedOption = 1,
     side: SideOption = None,
     faults: FaultOption = None,
+    rate: RateOption = None,
+    unit: UnitOption = None,
+    sample_width: SampleWidthOption = None,
 ) -> None:
     """Serve emulated devices on this computer, until Ctrl-C."""
     from mocks.emulation import emulation, servable_rig
@@ -35,10 +40,10 @@ def command(
     served = servable_rig(load_rig(rig) if rig else rig_from_urls(urls or ()))
     person = Simulation(profile, seed, side_of(side) or "right")
     stops: list[bool] = []
-    with (
-        emulation(served, person, replay, faults or (), say) as server,
-        stop_on_interrupt(lambda: stops.append(True)),
-    ):
+    with ExitStack() as stack:
+        played = open_asking(stack, replay, rate, unit, sample_width) if replay else None
+        server = stack.enter_context(emulation(served, person, played, faults or (), say))
+        stack.enter_context(stop_on_interrupt(lambda: stops.append(True)))
         for name, device in served.devices.items():
             say(f"{name}: {device.url}")
         if served.triggers:

@@ -3,6 +3,7 @@ from typing import Annotated, Any
 
 import typer
 
+from rig.cli.asking import RateOption, SampleWidthOption, UnitOption, asking_for_file_options
 from rig.cli.common import (
     Arm,
     OverwriteOption,
@@ -21,15 +22,8 @@ def command(
         list[Path], typer.Argument(metavar="FILE...", help="The files of one sitting.")
     ],
     out: Annotated[Path, typer.Option(metavar="FILE.h5", help="The recording to write.")],
-    rate: Annotated[
-        float | None, typer.Option(metavar="HZ", help="For a table that gives no sampling rate.")
-    ] = None,
-    unit: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="[CH=]UNIT", help="For channels that have none, or for one. Repeatable."
-        ),
-    ] = None,
+    rate: RateOption = None,
+    unit: UnitOption = None,
     kind: Annotated[
         list[str] | None,
         typer.Option(metavar="CH=KIND", help="Correct a channel's kind: Fp1=emg. Repeatable."),
@@ -38,9 +32,7 @@ def command(
         list[str] | None,
         typer.Option(metavar="CH[=CH]", help="Align by a signal that two files hold. Repeatable."),
     ] = None,
-    sample_width: Annotated[
-        int | None, typer.Option(metavar="BITS", help="16 or 32, for a NeuroScan file.")
-    ] = None,
+    sample_width: SampleWidthOption = None,
     trigger_mask: Annotated[
         int | None, typer.Option(metavar="N", help="The wired trigger lines: 255 for eight.")
     ] = None,
@@ -60,7 +52,6 @@ def command(
 
     Reads BDF, EDF, BrainVision, CNT, Curry, XDF, Spike2, FIF, and text or LabVIEW tables.
     """
-    from rig.cli.asking import asking_for_file_options
     from rig.formats import import_files
     from rig.recording.meta import Meta
 

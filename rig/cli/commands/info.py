@@ -1,8 +1,10 @@
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from rig.cli.asking import RateOption, SampleWidthOption, UnitOption, open_asking
 from rig.cli.common import JsonOption, print_json
 from rig.errors import RecordingError
 
@@ -10,10 +12,12 @@ from rig.errors import RecordingError
 def command(
     file: Annotated[Path, typer.Argument(help="A recording, ours or a vendor's.")],
     as_json: JsonOption = False,
+    rate: RateOption = None,
+    unit: UnitOption = None,
+    sample_width: SampleWidthOption = None,
 ) -> None:
     """Show a recording's streams, trials, gaps, alignment and quality."""
     from rig.cli.summary import show_summary, summarise
-    from rig.formats import open_any
     from rig.recording.lock import is_being_written
     from rig.recording.paths import journal_path, recording_path
 
@@ -25,7 +29,8 @@ def command(
             f'{path} is unfinished: it was cut off. Finish it with: cortirig recover "{path}", '
             "or go on with it by adding --resume to the command that began it."
         )
-    with open_any(path) as recording:
+    with ExitStack() as stack:
+        recording = open_asking(stack, path, rate, unit, sample_width)
         summary = summarise(recording) | {"file": str(path)}
     if as_json:
         print_json(summary)
