@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from rig.cli.common import JsonOption, SetOption, print_json, progress_bars, say, warn
-from rig.settings import parse_assignments
 
 _IMPORTED = "For imported recordings"
 
@@ -44,6 +43,7 @@ def command(
 ) -> None:
     """Analyse every session of a study, and compare its groups and visits."""
     from analysis.study import analyze_study
+    from rig.settings import parse_assignments
 
     with progress_bars() as progress:
         results = analyze_study(
