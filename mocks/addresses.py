@@ -2,6 +2,7 @@
 
 import itertools
 import socket
+import uuid
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -71,8 +72,12 @@ def _move(table: dict, link: Path | None, free_place: Callable[[], str]) -> None
     target, options = address.target, dict(address.options)
     wire = emulator_class(address.scheme).wire
     if wire == "own":
-        table.pop("scope", None)
-        options["scope"] = "machine"
+        # Two rehearsals on one computer must not read each other's streams.
+        for key, value in (("scope", "machine"), ("source_id", uuid.uuid4().hex[:8])):
+            table.pop(key, None)
+            options[key] = value
+        table.pop("hostname", None)
+        options.pop("hostname", None)
     elif address.scheme in _BEHIND_A_LIBRARY:
         table.pop("emulator", None)
         options["emulator"] = free_place()

@@ -15,6 +15,8 @@ from rig.runtime import Runtime
 from rig.session.link import Link
 from rig.streams import StreamInfo
 
+_STARTED_TOGETHER_S = 0.25
+
 
 class Acquisition:
     """A context manager. Blocks go to the recorder, if any, without waiting for `poll`."""
@@ -81,6 +83,19 @@ class Acquisition:
             if all(link.streaming or name in failures for name, link in self.links.items()):
                 return failures
             self.runtime.sleep(0.02)
+
+    def limit_to(self, seconds: float | None) -> None:
+        """Keep this much of every device, counted from the start of the last one."""
+        if seconds is None:
+            return
+        had_s = {
+            link: link.samples / link.info.rate
+            for link in self.links.values()
+            if link.info and link.info.rate
+        }
+        for link in self.links.values():
+            lead_s = had_s[link] - min(had_s.values()) if link in had_s else 0.0
+            link.limit_s = seconds + (lead_s if lead_s > _STARTED_TOGETHER_S else 0.0)
 
     def require_all(self) -> None:
         if failures := self.settle():

@@ -14,6 +14,7 @@ from rig import software_version
 from rig.cues.display import Display, DisplayEvent
 from rig.devices.registry import plugins
 from rig.errors import CortirigError, ProtocolError, RecordingError
+from rig.lsl import confine_to_this_machine
 from rig.operator import Command
 from rig.progress import Progress, no_progress
 from rig.quality import Quality, write_quality_page
@@ -105,10 +106,11 @@ class Session:
                 acquisition = Acquisition(
                     plan.rig, runtime, recorder, earlier=plan.earlier.layouts()
                 )
-                for link in acquisition.links.values():
-                    link.limit_s = plan.seconds or link.limit_s
+                if len(acquisition.links) == 1:
+                    acquisition.limit_to(plan.seconds)
                 stack.enter_context(prompt_threads())
                 stack.enter_context(acquisition).require_all()
+                acquisition.limit_to(plan.seconds)
                 self._acquisition = acquisition
                 reporter.log("ready", time=runtime.now())
                 self._loop = Loop(
@@ -174,6 +176,9 @@ class Session:
 
 def _rig_observers(plan: SessionPlan) -> list[Observer]:
     rig = plan.rig
+    if rig.lsl_out and plan.meta.emulated:
+        # Another computer's recorder must not take a rehearsal for a patient.
+        confine_to_this_machine()
     wanted = [point for name, point in plugins("observers").items() if getattr(rig, name, None)]
     observers = [point.load()(rig) for point in wanted]
     if port := emulator_port(rig):

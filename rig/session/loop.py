@@ -95,10 +95,11 @@ class Loop:
         if self._supervisor.stop_asked or self._failed:
             return True
         seconds, elapsed_s = self._plan.seconds or 0.0, self._runtime.now() - self._began
-        rates = [
-            (link.samples, link.info.rate if link.info else 0) for link in self._links.values()
+        full = [
+            link.samples >= round(link.limit_s * link.info.rate)
+            for link in self._links.values()
+            if link.info and link.info.rate
         ]
-        full = [samples >= round(seconds * rate) for samples, rate in rates if rate]
         return elapsed_s >= seconds + _LATE_DEVICE_S or (
             all(full) if full else elapsed_s >= seconds
         )

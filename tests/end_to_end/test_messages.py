@@ -8,6 +8,14 @@ import pytest
 from rig.config.template import rig_text
 from support.processes import free_port
 
+NO_SOUND_DEVICE = """
+class PortAudioError(Exception):
+    pass
+
+def OutputStream(**options):
+    raise PortAudioError("Error querying device -1")
+"""
+
 
 @pytest.fixture
 def lab(tmp_path):
@@ -45,6 +53,15 @@ def test_no_display(run_cli, lab, monkeypatch):
     for variable in ("DISPLAY", "WAYLAND_DISPLAY"):
         monkeypatch.delenv(variable, raising=False)
     refused(run_cli("mvt", *lab, "--no-check"), "display")
+
+
+def test_no_sound_device(run_cli, lab, x_display, tmp_path, monkeypatch):
+    # The window's process finds this first, whatever sound the machine has.
+    (tmp_path / "sounddevice.py").write_text(NO_SOUND_DEVICE, encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("DISPLAY", x_display)
+    refused(run_cli("mvt", *lab, "--no-check"), "no sound device", "sound = false")
 
 
 @pytest.mark.parametrize(
