@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from rig.config.display import DisplayConfig
-from rig.cues.display import DisplayEvent, FramesDropped, Pointer, Shown
-from rig.cues.values import Cue
+from rig.cues.display import DisplayEvent, DisplayState, FramesDropped, Pointer, Shown
+from rig.cues.values import Countdown, Cue, Fixation, Instruction, Reach, Result, Tone
 from rig.operator import Command
 from rig.protocol.loading import load_protocol
 from rig.recording.meta import Meta
@@ -26,7 +26,12 @@ from rig.streams import Channel, StreamInfo
 _RATE_HZ = 200
 _MVT_NM = 40.0
 _MVT_PER_M = 2.0
-"""A 20 % hold is then 10 cm up the screen."""
+"""A 20 % hold then takes 10 cm of the pointer's travel."""
+_AT_REST = (Instruction, Fixation, Countdown, Result)
+_HINTS = {
+    "torque": "Move the mouse up to push. Pull it back between trials.",
+    "position": "The mouse moves the cursor.",
+}
 _DEGREES_PER_M = 200.0
 _NEWTONS_PER_M = 100.0
 _COMPONENTS = {
@@ -40,7 +45,11 @@ _MOUSE = StreamInfo(
 
 
 class Practice(Observer):
-    """Moving the mouse up makes torque in whichever direction the cue asks for."""
+    """Moving the mouse up makes torque in whichever direction the cue asks for.
+
+    The pointer is hidden, so nobody could find a zero again. Torque therefore counts from the
+    lowest point since the trial's cue appeared, and the arm relaxes by itself between trials.
+    """
 
     def __init__(
         self,
@@ -51,19 +60,28 @@ class Practice(Observer):
         runtime: Runtime | None = None,
     ) -> None:
         self._cls = load_protocol(protocol).cls
-        self._settings = self._cls.Settings.parse(settings, self._cls.name)
+        # A start where the mouse happens to lie could put the target off the screen.
+        start = {"start_m": (0.0, 0.0)} if "start_m" in self._cls.Settings.model_fields else {}
+        self._settings = self._cls.Settings.parse({**(settings or {}), **start}, self._cls.name)
         self._runtime = runtime or Runtime()
         self._reporter = Reporter(self._runtime, None, [self, *observers])
         self._inbox: queue.SimpleQueue[DisplayEvent] = queue.SimpleQueue()
         self._display = self._runtime.make_display(display, self._inbox.put)
         self._pointer = Pointer(0.0, 0.0)
         self._direction = "shoulder_abduction"
+        self._resting = True
+        self._lowest_m = 0.0
+        self._target_m = (0.0, 0.0)
 
     def command(self, command: Command) -> None:
         self._inbox.put(command)
 
     def cue(self, cue: Cue) -> None:
         self._direction = getattr(cue, "direction", self._direction)
+        if isinstance(cue, Reach):
+            self._target_m = cue.target_m
+        if not isinstance(cue, Tone):
+            self._resting = isinstance(cue, _AT_REST)
 
     def run(self) -> None:
         runtime, reporter = self._runtime, self._reporter
@@ -77,6 +95,8 @@ class Practice(Observer):
             try:
                 reporter.notify("attached", self.command)
                 reporter.notify("started", None, meta)
+                for hint in filter(None, map(_HINTS.get, self._cls.needs)):
+                    reporter.notify("message", hint)
                 conductor = Conductor(runtime, self._display, None, reporter)
                 conductor.start(self._cls, self._settings, meta, {"mouse": _MOUSE}, [])
                 self._play(conductor, Supervisor(conductor.protocol, {}, set(), {}, reporter))
@@ -85,6 +105,7 @@ class Practice(Observer):
 
     def _play(self, conductor: Conductor, supervisor: Supervisor) -> None:
         began, made = self._runtime.now(), 0
+        before = self._readings()
         while not conductor.protocol.finished:
             self._runtime.sleep(0.01)
             now = self._runtime.now()
@@ -96,16 +117,24 @@ class Practice(Observer):
                         supervisor.obey(event, now)
                     elif isinstance(event, Shown | FramesDropped):
                         conductor.take(event)
+                    elif isinstance(event, DisplayState) and event.problem:
+                        self._reporter.notify("message", event.problem)
             due = int((now - began) * _RATE_HZ)
-            raw = np.tile(self._readings(), (due - made, 1))
+            # Only the newest sample has moved, or an onset would seem to have been seen late.
+            raw = np.tile(before, (due - made, 1))
+            raw[-1:] = before = self._readings()
             conductor.take(Block("mouse", _MOUSE, made, raw, now, []))
             conductor.tick()
             made = due
 
     def _readings(self) -> list[float]:
         x, y = self._pointer.x_m, self._pointer.y_m
+        self._lowest_m = y if self._resting else min(self._lowest_m, y)
         joint, sign = DIRECTIONS[self._direction]
-        torques = [(name == joint) * sign * y * _MVT_PER_M * _MVT_NM for name in JOINT_TORQUES]
+        torque_nm = sign * (y - self._lowest_m) * _MVT_PER_M * _MVT_NM
+        torques = [(name == joint) * torque_nm for name in JOINT_TORQUES]
+        # The screen's centre is halfway from the start to the target.
+        x, y = x + self._target_m[0] / 2, y + self._target_m[1] / 2
         return [*torques, y * _DEGREES_PER_M, x, y, x * _NEWTONS_PER_M, y * _NEWTONS_PER_M]
 
 
