@@ -17,7 +17,9 @@ EVERYONE = "all"
 """The one group of a study whose table names none."""
 
 _LEAST_SHARE = 1 / 3  # of the median count; a shorter session would cost everyone their epochs
-_CONTROLS = re.compile(r"control|healthy|able|unimpaired|^(hc|ctrl?|ctl|con)$")
+_CONTROLS = re.compile(
+    r"(?<![a-z])(?<!non.)(controls?|healthy|able|unimpaired|hc|ctrl?|ctl)(?![a-z])|^con$|^healthy"
+)
 
 
 class Key(NamedTuple):
@@ -75,7 +77,7 @@ class Sample:
 
 
 def is_control(group: str) -> bool:
-    return bool(_CONTROLS.search(group)) and "disable" not in group
+    return bool(_CONTROLS.search(group))
 
 
 def form_samples(entries: Sequence[Entry]) -> list[Sample]:

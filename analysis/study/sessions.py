@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from rig.signals import Side
 
 _VENDOR_SUFFIXES = {".bdf", ".edf", ".vhdr", ".cnt", ".cdt", ".xdf", ".smr", ".fif"}
+_DATED_NAME = re.compile(r"(?!mvt_).+_(\d{4})(\d\d)(\d\d)-\d{6}\.h5")
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ def survey(study: Path, method: str | None) -> Survey:
     table = find_table(study)
     rows = read_participants(table) if table else []
     data, found = data_folder(study), Survey()
-    metas = _read_metas(data, found)
+    metas, unread = _read_metas(data, found)
     owners = {path: _owner(path, data, meta, rows, found) for path, meta in metas.items()}
     # IDs match in any letter case, as in the table.
     spellings = {owner.casefold(): owner for owner in owners.values()}
@@ -98,7 +100,7 @@ def survey(study: Path, method: str | None) -> Survey:
         people.setdefault(spellings[owner.casefold()], {})[path] = metas[path]
 
     for owner, own in sorted(people.items()):
-        visits = _visits(own)
+        visits = _visits(own, unread, found)
         for path, meta in own.items():
             name = path.relative_to(data).as_posix()
             if not (meta.analyses or method):
@@ -122,13 +124,15 @@ def survey(study: Path, method: str | None) -> Survey:
     return found
 
 
-def _read_metas(data: Path, found: Survey) -> dict[Path, Meta]:
+def _read_metas(data: Path, found: Survey) -> tuple[dict[Path, Meta], list[Path]]:
+    """The sessions that can be analysed, and the files that are damaged or unfinished."""
     from rig.recording.reader import open_recording
 
     # Names with a leading dot are drafts, or what macOS leaves on a shared drive.
     files = sorted(path for path in data.rglob("*") if not path.name.startswith("."))
     ours = {recording_path(path) for path in files if _is_ours(path)}
-    metas, imported = {}, set()
+    metas, imported, unread = {}, set(), []
+    any_real = False
     for path in sorted(ours):
         name = path.relative_to(data).as_posix()
         try:
@@ -136,7 +140,9 @@ def _read_metas(data: Path, found: Survey) -> dict[Path, Meta]:
                 meta = recording.meta
         except (CortirigError, OSError) as error:
             found.problems.append(Problem(name, None, str(error)))
+            unread.append(path)
             continue
+        any_real |= not meta.emulated
         imported.update(Path(source).name for source in meta.sources)
         if path.with_name(path.name + JOURNAL_SUFFIX).exists():
             reason = (
@@ -144,20 +150,23 @@ def _read_metas(data: Path, found: Survey) -> dict[Path, Meta]:
                 f'recorded now, run: cortirig recover "{path}"'
             )
             found.problems.append(Problem(name, None, reason))
+            unread += [] if meta.emulated else [path]
         elif meta.protocol != "mvt":
             metas[path] = meta
-    if any(meta.protocol and not meta.emulated for meta in metas.values()):
+    if any_real:
         for path in [path for path, meta in metas.items() if meta.emulated]:
             reason = "It is a rehearsal or simulation among real sessions. Move it elsewhere."
             found.problems.append(Problem(path.relative_to(data).as_posix(), None, reason))
             del metas[path]
+    elif metas:
+        found.warnings.append("Every session is simulated or a rehearsal. No result is a person's.")
     vendors = [p.name for p in files if p.suffix.lower() in _VENDOR_SUFFIXES]
     if others := [name for name in vendors if name not in imported]:
         found.warnings.append(
             f"Vendors' files are not read ({others[0]} is one of {len(others)}). If they are "
             "sessions and not backups, convert them with cortirig import."
         )
-    return metas
+    return metas, unread
 
 
 def _methods(meta: Meta, wanted: str | None) -> tuple[str, ...]:
@@ -186,11 +195,24 @@ def _owner(path: Path, data: Path, meta: Meta, rows: Sequence[Participant], foun
     return meta.participant or (folders[0] if folders else path.stem)
 
 
-def _visits(own: dict[Path, Meta]) -> dict[Path, int]:
+def _visits(own: dict[Path, Meta], unread: Sequence[Path], found: Survey) -> dict[Path, int]:
     """As recorded; a file without a number gets the place of its day among that person's days."""
     days = {path: (meta.started or "")[:10] for path, meta in own.items()}
     numbered = {days[path]: meta.visit for path, meta in own.items() if meta.visit and days[path]}
-    order = sorted(set(days.values()))
+    counted = [day for path, day in days.items() if not (own[path].visit or day in numbered)]
+    # A lost visit keeps its place, or the later ones would be given its Fugl-Meyer score.
+    lost = {}
+    for path in unread:
+        dated = _DATED_NAME.fullmatch(path.name)
+        if dated and any(path.parent == other.parent for other in own):
+            lost["-".join(dated.groups())] = path
+    order = sorted({*days.values(), *lost})
+    for day, path in lost.items():
+        if day not in days.values() and day < max(counted, default=""):
+            found.warnings.append(
+                f"{path.parent.name}/{path.name} cannot be read, but its day counts as visit "
+                f"{order.index(day) + 1}. If it was no visit, move it elsewhere."
+            )
     return {
         path: meta.visit or numbered.get(days[path]) or order.index(days[path]) + 1
         for path, meta in own.items()

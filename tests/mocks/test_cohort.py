@@ -35,7 +35,8 @@ def test_a_patients_coherence_rises_with_the_score_through_the_whole_chain(
     )  # fmt: skip
     assert "4 simulated sessions" in made.stdout
     results = analyze_study(tmp_path, settings=QUICK, jobs=1)
-    assert results["problems"] == results["warnings"] == []
+    assert results["problems"] == []
+    assert ["is simulated" in text for text in results["warnings"]] == [True]
     table = pd.read_csv(tmp_path / "results" / "measures.csv", encoding="utf-8")
     patient = table.query("group == 'stroke' and measure == 'equalised_peak'")
     assert patient["visit"].tolist() == [1, 2, 3]

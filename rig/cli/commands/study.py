@@ -63,7 +63,7 @@ def command(
         return
     say(
         f"Analysed {results['analysed']}, unchanged {results['unchanged']}, "
-        f"failed {len(results['problems'])}."
+        f"left out {len(results['problems'])}."
     )
     for name, analysis in results["analyses"].items():
         for finding in analysis["findings"]:

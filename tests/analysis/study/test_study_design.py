@@ -1,6 +1,6 @@
 import pytest
 
-from analysis.study.design import Sample, choose_entries, form_samples, one_visit
+from analysis.study.design import Sample, choose_entries, form_samples, is_control, one_visit
 from analysis.study.sessions import survey
 from rig.errors import CortirigError
 from support.studies import entry, write_hold
@@ -73,6 +73,31 @@ def test_files_that_cannot_count_are_listed_with_their_remedy(tmp_path):
     assert [session.name for session in survey(tmp_path, "erd").sessions] == ["P1/imported.h5"]
 
 
+@pytest.mark.parametrize("protocol", ["abduction-hold", "mvt", None])
+def test_any_real_recording_keeps_rehearsals_out(tmp_path, protocol):
+    hold(tmp_path, "P1/rehearsal.h5", emulated=True)
+    alone = survey(tmp_path, "mplv")
+    assert len(alone.sessions) == 1
+    assert "No result is a person's" in alone.warnings[0]
+    hold(tmp_path, "P2/real.h5", protocol=protocol, analyses=[])
+    found = survey(tmp_path, "mplv")
+    assert "P1" not in [session.participant for session in found.sessions]
+    assert [problem.file for problem in found.problems] == ["P1/rehearsal.h5"]
+
+
+def test_a_lost_visit_does_not_pass_its_score_to_the_next(tmp_path):
+    table(tmp_path, "id,group,visit,fugl_meyer\nP1,stroke,1,10\nP1,stroke,2,20\nP1,stroke,3,30\n")
+    files = [
+        hold(tmp_path, f"P1/hold_right_20260{month}01-090000.h5", started=f"2026-0{month}-01T09:00")
+        for month in (3, 4, 5)
+    ]
+    files[1].write_bytes(b"")
+    files[0].with_name("mvt_right_20260201-090000.h5").write_bytes(b"")
+    found = survey(tmp_path, None)
+    assert [(s.visit, s.fugl_meyer) for s in found.sessions] == [(1, 10), (3, 30)]
+    assert "counts as visit 2" in found.warnings[0]
+
+
 def test_the_rig_file_says_where_the_data_are(tmp_path):
     hold(tmp_path / "elsewhere", "P1/a.h5")
     hold(tmp_path, "P2/a.h5")
@@ -119,6 +144,12 @@ def test_two_arms_of_one_person_are_never_two_values_of_one_comparison():
 def test_controls_come_first_whatever_the_alphabet_says():
     sample = chosen([entry("A", "cva"), entry("B", "healthy"), entry("C", "disabled")])
     assert next(iter(sample.groups())) == "healthy"
+
+
+def test_controls_are_known_by_whole_words():
+    controls = ["control", "age-matched controls", "healthy_old", "able-bodied", "hc", "control2"]
+    patients = ["stable stroke", "unable", "disabled", "uncontrolled", "unhealthy", "non-healthy"]
+    assert [name for name in controls + patients if is_control(name)] == controls
 
 
 def test_groups_are_compared_at_a_visit_that_most_have_made():

@@ -175,7 +175,7 @@ def test_workers_give_the_same_bytes_from_a_folder_with_a_labs_own_analysis_py(f
     ]
     done = subprocess.run(command, cwd=lab, capture_output=True, encoding="utf-8", timeout=600)
     assert done.returncode == 0, done.stderr
-    assert "Analysed 4, unchanged 0, failed 2." in done.stdout
+    assert "Analysed 4, unchanged 0, left out 2." in done.stdout
     assert "S3/broken.h5 was not analysed" in done.stderr
     assert everything_in(lab / "out") == everything_in(first_run[0] / "results")
 
