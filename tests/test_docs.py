@@ -1,0 +1,65 @@
+"""The manual's links lead somewhere, and its examples run."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from rig.config.load import parse_rig
+from support.sessions import Operator, hold
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+
+
+def examples(page, language):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def run(code):
+    names = {}
+    exec(code, names)
+    return names
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_rig_file_is_valid():
+    assert list(parse_rig(examples("rig.md", "toml")[0]).devices) == ["eeg", "load_cell"]
+
+
+def test_the_recording_is_read_as_shown(tmp_path, monkeypatch):
+    shutil.copy(hold(tmp_path / "s.h5")[0].path, tmp_path / "session.h5")
+    monkeypatch.chdir(tmp_path)
+    names = run(examples("format.md", "python")[0])
+    assert names["volts"].shape == (2048, 41) and names["torque_nm"].max() > 8
+
+
+def test_the_driver_decodes_bytes_cut_anywhere():
+    decoder = run(examples("extending.md", "python")[0])["GripDecoder"](500)
+    info, *blocks = [
+        m for byte in b"\x10\x27\x80\x00\xff\xff\0\0" for m in decoder.feed(bytes([byte]), 0)
+    ]
+    raw = np.concatenate([block.raw for block in blocks])
+    assert (raw * info.scales).tolist() == [[100.0, 128], [-0.01, 0]]
+
+
+def test_the_observer_pauses_after_a_failure(tmp_path):
+    observer = run(examples("extending.md", "python")[1])["PauseAfterFailure"]()
+    operator, too_strong = Operator({25: "stop"}), {"mvt_nm": {"shoulder_abduction": 900.0}}
+    hold(tmp_path / "s.h5", observers=[observer, operator], calibration=too_strong)
+    assert operator.statuses[-10].state == "paused"
