@@ -55,6 +55,8 @@ def command(
             say(f"  cortirig run abduction-hold {options}")
         elif served.path:
             say(f'In another terminal, use --rig "{served.path}"')
+        if rig and served.path and served.path.name.endswith(".emulated.toml"):
+            say(f"That file is a copy of {rig}: start this again after editing the original.")
         say("Ready. Ctrl-C stops it.")
         while not stops:
             server.step()
