@@ -174,7 +174,8 @@ class Builder:
             if part.ending == "interrupted":
                 meta.warnings.append(
                     f"The recording was cut off at {stop:.1f} s. At most the last 0.25 s before "
-                    "the cut are missing, and a trial that was under way is marked as interrupted."
+                    "the cut are missing (more if the disk was stalling), and a trial that was "
+                    "under way is marked as interrupted."
                 )
         meta.warnings += [entry["text"] for entry in self.log.entries("warning")]
         meta.warnings = list(dict.fromkeys(meta.warnings + alignment.warnings))

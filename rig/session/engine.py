@@ -182,7 +182,7 @@ def _rig_observers(plan: SessionPlan) -> list[Observer]:
     wanted = [point for name, point in plugins("observers").items() if getattr(rig, name, None)]
     observers = [point.load()(rig) for point in wanted]
     if port := emulator_port(rig):
-        observers.append(CueMirror(port))
+        observers.append(CueMirror(rig, port))
     return observers
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from rig.config.model import Rig
 from rig.cues.values import Cue
+from rig.protocol.trials import Trial
 from rig.recording.lock import is_being_written
 from rig.recording.meta import Meta
 from rig.session.observer import Observer
@@ -32,16 +33,20 @@ def emulator_port(rig: Rig) -> int | None:
 
 
 class CueMirror(Observer):
-    def __init__(self, port: int) -> None:
+    def __init__(self, rig: Rig, port: int) -> None:
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
-        self._port = port
+        self._rig, self._port = rig, port
 
     def started(self, path: Path | None, meta: Meta) -> None:
         self._send({"started": meta.protocol})
 
     def cue(self, cue: Cue) -> None:
         self._send(cue.to_json())
+
+    def trial(self, trial: Trial) -> None:
+        # An emulator that was restarted listens elsewhere.
+        self._port = emulator_port(self._rig) or self._port
 
     def close(self) -> None:
         self._socket.close()
