@@ -151,6 +151,7 @@ def run_method(
         "participant": meta.participant,
         "visit": meta.visit,
         "protocol": meta.protocol,
+        "simulated": meta.emulated,
         "side": request.side,
         "lesion_side": request.lesion_side,
         "emg": list(request.emg),

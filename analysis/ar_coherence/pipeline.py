@@ -154,7 +154,8 @@ def _summary(
             chance = f"{found.band_chance[place, :, column].mean():.3f}"
             rows.append({"Region": region.label, **cells, "Chance level": chance})
         if rows:
-            summary[f"Coherence by region: {band}, {span_text(edges_hz)}"] = pd.DataFrame(rows)
+            heading = f"Coherence by region: {band}, {span_text(edges_hz)} (corrected p)"
+            summary[heading] = pd.DataFrame(rows)
     if values["behaviour"]["reaches"]:
         headings = (
             "Reaches", "Arrived", "Duration (s)", "Lateral deviation (mm)", "Mean force (N)",

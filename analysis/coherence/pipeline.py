@@ -11,7 +11,7 @@ from pydantic import Field, PositiveFloat
 from analysis.coherence import present
 from analysis.coherence.estimate import CrossSpectrum, RunningCoherence, effective_segments
 from analysis.coherence.pairs import Plan, plan_pairs
-from analysis.report.words import list_text, span_text
+from analysis.report.words import list_text, muscle_text, span_text
 from analysis.request import AnalysisError, Request
 from analysis.result import Result
 from analysis.settings import Band, EmgSettings, Span
@@ -268,12 +268,12 @@ def _methods(
     if muscles := [source.name for source in plan.sources if source.is_emg]:
         highpass = settings.emg_highpass_hz
         sentences.append(
-            f"The EMG ({list_text(muscles)}) "
+            f"The EMG ({list_text(map(muscle_text, muscles))}) "
             + (f"was high-passed at {highpass:g} Hz" if highpass else "had its mean removed")
             + (" and was rectified." if settings.rectify else " and was not rectified.")
         )
     overlap = f"{100 * settings.overlap:g} % overlap" if settings.overlap else "no overlap"
-    pairs = "; ".join(f"{plan.names[a]} and {plan.names[b]}" for a, b in plan.pairs)
+    pairs = "; ".join(muscle_text(f"{plan.names[a]} and {plan.names[b]}") for a, b in plan.pairs)
     sentences.append(
         f"Magnitude-squared coherence, phase and cumulant density ({pairs}) were estimated at "
         f"{spectrum.rate_hz:g} Hz by Welch's method from {spectrum.segments} segments of "

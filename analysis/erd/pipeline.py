@@ -13,7 +13,7 @@ from analysis.erd.power import erd_percent, periodogram
 from analysis.erd.prepare import SHOWN_S, Trials, read_trials
 from analysis.erd.settings import Settings
 from analysis.erd.timing import Timing, choose_timing, place_intervals, timing_text
-from analysis.report.words import p_text, span_text
+from analysis.report.words import p_cell, p_text, span_text
 from analysis.request import Request
 from analysis.result import Result
 from analysis.steps import sides
@@ -213,6 +213,7 @@ def _summary(
         "Mu (Hz)": values["mu_hz"],
         "Peak ERD (%)": values["peak_erd_percent"],
         "Cross-validated (%)": values["cross_validated_erd_percent"],
+        "p": p_cell(values["p_value"]),
         "Active": span_text(values["active_s"], "s"),
         "Rest": span_text(values["rest_s"], "s"),
     }

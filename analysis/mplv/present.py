@@ -128,7 +128,7 @@ def plots(findings: list[Finding], chance: float, rate_hz: float) -> list[Plot]:
         Plot(
             "delay_curve",
             "Time-averaged M-PLV at each lag of the EMG behind the EEG. A dot marks a delay, and "
-            "the band around it is its 95 % interval.",
+            "the band below it is its 95 % interval.",
             partial(_draw_delay_curve, findings, chance),
         ),
         Plot(
@@ -152,7 +152,11 @@ def _draw_delay_curve(findings: list[Finding], chance: float) -> Figure:
         axes.plot(estimate.lags_ms, estimate.curve, color=finding.colour, label=finding.label)
         if estimate.delay_ms is not None and estimate.delay_ci_ms is not None:
             peak = estimate.delay_ms, estimate.coherence
-            axes.axvspan(*estimate.delay_ci_ms, color=finding.colour, alpha=0.12, linewidth=0)
+            low, high = estimate.delay_ci_ms
+            axes.fill_between(
+                estimate.lags_ms, estimate.curve, color=finding.colour, alpha=0.14, linewidth=0,
+                where=(low <= estimate.lags_ms) & (estimate.lags_ms <= high),
+            )  # fmt: skip
             axes.plot(*peak, "o", color=finding.colour)
             axes.annotate(
                 f"{estimate.delay_ms:.1f} ms", peak, (0, 7), textcoords="offset points",

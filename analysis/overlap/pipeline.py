@@ -92,7 +92,7 @@ def run(request: Request[Settings]) -> Result:
         epochs_used=len(spectra.eeg),
         values=values,
         methods=wording.methods(request, names, len(eeg.names), scalp, spectra, behaviour),
-        summary=wording.summary(values) | levels.behaviour_summary(torque, emg),
+        summary=wording.summary(values, settings.headline) | levels.behaviour_summary(torque, emg),
         tables=tables | levels.behaviour_tables(behaviour, torque, emg),
         plots=[
             *figures.coherence_plots(values, scalp, maps, hz, at_peaks, settings.band_hz),

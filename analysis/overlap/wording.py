@@ -49,7 +49,7 @@ def verdict(values: dict[str, Any]) -> str:
     )
 
 
-def summary(values: dict[str, Any]) -> dict[str, pd.DataFrame]:
+def summary(values: dict[str, Any], headline: tuple[str, str]) -> dict[str, pd.DataFrame]:
     pairs = [
         {
             "Pair": pair_text(pair),
@@ -72,10 +72,18 @@ def summary(values: dict[str, Any]) -> dict[str, pd.DataFrame]:
         }
         for peak in values["muscles"]
     ]
-    return {
+    tables = {
         f"Overlap over {len(values['electrodes'])} sensorimotor electrodes": pd.DataFrame(pairs),
         "Each muscle's highest coherence": pd.DataFrame(peaks),
     }
+    coupling = {
+        "Elbow flexion (%MVT)": values["elbow_flexion_percent_mvt"],
+        "Elbow flexion / abduction": values["elbow_flexion_per_abduction"],
+        f"Co-activation, {' / '.join(map(muscle_text, headline))}": values["coactivation"],
+    }
+    if any(value is not None for value in coupling.values()):
+        tables["Flexion synergy and co-activation"] = pd.DataFrame([coupling])
+    return tables
 
 
 def methods(

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import base64
 import math
+import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,13 @@ from analysis.result import Result
 from rig.html import render_page
 
 _NAMES_SHOWN = 40
+_NUMERIC = re.compile(r"[-–<\d. ]*")
+
+
+class _Column(NamedTuple):
+    heading: str
+    cells: list[str]
+    numeric: bool
 
 
 def render_report(
@@ -23,10 +31,10 @@ def render_report(
         "analysis.report",
         "report.html",
         title=result.title,
-        subtitle=_subtitle(result),
+        facts=_facts(result),
         content=content,
         summary={
-            heading: (list(table.columns), [map(_cell, row) for row in table.astype(object).values])
+            heading: [_column(name, table[name].tolist()) for name in table.columns]
             for heading, table in result.summary.items()
         },
         figures=[
@@ -37,14 +45,14 @@ def render_report(
     )
 
 
-def _subtitle(result: Result) -> str:
+def _facts(result: Result) -> list[str]:
     source = result.source
     patterns = {
         "participant": "participant {}", "visit": "visit {}", "protocol": "{}",
         "side": "{} arm tested", "lesion_side": "lesion in the {} hemisphere", "file": "{}",
     }  # fmt: skip
     facts = [text.format(source[key]) for key, text in patterns.items() if source.get(key)]
-    return " · ".join([*facts, f"{result.epochs_used} epochs used"])
+    return [*facts, f"{result.epochs_used} epochs used"]
 
 
 def _grouped_rejections(result: Result) -> list[tuple[str, int, str, str]]:
@@ -58,14 +66,21 @@ def _grouped_rejections(result: Result) -> list[tuple[str, int, str, str]]:
     return rows
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if isinstance(value, float | np.floating):
-        if not math.isfinite(value):
-            return "–"
-        return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-    return "–" if value is None else str(value)
+def _column(heading: str, values: list[Any]) -> _Column:
+    """Numbers in one column share their decimals: three significant digits of the largest."""
+    numbers = [abs(one) for one in values if isinstance(one, float) and math.isfinite(one)]
+    largest = max(numbers, default=0.0) or 1.0
+    decimals = max(0, 2 - math.floor(math.log10(largest)))
+
+    def cell(value: Any) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        if isinstance(value, float):
+            return f"{value:z.{decimals}f}" if math.isfinite(value) else "–"
+        return "–" if value is None else str(value)
+
+    cells = [cell(one.item() if isinstance(one, np.generic) else one) for one in values]
+    return _Column(heading, cells, all(map(_NUMERIC.fullmatch, cells)))
 
 
 def _setting(value: Any) -> str:

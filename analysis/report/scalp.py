@@ -14,6 +14,7 @@ from analysis.steps.spatial import flatten
 
 _HEAD_RADIUS = 0.1  # MNE draws in metres
 _RIM = 1.25  # puts the head's outline at the level of the ears, below the ring through T7
+_FARTHEST = 0.45  # of the head's radius
 
 
 def scalp_map(
@@ -27,8 +28,8 @@ def scalp_map(
 ) -> Any:
     """Draw one value per electrode and return the image, for `figure.colorbar`.
 
-    Colour stays near the electrodes, and those with NaN are left out. `marked` rows get a ring,
-    and `dotted` ones a white dot.
+    Colour stays near the electrodes unless they cover the head, and those with NaN are left out.
+    `marked` rows get a ring, and `dotted` ones a white dot.
     """
     from mne.viz import plot_topomap
 
@@ -40,7 +41,8 @@ def scalp_map(
     if known.sum() >= 4 and np.linalg.matrix_rank(spread, tol=1e-3) == 2:
         image, _ = plot_topomap(
             data[known], points[known], axes=axes, show=False, contours=0, cmap=colours,
-            vlim=(low, high), sphere=_HEAD_RADIUS, extrapolate="local", res=96,
+            vlim=(low, high), sphere=_HEAD_RADIUS, res=96,
+            extrapolate="head" if _covers_head(points[known]) else "local",
         )  # fmt: skip
     else:  # too few to interpolate between
         turn = np.linspace(0, 2 * np.pi, 100)
@@ -54,5 +56,18 @@ def scalp_map(
         axes.set_aspect("equal")
         axes.set_axis_off()
     axes.plot(*points[list(dotted)].T, ".", markersize=2.5, color="white")
-    axes.plot(*points[list(marked)].T, "o", markersize=8, color="#d55e00", fillstyle="none")
+    for colour, width in (("white", 2.2), ("black", 0.9)):  # visible on any colour
+        axes.plot(
+            *points[list(marked)].T, "o", markersize=7, color=colour, fillstyle="none",
+            markeredgewidth=width,
+        )  # fmt: skip
     return image
+
+
+def _covers_head(points: NDArray[np.float64]) -> bool:
+    """Whether no part of the outline is so far from an electrode that its colour is a guess."""
+    turn = np.linspace(0, 2 * np.pi, 36, endpoint=False)
+    ring = np.column_stack([np.cos(turn), np.sin(turn)])
+    probes = _HEAD_RADIUS * np.vstack([ring, 0.6 * ring, 0.25 * ring])
+    nearest = np.linalg.norm(probes[:, np.newaxis] - points, axis=2).min(axis=1)
+    return bool(nearest.max() < _FARTHEST * _HEAD_RADIUS)

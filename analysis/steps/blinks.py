@@ -16,6 +16,7 @@ from analysis.steps.reading import Epoch
 BLINK = "has a blink"
 
 _BAND_HZ = (0.5, 8.0)
+_NOTABLE_SHARE = 1 / 3
 _ROWS_ABOVE_EYES = (("Fp1", "Fpz", "Fp2"), ("AF7", "AF3", "AFz", "AF4", "AF8"))
 
 
@@ -56,6 +57,11 @@ class BlinkRule:
             )
             self.text = "Blinks were too frequent to reject."
             return list(reasons)
+        if found.sum() > _NOTABLE_SHARE * found.size:
+            self._request.warn(
+                f"Blinks cost {found.sum()} of {found.size} epochs. A blink has little power above "
+                "8 Hz; --set blink_uv=none keeps them."
+            )
         if self._limit_uv and self._weights.any():
             self.text = (
                 f"Epochs were rejected for a blink where {list_text(self._sites)}, against the "

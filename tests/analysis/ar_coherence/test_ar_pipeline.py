@@ -87,6 +87,15 @@ def test_faulty_epochs_and_channels_are_rejected_with_their_reasons(tmp_path):
     assert any("posterior region is null" in warning for warning in result.warnings)
 
 
+def test_losing_many_epochs_to_blinks_is_pointed_out(tmp_path):
+    session = ReachSession(tmp_path)
+    for trial in range(1, 8):
+        session.blink(trial, 1.0)
+    result = analyse(session)
+    assert result.epochs_used == 9
+    assert any(warning.startswith("Blinks cost 7 of 16") for warning in result.warnings)
+
+
 def test_events_serve_as_onsets_and_an_unknown_arm_is_not_guessed(tmp_path):
     session = ReachSession(tmp_path, trials=8)
     session.trials = []
