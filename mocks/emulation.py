@@ -70,7 +70,7 @@ def emulation(
             tell(note)
         return Server(played, None, parsed, tell)
     world, participant = person.inhabit(rig, time.perf_counter())
-    return Server(world, participant.perceive, parsed, tell)
+    return Server(world, participant.perceive, parsed, tell, person.side)
 
 
 def _can_serve(rig: Rig) -> bool:

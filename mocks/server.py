@@ -19,6 +19,7 @@ from rig.cues.values import Cue, cue_from_json
 from rig.devices.serial_port import is_network_port
 from rig.recording.lock import exclusive
 from rig.session.mirror import announcement_path
+from rig.signals import Side
 
 _IDLE_S = 0.01
 _BACKLOG_BYTES = 64 * 2**20
@@ -108,7 +109,9 @@ class Server:
         perceive: Callable[[float, Cue], None] | None = None,
         faults: Sequence[Fault] = (),
         tell: Callable[[str], None] = lambda text: None,
+        side: Side | None = None,
     ) -> None:
+        self._side = side
         self._world, self._perceive, self._faults, self._tell = world, perceive, faults, tell
         self._served = {name: _Served(wire, tell) for name, wire in build_wires(world).items()}
         self._calls: list[tuple[float, Callable[[], None]]] = []
@@ -126,7 +129,8 @@ class Server:
                 announcement = announcement_path(self._world.rig.path)
                 stack.enter_context(exclusive(announcement))
                 stack.callback(announcement.unlink, missing_ok=True)
-                announcement.write_text(str(self._cues.getsockname()[1]), encoding="ascii")
+                announced = {"port": self._cues.getsockname()[1], "side": self._side}
+                announcement.write_text(json.dumps(announced), encoding="ascii")
             self._stack = stack.pop_all()
         return self
 

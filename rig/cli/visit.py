@@ -1,10 +1,11 @@
 """What `mvt`, `run` and `record` share: the pre-flight, the terminal and the closing words."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rig.cli.common import progress_bars, say, warn
+from rig.cli.common import Arm, progress_bars, say, side_of, warn
 from rig.errors import CortirigError
 
 if TYPE_CHECKING:
@@ -23,6 +24,18 @@ ResumeOption = Annotated[
 NoCheckOption = Annotated[
     bool, typer.Option("--no-check", help="Leave out the pre-flight, and start despite it.")
 ]
+
+
+def plan_asking(make_plan: Callable[..., "SessionPlan"], side: Arm | None) -> "SessionPlan":
+    """`make_plan` takes the side. Where nothing tells it, an operator at a keyboard is asked."""
+    from rig.cli.keyboard import has_keyboard
+
+    plan = make_plan(side=side_of(side))
+    while plan.meta.side is None and not plan.earlier.parts and has_keyboard():
+        answer = typer.prompt("Which arm is tested, left or right?").strip().lower()
+        if arm := next((arm for arm in Arm if answer in (arm.value, arm.value[0])), None):
+            plan = make_plan(side=arm.value)
+    return plan
 
 
 def run_in_terminal(plan: "SessionPlan", check: bool) -> "Outcome":

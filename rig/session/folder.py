@@ -16,24 +16,26 @@ from rig.recording.reader import open_recording
 from rig.signals import Side
 
 _STAMP = "%Y%m%d-%H%M%S"
+_NO_SIDE = "arm"
 
 
 def participant_folder(rig: Rig, participant: str) -> Path:
     return rig.data_folder / safe_name(participant)
 
 
-def new_recording_path(folder: Path, protocol: str, side: Side) -> Path:
+def new_recording_path(folder: Path, protocol: str, side: Side | None) -> Path:
     moment = datetime.now()
     while True:
-        path = folder / f"{safe_name(protocol)}_{side}_{moment.strftime(_STAMP)}.h5"
+        path = folder / f"{safe_name(protocol)}_{side or _NO_SIDE}_{moment.strftime(_STAMP)}.h5"
         if not path.exists() and not journal_path(path).exists():
             return path
         moment += timedelta(seconds=1)
 
 
 def recordings_of(folder: Path, protocol: str, side: Side | None = None) -> list[Path]:
-    """Finished or not, the latest first."""
-    pattern = re.compile(rf"{re.escape(safe_name(protocol))}_({side or 'left|right'})_(.+)\.h5")
+    """Finished or not, the latest first. Those that name no arm count for either."""
+    sides = f"{side or 'left|right'}|{_NO_SIDE}"
+    pattern = re.compile(rf"{re.escape(safe_name(protocol))}_({sides})_(.+)\.h5")
     paths = {recording_path(path) for path in folder.glob("*")}
     stamps = {path: match[2] for path in paths if (match := pattern.fullmatch(path.name))}
     return sorted(stamps, key=stamps.__getitem__, reverse=True)

@@ -16,6 +16,7 @@ from rig.protocol.trials import Trial
 from rig.recording.lock import is_being_written
 from rig.recording.meta import Meta
 from rig.session.observer import Observer
+from rig.signals import Side
 
 
 def announcement_path(rig_file: Path) -> Path:
@@ -24,12 +25,21 @@ def announcement_path(rig_file: Path) -> Path:
 
 def emulator_port(rig: Rig) -> int | None:
     """None unless an emulator is serving this very rig file."""
+    return _announced(rig).get("port")
+
+
+def emulated_side(rig: Rig) -> Side | None:
+    """The arm that the emulator's virtual participant uses."""
+    return _announced(rig).get("side")
+
+
+def _announced(rig: Rig) -> dict[str, Any]:
     if rig.path is None or not is_being_written(announcement_path(rig.path)):
-        return None
+        return {}
     try:
-        return int(announcement_path(rig.path).read_text(encoding="ascii"))
+        return json.loads(announcement_path(rig.path).read_text(encoding="ascii"))
     except (OSError, ValueError):
-        return None
+        return {}
 
 
 class CueMirror(Observer):

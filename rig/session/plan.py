@@ -18,7 +18,7 @@ from rig.recording.log import SessionLog, read_log
 from rig.recording.meta import Meta
 from rig.recording.paths import journal_path
 from rig.session import folder
-from rig.session.mirror import emulator_port
+from rig.session.mirror import emulated_side, emulator_port
 from rig.signals import Side
 from rig.streams import Channel
 
@@ -66,7 +66,10 @@ def plan_session(
     calibration: dict[str, Any] | None = None,
     emulated: bool = False,
 ) -> SessionPlan:
-    """`side` defaults to the participants table's, then to the only arm that was calibrated."""
+    """`side` defaults to the participants table's, then to the only arm that was calibrated.
+
+    An arm that nothing tells is stored as unknown, with a warning.
+    """
     loaded = load_protocol(protocol)
     cls = loaded.cls
     if not participant.strip():
@@ -84,7 +87,7 @@ def plan_session(
         "adding --resume to the command that began it."
         for path in (folder.unfinished_recordings(rig.data_folder) if rig.path else ())
     ]
-    side = _side(side, listed, home, participant, warnings)
+    side = _side(side, listed, rig, participant, warnings)
     check_fits(cls, chosen, rig, side)
     meta = _rig_meta(rig, side)
     meta.participant, meta.visit, meta.emulated = participant, visit, emulated
@@ -147,38 +150,49 @@ def _listed(rig: Rig, participant: str, visit: int | None) -> Participant | None
 
 
 def _side(
-    given: Side | None, listed: Participant | None, home: Path, who: str, warnings: list[str]
-) -> Side:
-    usual = listed.side if listed else None
+    given: Side | None, listed: Participant | None, rig: Rig, who: str, warnings: list[str]
+) -> Side | None:
+    usual, played = listed.side if listed else None, emulated_side(rig)
     if given and usual and given != usual:
         warnings.append(f"The participants table has the {usual} arm for {who}, not the {given}.")
-    side = given or usual
-    if side is None:
-        calibrated = {meta.side for _, meta in folder.calibrations(home)}
-        side = calibrated.pop() if len(calibrated) == 1 else None
-    if side is None:
-        raise ConfigError(
-            f"The tested arm of {who} is not known. Add --side left or --side right, or enter "
-            f"{who} in the participants table."
+    side = given or usual or played
+    if played and side != played:
+        warnings.append(
+            f"The emulator plays the {played} arm. Start it with emulate --side {side}."
         )
-    return side
+    if side:
+        return side
+    home = folder.participant_folder(rig, who)
+    calibrated = {meta.side for _, meta in folder.calibrations(home)}
+    if len(calibrated) > 1:
+        raise ConfigError(
+            f"{who} may be tested on either arm. Add --side left or --side right, or enter {who} "
+            "in the participants table."
+        )
+    if not any(calibrated):
+        warnings.append(
+            f"The tested arm of {who} is not known, so the analysis cannot tell contralateral from "
+            f"ipsilateral. Enter {who} in the participants table, or give analyze --side."
+        )
+    return next(iter(calibrated), None)
 
 
-def _calibration(home: Path, side: Side, emulated: bool) -> dict[str, Any] | None:
+def _calibration(home: Path, side: Side | None, emulated: bool) -> dict[str, Any] | None:
     """A rehearsal's strength must never set a patient's target."""
     fitting = (found for found in folder.calibrations(home, side) if found[1].emulated == emulated)
-    return next((folder.as_calibration(*found) for found in fitting), None)
+    own_arm_first = sorted(fitting, key=lambda found: found[1].side != side)
+    return folder.as_calibration(*own_arm_first[0]) if own_arm_first else None
 
 
 def _vet_calibration(meta: Meta, directions: tuple[str, ...], rig: Rig) -> list[str]:
     calibration = meta.calibration or {"mvt_nm": {}}
     if missing := [d for d in directions if d not in calibration["mvt_nm"]]:
         every = " --set directions=all" if missing != ["shoulder_abduction"] else ""
+        arm, option = (f"{meta.side} arm", f" --side {meta.side}") if meta.side else ("arm", "")
         raise ConfigError(
-            f"{meta.protocol} needs an MVT calibration of {meta.participant}'s {meta.side} arm in "
+            f"{meta.protocol} needs an MVT calibration of {meta.participant}'s {arm} in "
             f"{', '.join(missing).replace('_', ' ')}, and there is none. First run: cortirig mvt "
-            f'--rig "{rig.path or rig.label}" --participant "{meta.participant}" '
-            f"--side {meta.side}{every}"
+            f'--rig "{rig.path or rig.label}" --participant "{meta.participant}"{option}{every}'
         )
     if calibration.get("torque_setup", meta.torque_setup) != meta.torque_setup:
         raise ConfigError(
@@ -187,6 +201,8 @@ def _vet_calibration(meta: Meta, directions: tuple[str, ...], rig: Rig) -> list[
             "be wrong. Undo the change, or calibrate again with cortirig mvt."
         )
     warnings = []
+    if calibration.get("side", meta.side) != meta.side:
+        warnings.append(f"The MVT calibration names no arm. It is taken to be the {meta.side}.")
     day = (calibration.get("measured") or "")[:10]
     if day and day != datetime.now().date().isoformat():
         warnings.append(
@@ -223,7 +239,7 @@ def _plan_resume(
         refusal = f"it holds no {cls.name} session of {participant}"
     elif meta.ending == "completed":
         refusal = "it is complete"
-    elif side not in (None, meta.side):
+    elif side and meta.side and side != meta.side:
         refusal = f"it is of the {meta.side} arm"
     elif meta.emulated != emulated:
         refusal = "a rehearsal on emulators and a real session cannot share a recording"

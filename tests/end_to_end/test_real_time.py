@@ -25,7 +25,7 @@ def test_a_visit_on_an_emulated_rig_with_a_real_window(tmp_path, x_display):
     where = {"cwd": tmp_path, "DISPLAY": x_display}
     with emulator("--rig", "rig.toml", cwd=tmp_path):
         mvt = cortirig(
-            "mvt", *who, "--side", "right", "--set", "effort_s=3", "--set", "agreement=0.3", *QUICK,
+            "mvt", *who, "--set", "effort_s=3", "--set", "agreement=0.3", *QUICK,
             **where,
         )  # fmt: skip
         assert mvt.returncode == 0, mvt.stdout + mvt.stderr
@@ -45,6 +45,7 @@ def test_a_visit_on_an_emulated_rig_with_a_real_window(tmp_path, x_display):
     with rig.open_recording(path) as recording:
         assert [part["ending"] for part in recording.meta.parts] == ["stopped", "completed"]
         assert recording.trials.valid.sum() == 2 and recording.meta.emulated
+        assert recording.meta.side == "right"
         assert recording.streams["load_cell"].timing.pulses_matched > 10
         assert recording.cues.flip_time.notna().sum() > 5
 

@@ -51,7 +51,7 @@ def command(
         say(f"Playing {replay or f'a virtual participant ({profile}, {person.side} arm)'}.")
         if served.path and not replay:
             options = f'--rig "{served.path}" --participant P01'
-            say(f"In another terminal:\n  cortirig mvt {options} --side {person.side}")
+            say(f"In another terminal:\n  cortirig mvt {options}")
             say(f"  cortirig run abduction-hold {options}")
         elif served.path:
             say(f'In another terminal, use --rig "{served.path}"')

@@ -1,11 +1,14 @@
+from functools import partial
+
 import typer
 
-from rig.cli.common import RigOption, SetOption, SideOption, side_of
+from rig.cli.common import RigOption, SetOption, SideOption
 from rig.cli.visit import (
     NoCheckOption,
     ParticipantOption,
     ResumeOption,
     VisitOption,
+    plan_asking,
     run_in_terminal,
 )
 
@@ -24,9 +27,10 @@ def command(
     from rig.session.plan import plan_session
     from rig.settings import parse_assignments
 
-    plan = plan_session(
-        "mvt", load_rig(rig), participant, side=side_of(side), visit=visit,
-        settings=parse_assignments(settings), resume=resume,
+    make_plan = partial(
+        plan_session, "mvt", load_rig(rig), participant, visit=visit, resume=resume,
+        settings=parse_assignments(settings),
     )  # fmt: skip
+    plan = plan_asking(make_plan, side)
     if not run_in_terminal(plan, check=not no_check).meta.result:
         raise typer.Exit(1)

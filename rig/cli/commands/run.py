@@ -1,9 +1,10 @@
+from functools import partial
 from typing import Annotated
 
 import typer
 
-from rig.cli.common import RigOption, SetOption, SideOption, side_of
-from rig.cli.visit import NoCheckOption, ResumeOption, VisitOption, run_in_terminal
+from rig.cli.common import RigOption, SetOption, SideOption
+from rig.cli.visit import NoCheckOption, ResumeOption, VisitOption, plan_asking, run_in_terminal
 
 
 def command(
@@ -33,8 +34,9 @@ def command(
 
         Practice(protocol, load_rig(rig).display, values, [Terminal()]).run()
         return
-    plan = plan_session(
-        protocol, load_rig(rig), participant, side=side_of(side), visit=visit, settings=values,
-        resume=resume,
+    make_plan = partial(
+        plan_session, protocol, load_rig(rig), participant, visit=visit, resume=resume,
+        settings=values,
     )  # fmt: skip
+    plan = plan_asking(make_plan, side)
     run_in_terminal(plan, check=not no_check)

@@ -2,7 +2,7 @@ import pytest
 
 from rig.config.load import load_rig
 from rig.config.template import rig_text
-from rig.errors import ConfigError, RecordingError
+from rig.errors import ConfigError, CortirigError, RecordingError
 from rig.recording.meta import Meta
 from rig.recording.writer import RecordingWriter
 from rig.session.plan import plan_session
@@ -61,11 +61,27 @@ def test_an_old_calibration_and_an_unfinished_recording_are_pointed_out(lab):
 
 
 def test_the_arm_comes_from_the_participants_table_and_is_never_guessed(lab):
-    with pytest.raises(ConfigError, match="Add --side left or --side right"):
-        plan_session("mvt", lab, "P07")
+    plan = plan_session("mvt", lab, "P07")
+    assert plan.meta.side is None and "arm of P07 is not known" in plan.warnings[0]
     (lab.folder / "participants.csv").write_text("ID;Side;Lesion side\nP07;L;R\n", encoding="utf-8")
     meta = plan_session("mvt", lab, "p07").meta
     assert (meta.participant, meta.side, meta.lesion_side) == ("P07", "left", "right")
+
+
+def test_a_calibration_that_names_no_arm_serves_only_where_there_is_no_better(lab):
+    calibrate(lab, 30, None)
+    plan = plan_session("abduction-hold", lab, "P01")
+    assert (plan.meta.side, mvt_of(plan)) == (None, 30)
+    assert "names no arm" in plan_session("abduction-hold", lab, "P01", side="left").warnings[0]
+    calibrate(lab, 20, "left")
+    calibrate(lab, 31, None)
+    assert mvt_of(plan_session("abduction-hold", lab, "P01", side="left")) == 20
+
+
+def test_a_six_axis_cell_needs_the_arm(tmp_path):
+    (tmp_path / "rig.toml").write_text(rig_text("abduction-self-initiated"), encoding="utf-8")
+    with pytest.raises(CortirigError, match="Give --side"):
+        plan_session("mvt", load_rig(tmp_path), "P01")
 
 
 def test_with_both_arms_calibrated_the_arm_must_be_named(lab):
