@@ -72,9 +72,14 @@ def plan_pairs(
     ]
     if len(voltages) == 2 and not request.emg:
         return _named_pair(request, intervals, (voltages[0], voltages[1]), "recorded")
+    other_way = (
+        "a second muscle with another --emg, or the cap as in --set montage=biosemi128"
+        if request.emg
+        else "the EMG to pair with the EEG with --emg"
+    )
     raise AnalysisError(
-        "The file has no obvious pair for coherence. Name two channels with --pair A B, or the "
-        f"EMG to pair with the EEG with --emg. {suggest('', channels.data_channels(request))}"
+        "The file has no obvious pair for coherence. Name two channels with --pair A B, or "
+        f"{other_way}. {suggest('', channels.data_channels(request))}"
     )
 
 

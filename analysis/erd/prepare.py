@@ -109,7 +109,8 @@ def read_trials(
             "amplifier's low-pass filter, so the scalp-muscle rule may miss tense trials. Record "
             "with a low-pass of 100 Hz or more."
         )
-    at_rest, moving = _reject(request, at_rest, moving, watched, blinks)
+    tense = _tense(request, at_rest, moving, watched)
+    at_rest, moving = _reject(request, at_rest, moving, tense or set(), blinks)
     _require(request, at_rest, moving)
 
     def stacked(pieces: list[_Piece]) -> Intervals:
@@ -124,7 +125,7 @@ def read_trials(
         f"EEG sampled at {reader.rate:g} Hz was {referencing}{stopped}.",
         blinks.text,
         outlying_text(settings.reject_factor, settings.reject_uv),
-        _muscle_text(settings, [eeg.names[row] for row in watched]),
+        _muscle_text(settings, [] if tense is None else [eeg.names[row] for row in watched]),
     )
     used = [("rest", piece.interval) for piece in at_rest]
     used += [("active", piece.interval) for piece in moving]
@@ -187,35 +188,55 @@ def _muscle_power(
     return scalp_muscle.muscle_band_power(data, rate, band_hz, request.mains_hz), top / below
 
 
-def _reject(
+def _tense(
     request: Request[Settings],
     at_rest: list[_Piece],
     moving: list[_Piece],
     watched: dict[int, list[int]],
+) -> set[str] | None:
+    """The labels that the scalp-muscle rule rejects, or None if it is not applied.
+
+    Its limit is relative, so it takes trials from a clean recording too, and could end a short one.
+    """
+    settings = request.settings
+    if not (watched and settings.muscle_sd):
+        return None
+    tense: set[str] = set()
+    for kind in (at_rest, moving):
+        hits = scalp_muscle.tense_trials(
+            [piece.muscle_power for piece in kind], watched, settings.muscle_sd,
+            settings.muscle_neighbours,
+        ).any(axis=1)  # fmt: skip
+        tense |= {piece.interval.label for piece, hit in zip(kind, hits, strict=True) if hit}
+    left = min(sum(one.interval.label not in tense for one in kind) for kind in (at_rest, moving))
+    if left < settings.min_epochs:
+        request.warn(
+            f"Scalp muscle was not rejected: the rule would leave only {left} trials. Tension at "
+            "rest can pass for desynchronisation, most of all in the beta band."
+        )
+        return None
+    return tense
+
+
+def _reject(
+    request: Request[Settings],
+    at_rest: list[_Piece],
+    moving: list[_Piece],
+    tense: set[str],
     blinks: BlinkRule,
 ) -> tuple[list[_Piece], list[_Piece]]:
     """A fault in either interval of a pair costs both, since they share a label."""
     settings = request.settings
     pieces = at_rest + moving
     reasons = outlying([one.ranges for one in pieces], settings.reject_factor, settings.reject_uv)
-    if watched and settings.muscle_sd:
-        tense = np.concatenate(
-            [
-                scalp_muscle.tense_trials(
-                    [piece.muscle_power for piece in kind], watched, settings.muscle_sd,
-                    settings.muscle_neighbours,
-                ).any(axis=1)
-                for kind in (at_rest, moving)
-            ]
-        )  # fmt: skip
-        reasons = [why or (TENSE if hit else None) for why, hit in zip(reasons, tense, strict=True)]
-
     faults: dict[str, str | None] = {}
     blinked: dict[str, bool] = {}
     for piece, reason in zip(pieces, reasons, strict=True):
         label = piece.interval.label
         faults[label] = faults.get(label) or reason
         blinked[label] = blinked.get(label, False) or piece.blinked
+
+    faults |= {label: faults[label] or TENSE for label in tense}
 
     def sound(kind: list[_Piece]) -> list[_Piece]:
         return [piece for piece in kind if not faults[piece.interval.label]]

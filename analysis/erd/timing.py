@@ -135,8 +135,8 @@ def _measure_potential(
     if len(kept) < FEWEST_TRIALS:
         request.null(
             "potential",
-            f"only {len(kept)} trials are free of blinks, gaps and artefacts from "
-            f"{span_text(_POTENTIAL_WINDOW_S, 's')}",
+            f"it takes {FEWEST_TRIALS} trials free of blinks, gaps and artefacts from "
+            f"{span_text(_POTENTIAL_WINDOW_S, 's')}, and there are {len(kept)}",
         )
         return None
     rate = reader.rate / factor

@@ -207,7 +207,7 @@ def choose_eeg(
         raise AnalysisError(
             "No EEG channel has a known position: none is named like an electrode (C3, Cz, ...). "
             "If the names are the cap's connector pins, name the cap, as in "
-            "--set montage=biosemi128."
+            "--set montage=biosemi128. Without EEG, only --method coherence applies."
         )
     stream = streams[max(placed, key=lambda name: len(placed[name]))]
     positions = electrodes.template_positions(placed[stream.name])

@@ -66,6 +66,14 @@ def test_blinks_in_most_real_trials_are_kept_with_a_warning(fists):
     assert "too frequent to reject" in result.methods
 
 
+def test_the_scalp_muscle_rule_does_not_end_a_short_recording(fists):
+    settings = {"active_s": "1,4", "rest_event": "T0"}
+    result = run_method(fists, "erd", event="T2", settings=settings)
+    assert (result.epochs_used, result.significant) == (7, True)
+    assert any("would leave only 5 trials" in warning for warning in result.warnings)
+    assert "Scalp-muscle activity was not rejected" in result.methods
+
+
 def test_a_cue_taken_for_an_onset_shows_no_erd_and_says_what_to_set(fists):
     result = run_method(fists, "erd", event="T1,T2")
     assert result.verdict.startswith("No desynchronisation")
