@@ -133,6 +133,8 @@ class ConsoleWindow(QWidget):
             steps.add("Results")
         self.header.show_step(self.step, set() if self.session else steps)
         parts = [who, f"{side} arm"] if who and side else []
+        visit = self.participant.visit_number
+        parts += [f"visit {visit}"] if parts and visit is not None else []
         parts += [Path(self.session.link.job.protocol).stem] if self.session else []
         self.header.who.setText("  ·  ".join(parts))
         self.header.training.setVisible(self._training)
@@ -150,6 +152,7 @@ class ConsoleWindow(QWidget):
         else:
             self.study.notice.say()
             self._training = training
+            self.results.clear()
             if self._rig.path and not training:
                 remember_rig(self._rig.path)
             self.go("Participant")
@@ -232,6 +235,8 @@ class ConsoleWindow(QWidget):
             self.trouble.say(last.get("error") or _why_lost(job, last["last_words"]))
             QApplication.beep()
         else:
+            # What follows a resumed session belongs to the same visit.
+            self.participant.choose(job.participant, job.side, last["meta"]["visit"])
             self.results.show_outcome(job, last)
             calibrated = job.protocol == "mvt" and last["meta"]["result"]
             if calibrated and page.board and isinstance(page.board.task, EffortsPanel):

@@ -15,9 +15,13 @@ class WireError(Exception):
 
 
 def frame(type: str, payload: bytes = b"", /, **fields: Any) -> bytes:
-    # A lab's protocol may put NumPy values in a cue.
-    head = json.dumps({**fields, "type": type}, default=lambda other: other.tolist())
+    head = json.dumps({**fields, "type": type}, default=_plain)
     return _LENGTHS.pack(len(head), len(payload)) + head.encode("ascii") + payload
+
+
+def _plain(value: Any) -> Any:
+    """A lab's protocol may put anything in a cue or a trial, which must not break the link."""
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 class Decoder:

@@ -1,17 +1,28 @@
 """An operator who uses the console's real widgets."""
 
+import threading
 import time
+from contextlib import contextmanager
 
 from PyQt6.QtCore import QEventLoop, Qt, QTimer
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QDialog, QPushButton
 
+from mocks.addresses import emulated_text
+from mocks.faults import Fault, switch_equipment
+from mocks.runtime import VirtualRuntime
+from mocks.simulation import Simulation
+from mocks.wire import build_wires
+from rig.config.load import load_rig, parse_rig
+from rig.console import worker
+from rig.console.announcement import running_session
 from rig.console.app import application
+from rig.console.link import SessionLink
 
 APP = application()
 
 
-def wait_for(condition, timeout_s=180):
+def wait_for(condition, timeout_s=120):
     give_up = time.monotonic() + timeout_s
     while not (value := condition()):
         assert time.monotonic() < give_up, "it never happened"
@@ -63,3 +74,49 @@ def status(window):
 
 def wait_for_state(window, *states):
     wait_for(lambda: (now := status(window)) and now.state in states and not now.alarms)
+
+
+class _PacedRuntime(VirtualRuntime):
+    """Virtual time, held back to a speed at which an operator can follow."""
+
+    speed = 5.0
+
+    def _advance(self, end):
+        before, began = self.now(), time.perf_counter()
+        super()._advance(end)
+        time.sleep(max((self.now() - before) / self.speed - (time.perf_counter() - began), 0))
+
+
+class QuickSessions:
+    """Runs the worker's sessions on a thread and a fast clock. The link is the real one."""
+
+    def __init__(self, monkeypatch):
+        self.threads, self.runtime = [], None
+        self.person = Simulation()
+        monkeypatch.setattr("rig.console.window.launch", self._launch)
+        monkeypatch.setattr("rig.console.training.equipment", self._equipment)
+        # Here the session competes with the window for one interpreter.
+        monkeypatch.setattr("rig.console.bridge._FROZEN_S", 60)
+        monkeypatch.setattr("rig.console.pages.session._FRAME_MS", 80)
+
+    def fault(self, kind, on):
+        runtime, wire = self.runtime, self.runtime.wires["eeg"]
+        fault, world = Fault(kind, "eeg", 0, 0), self.person.world
+        runtime.orders.append(lambda: switch_equipment(fault, on, world, wire, runtime.now()))
+
+    def _launch(self, job):
+        self.threads.append(threading.Thread(target=worker._serve_session, args=[job], daemon=True))
+        self.threads[-1].start()
+        while not running_session(job.rig):
+            time.sleep(0.01)
+        return SessionLink(job)
+
+    @contextmanager
+    def _equipment(self, job):
+        rig = parse_rig(emulated_text(load_rig(job.rig), None), job.rig)
+        self.person.side = job.side
+        world, participant = self.person.inhabit(rig, 0.0)
+        runtime = self.runtime = _PacedRuntime(build_wires(world), participant.perceive)
+        runtime.orders = []
+        runtime.repeat("orders", lambda _: runtime.orders and runtime.orders.pop(0)())
+        yield rig, runtime

@@ -40,7 +40,7 @@ class Board(QWidget):
 
         seen = style.Card().fill(style.label("The participant sees", "heading"), (self.mirror, 1))
         columns = [
-            ([(self.eeg, 10), (self.emg, min(2 + len(feed.muscles), 8)), (log, 0)], 46),
+            ([(self.eeg, 10), (self.emg, min(2 + len(feed.muscles), 10)), (log, 0)], 46),
             ([(self.task, 1), (self.coherence, 1)], 32),
             ([(seen, 2), (self.scalp, 3), (self.devices, 0)], 22),
         ]

@@ -56,6 +56,8 @@ class LiveCoherence:
         """By attempt."""
         self.useless: set[str] = set()
         """The sites and muscles that were flat, railed or marked bad in the latest trial."""
+        self.most_active: str | None = None
+        """The muscle with the largest EMG in the latest trial."""
         self.muscles = [m for m in feed.muscles if m.arm in ("tested", feed.meta.side)]
         self._feed, self._executor, self._device = feed, executor, feed.eeg_device or ""
         self._infos = {name: buffer.info for name, buffer in feed.buffers.items()}
@@ -83,6 +85,9 @@ class LiveCoherence:
             names = {*self.sites, *(muscle.name for muscle in self.muscles)}
             latest = [self.holds[attempt] for attempt in self._basis[0][-1:]]
             self.useless = {name for hold in latest for name in names - set(hold.signals)}
+            emg = {m: hold.signals[m] for hold in latest for _, m in self.spectra}
+            sizes = {muscle: np.square(values).sum() for muscle, values in emg.items()}
+            self.most_active = max(sizes, key=sizes.__getitem__, default=None)
             self._release_memory()
             return True
         return False

@@ -17,6 +17,8 @@ BLANK, SOUND, SECOND, FAULTY = range(4)
 
 _NOTCH_QUALITY = 15.0
 _FURTHEST_ROWS = 1.5
+_VALUES_AT_ONCE = 2**21
+"""A fast, wide stream catches up over several frames: a long one would pass for a freeze."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,9 @@ class Envelope:
 
     def advance(self) -> None:
         buffer = self._buffer
-        columns = np.arange(self._column, math.floor(buffer.end * self._per_sample) + 1)
+        most = math.ceil(_VALUES_AT_ONCE / len(buffer.info.channels) * self._per_sample)
+        last = min(math.floor(buffer.end * self._per_sample), self._column + most)
+        columns = np.arange(self._column, last + 1)
         edges = np.minimum(np.ceil(columns / self._per_sample).astype(int), buffer.end)
         if len(edges) < 2 or edges[-1] <= edges[0]:
             return

@@ -42,6 +42,12 @@ class Feed:
         counts = {name: len(self.eeg_columns(name)) for name in self.buffers}
         return max(counts, key=counts.__getitem__) if any(counts.values()) else None
 
+    @property
+    def silent(self) -> set[str]:
+        """The devices whose latest samples are out of date."""
+        devices = self.status.devices if self.status else {}
+        return {name for name, device in devices.items() if device.problem}
+
     def eeg_columns(self, device: str) -> list[int]:
         channels = self.buffers[device].info.channels
         return [column for column, channel in enumerate(channels) if channel.kind == "eeg"]

@@ -1,7 +1,9 @@
 """How the session stands: its state and counts, its devices and disk, and its alarms."""
 
+import re
 import time
 
+from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QApplication, QGridLayout, QLabel, QProgressBar
 
 from rig.console import style
@@ -12,6 +14,7 @@ _FLASH_S = 0.6
 _FLASHES_PER_BELL = 5
 _LOW_DISK_BYTES = 2 * 10**9
 _MOST_ALARMS = 3
+_PLACE_IN_RIG_FILE = re.compile(r"^[^\[]*, \[(?:devices\.)?([^\]]+)\]: ")
 
 
 class Standing(style.Card):
@@ -55,14 +58,17 @@ class Devices(style.Card):
         self.rows: dict[str, list[QLabel]] = {}
         self._grid = QGridLayout()
         self._grid.setVerticalSpacing(2)
-        self.fill(style.label("Devices", "heading"), self._grid)
+        self._grid.setColumnStretch(1, 1)
+        heading = style.row(style.label("Devices", "heading"), None, style.label("sync", "small"))
+        self.setToolTip("Sync: the scatter of the recent sync pulses about a steady clock")
+        self.fill(heading, self._grid)
 
     def refresh(self, feed: Feed) -> None:
         if feed.status is None:
             return
         for name, device in feed.status.devices.items():
             sync_ms = device.sync_residual_ms
-            sync = "sync –" if sync_ms is None else f"sync ±{sync_ms:.2f} ms"
+            sync = "–" if sync_ms is None else f"±{sync_ms:.2f} ms"
             self._show(name, name, *_health(device), sync)
         if (free := feed.status.disk_free_bytes) is not None:
             colour = style.GREEN if free > _LOW_DISK_BYTES else style.RED
@@ -71,6 +77,7 @@ class Devices(style.Card):
     def _show(self, key: str, name: str, health: str, colour: str, sync: str) -> None:
         if key not in self.rows:
             self.rows[key] = [style.label(kind="small") for _ in range(3)]
+            self.rows[key][2].setAlignment(Qt.AlignmentFlag.AlignRight)
             for place, cell in enumerate(self.rows[key]):
                 self._grid.addWidget(cell, len(self.rows), place)
         cells = self.rows[key]
@@ -96,7 +103,7 @@ class AlarmBanner(QLabel):
 
     def __init__(self) -> None:
         super().__init__()
-        self.setTextFormat(style.label().textFormat())
+        self.setTextFormat(Qt.TextFormat.PlainText)
         self.setWordWrap(True)
         self._began, self._flash = 0.0, -1
         self.hide()
@@ -109,7 +116,8 @@ class AlarmBanner(QLabel):
             self._began, self._flash = time.perf_counter(), -1
             self.show()
         more = [f"And {len(alarms) - _MOST_ALARMS} more."] * (len(alarms) > _MOST_ALARMS)
-        self.setText("\n".join([*(f"⚠  {text}" for text in alarms[:_MOST_ALARMS]), *more, advice]))
+        texts = (_PLACE_IN_RIG_FILE.sub(r"\1: ", text) for text in alarms[:_MOST_ALARMS])
+        self.setText("\n".join([*(f"⚠  {text}" for text in texts), *more, advice]))
         flash = int((time.perf_counter() - self._began) / _FLASH_S)
         if flash != self._flash:
             self._flash = flash

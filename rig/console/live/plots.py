@@ -5,7 +5,7 @@ from itertools import cycle
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QFrame
+from PyQt6.QtWidgets import QFrame, QSizePolicy
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from protocols import efforts
@@ -30,6 +30,9 @@ def plot(across: str, up: str) -> pg.PlotWidget:
     widget.setMouseEnabled(False, False)
     widget.hideButtons()
     widget.setMinimumHeight(100)
+    # Its own wish for 480 pixels would squeeze whatever shares its column.
+    widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+    widget.getPlotItem().layout.setContentsMargins(0, 8, 8, 0)
     for side, text in (("bottom", across), ("left", up)):
         axis = widget.getAxis(side)
         axis.setPen(style.DIM)

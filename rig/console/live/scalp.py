@@ -41,7 +41,8 @@ class SignalQuality:
     def update(self) -> None:
         if self._work and not self._work.done():
             return
-        self.channels = self._work.result() if self._work else {}
+        found, silent = self._work.result() if self._work else {}, self._feed.silent
+        self.channels = {key: quality for key, quality in found.items() if key[0] not in silent}
         latest = {name: buffer.last(_JUDGED_S) for name, buffer in self._feed.buffers.items()}
         self._work = self._executor.submit(self._assess, latest)
 
@@ -145,9 +146,9 @@ class ScalpMap(QWidget):
 class ScalpPanel(style.Card):
     def __init__(self, feed: Feed, quality: SignalQuality) -> None:
         super().__init__()
-        self._quality = quality
+        self._feed, self._quality = feed, quality
         self.map = ScalpMap(feed, quality)
-        self.summary = style.label("Listening…", wrap=True)
+        self.summary = style.label(wrap=True)
         self.fill(style.label("Signal quality", "heading"), (self.map, 1), self.summary)
         self.map.setVisible(bool(self.map.places))
 
@@ -158,9 +159,12 @@ class ScalpPanel(style.Card):
             for trouble, (_, sign) in _LOOKS.items()
             if (names := sorted(name for (_, name), its in troubles.items() if its == trouble))
         ]
-        if judged := len(self._quality.channels):
-            self.summary.setText("\n".join(lines) or f"All {judged} channels are good.")
-            self.summary.setStyleSheet(
-                f"font-size: 12px; color: {style.RED if lines else style.GREEN}"
-            )
+        if silent := sorted(self._feed.silent):
+            lines.insert(0, f"No signal: {', '.join(silent)}")
+        judged = len(self._quality.channels)
+        text = "\n".join(lines) or (f"All {judged} channels are good." if judged else "Listening…")
+        if text != self.summary.text():
+            self.summary.setText(text)
+            colour = style.RED if lines else style.GREEN if judged else style.DIM
+            self.summary.setStyleSheet(f"font-size: 12px; color: {colour}")
         self.map.update()

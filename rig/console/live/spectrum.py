@@ -38,6 +38,8 @@ class CoherencePanel(style.Card):
         for muscle in coherence.muscles:
             self.muscle.addItem(muscle.name.replace("_", " "), muscle.name)
         self.muscle.currentIndexChanged.connect(self._draw)
+        self._is_chosen = False
+        self.muscle.activated.connect(lambda: setattr(self, "_is_chosen", True))
         self.basis = style.label(kind="small", wrap=True)
         self.fill(
             style.row(style.label("EEG–EMG coherence", "heading"), None, self.muscle),
@@ -48,7 +50,10 @@ class CoherencePanel(style.Card):
         self._draw()
 
     def refresh(self) -> None:
+        had_spectra = bool(self.coherence.spectra)
         if self.coherence.update():
+            if not (had_spectra or self._is_chosen) and (name := self.coherence.most_active):
+                self.muscle.setCurrentIndex(self.muscle.findData(name))
             self._draw()
 
     def _draw(self) -> None:
@@ -62,7 +67,7 @@ class CoherencePanel(style.Card):
                 item.setData(spectrum.frequencies_hz[shown], spectrum.coherence[shown])
                 highest = max(highest, np.nan_to_num(spectrum.coherence[shown]).max(initial=0))
         self.limit.setVisible(bool(spectra))
-        text, trouble = "It appears after the first good trial.", ""
+        text, trouble = "It appears after the first good trial. Practice does not count.", ""
         if spectrum := next(iter(spectra.values()), None):
             limit = spectrum.limit(SETTINGS.alpha)
             self.limit.setValue(limit)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from PyQt6.QtCore import QPointF, QRectF, Qt
-from PyQt6.QtGui import QColor, QImage, QPainter, QPaintEvent, QPen
+from PyQt6.QtGui import QColor, QFontMetrics, QImage, QPainter, QPaintEvent, QPen
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QWidget
 
 from rig.console import style
@@ -16,7 +16,9 @@ from rig.electrodes import electrode_positions, site_position, template_position
 Channels = set[tuple[str, str]]
 
 _INKS = [QColor(colour).rgb() for colour in (style.CARD, style.INK, "#2f6ca8", "#ec8f88")]
-_LEFT_PX, _TOP_PX, _BOTTOM_PX = 64, 14, 16
+_VEIL = QColor(255, 255, 255, 215)
+_TOP_PX, _BOTTOM_PX = 14, 16
+_NAME_PX = (44, 130)
 _LABEL_PX = 11
 _PAGE = 16
 _FEWEST_FOR_AVERAGE = 8
@@ -32,8 +34,13 @@ class Traces(QWidget):
         self.frames = 0
         """How often it has been painted."""
         self.envelope: Envelope | None = None
-        self._feed, self._buffer = feed, feed.buffers[device]
+        self._feed, self._device, self._buffer = feed, device, feed.buffers[device]
         self._names: Sequence[str] = ()
+        self._font = self.font()
+        self._font.setPixelSize(_LABEL_PX)
+        # The same for every panel, so that their times line up.
+        widths = map(QFontMetrics(self._font).horizontalAdvance, (m.name for m in feed.muscles))
+        self._left_px = int(np.clip(max(widths, default=0) + 8, *_NAME_PX))
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setMinimumHeight(70)
 
@@ -48,7 +55,7 @@ class Traces(QWidget):
         self.update()
 
     def _area(self) -> QRectF:
-        return QRectF(self.rect().adjusted(_LEFT_PX, _TOP_PX, 0, -_BOTTOM_PX))
+        return QRectF(self.rect().adjusted(self._left_px, _TOP_PX, 0, -_BOTTOM_PX))
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         with QPainter(self) as painter:
@@ -63,11 +70,14 @@ class Traces(QWidget):
             )  # fmt: skip
             image.setColorTable(_INKS)
             painter.drawImage(area, image)
-            font = painter.font()
-            font.setPixelSize(_LABEL_PX)
-            painter.setFont(font)
+            painter.setFont(self._font)
             self._paint_names(painter, area, view)
             self._paint_times(painter, area, self.envelope)
+            if self._device in self._feed.silent:
+                painter.fillRect(area, _VEIL)
+                painter.setFont(self.font())
+                painter.setPen(QColor(style.RED))
+                painter.drawText(area, Qt.AlignmentFlag.AlignCenter, f"No signal: {self._device}")
 
     def _paint_names(self, painter: QPainter, area: QRectF, view: View) -> None:
         row_px = area.height() / len(self._names)
@@ -76,8 +86,9 @@ class Traces(QWidget):
             name, middle = self._names[place], area.top() + (place + 0.5) * row_px
             painter.setPen(QColor(style.RED if view.faulty[place] else style.INK))
             flags = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-            box = QRectF(0, middle - 20, _LEFT_PX - 5, 40)
-            painter.drawText(box, flags | Qt.TextFlag.TextWordWrap, name)
+            room_px = self._left_px - 5
+            name = painter.fontMetrics().elidedText(name, Qt.TextElideMode.ElideMiddle, room_px)
+            painter.drawText(QRectF(0, middle - 20, room_px, 40), flags, name)
 
     def _paint_times(self, painter: QPainter, area: QRectF, envelope: Envelope) -> None:
         view = envelope.view
@@ -181,6 +192,8 @@ def _groups(names: list[str], positions: Mapping[str, np.ndarray]) -> dict[str, 
 class EmgPanel(_Panel):
     def __init__(self, feed: Feed) -> None:
         super().__init__(feed, _EMG_BANDS, (100, 200, 500, 1000, 2000, 5000, 10000))
+        if feed.meta.protocol == "mvt":
+            self.scale.setCurrentText("5000 µV")
         self._muscles = feed.muscles
         devices = dict.fromkeys(muscle.stream for muscle in self._muscles)
         self.traces = {device: Traces(feed, device) for device in devices}

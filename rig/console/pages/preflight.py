@@ -57,6 +57,7 @@ class PreflightPage(Page):
         }
         checks = result.get("checks", [broken])
         self.checks = sorted(checks, key=lambda check: list(_RESULTS).index(check["status"]))
+        self.table.setColumnHidden(3, not any(check["remedy"] for check in self.checks))
         self.table.show_rows(
             [(_RESULTS[c["status"]], c["name"], c["detail"], c["remedy"]) for c in self.checks]
         )

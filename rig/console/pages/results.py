@@ -88,12 +88,12 @@ class ResultsPage(Page):
         )  # fmt: skip
 
     def recover(self, job: Job) -> None:
-        self._clear()
+        self.clear()
         self.advice.setText(f"Saving what was recorded in {job.recording}")
         self.task.start(job.but(kind="recover"), lambda outcome: self.show_outcome(job, outcome))
 
     def show_outcome(self, job: Job, outcome: Message) -> None:
-        self._clear()
+        self.clear()
         if "error" in outcome:
             self.verdict.say(outcome["error"])
             return
@@ -120,7 +120,7 @@ class ResultsPage(Page):
             self.task.cancel()
             self.report.show_text("The analysis gave way to the next session.")
 
-    def _clear(self) -> None:
+    def clear(self) -> None:
         self.task.cancel()
         self.recording = None
         self.notice.say()
@@ -147,6 +147,7 @@ class ResultsPage(Page):
 
     def _review(self) -> None:
         self.browser.setEnabled(self._view().path is not None)
+        self.notice.setVisible(bool(self.notice.text()) and self._view() is self.quality)
 
     def _resume(self) -> None:
         if self.recording and (unfinished := describe(self.recording)):

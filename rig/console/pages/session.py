@@ -136,10 +136,15 @@ class SessionPage(QWidget):
             "back: if you can, mend the contact instead.",
             "Mark as bad",
         )
-        dialog.setComboBoxItems(choices)
-        dialog.textValueSelected.connect(
-            lambda text: self._send("bad_channel", ".".join(choices[text]))
-        )
+
+        def mark(text: str) -> None:
+            if text in choices:
+                self._send("bad_channel", ".".join(choices[text]))
+
+        # A stray Enter must not cost a good channel.
+        is_obvious = bool(channel) or keys[0] in troubles
+        dialog.setComboBoxItems([*["Choose a channel"] * (not is_obvious), *choices])
+        dialog.textValueSelected.connect(mark)
         dialog.open()
 
     def _frame(self) -> None:

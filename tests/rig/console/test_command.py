@@ -1,0 +1,19 @@
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("args", "words"),
+    [
+        (["--rig", "rig.toml", "--simulate"], "Give --rig or --simulate"),
+        (["--fault", "cable@3"], "Add --simulate"),
+        (["--simulate", "--fault", "disk-full@3"], "the console rehearses"),
+        (["--rig", "nowhere.toml"], "nowhere.toml"),
+        (["--simulate"], "no screen"),
+    ],
+)
+def test_it_refuses_before_opening_a_window(run_cli, monkeypatch, args, words):
+    for variable in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+        monkeypatch.delenv(variable, raising=False)
+    result = run_cli("console", *args)
+    assert result.exit_code == 1
+    assert words in " ".join(result.output.split())
