@@ -18,9 +18,9 @@ from rig.recording.log import SessionLog, read_log
 from rig.recording.meta import Meta
 from rig.recording.paths import journal_path
 from rig.session import folder
+from rig.session.calibration import latest_calibration, torque_setup, vet_calibration
 from rig.session.mirror import emulated_side, emulator_port
 from rig.signals import Side
-from rig.streams import Channel
 
 
 @dataclass
@@ -97,9 +97,9 @@ def plan_session(
     meta.seed = secrets.randbits(31) if seed is None else seed
     meta.calibration = calibration
     if calibration is None and cls.name != "mvt" and rig.path:
-        meta.calibration = _calibration(home, side, emulated)
+        meta.calibration = latest_calibration(home, side, emulated)
     if cls.needs_mvt:
-        meta.warnings += _vet_calibration(meta, cls.torque_directions(chosen), rig)
+        meta.warnings += vet_calibration(meta, cls.torque_directions(chosen), rig)
     path = _free(Path(out), overwrite) if out else folder.new_recording_path(home, cls.name, side)
     return SessionPlan(rig, path, meta, cls, chosen, warnings=warnings + meta.warnings)
 
@@ -110,23 +110,10 @@ def _rig_meta(rig: Rig, side: Side | None) -> Meta:
         rig=rig.text or None,
         mains_hz=rig.mains_hz,
         signals=rig.signal_specs(side),
-        torque_setup=_torque_setup(rig, side),
+        torque_setup=torque_setup(rig, side),
         muscles=rig.muscle_list(),
         emulated=emulator_port(rig) is not None,
     )
-
-
-def _torque_setup(rig: Rig, side: Side | None) -> list[float] | None:
-    spec = rig.signal_specs(side).get("torque")
-    if spec is None:
-        return None
-    used = {name.lower() for name in spec.channels}
-    scales = [
-        config.apply(Channel(key)).scale
-        for key, config in sorted(rig.devices[spec.stream].channels.items())
-        if used & {key.lower(), (config.name or key).lower()}
-    ]
-    return [*(factor for row in spec.matrix for factor in row), *scales]
 
 
 def _free(path: Path, overwrite: bool) -> Path:
@@ -166,8 +153,8 @@ def _side(
     calibrated = {meta.side for _, meta in folder.calibrations(home)}
     if len(calibrated) > 1:
         raise ConfigError(
-            f"{who} may be tested on either arm. Add --side left or --side right, or enter {who} "
-            "in the participants table."
+            f"{who} may be tested on either arm. Add --side left or --side right, or enter "
+            f"{who} in the participants table."
         )
     if not any(calibrated):
         warnings.append(
@@ -175,42 +162,6 @@ def _side(
             f"ipsilateral. Enter {who} in the participants table, or give analyze --side."
         )
     return next(iter(calibrated), None)
-
-
-def _calibration(home: Path, side: Side | None, emulated: bool) -> dict[str, Any] | None:
-    """A rehearsal's strength must never set a patient's target."""
-    fitting = (found for found in folder.calibrations(home, side) if found[1].emulated == emulated)
-    own_arm_first = sorted(fitting, key=lambda found: found[1].side != side)
-    return folder.as_calibration(*own_arm_first[0]) if own_arm_first else None
-
-
-def _vet_calibration(meta: Meta, directions: tuple[str, ...], rig: Rig) -> list[str]:
-    calibration = meta.calibration or {"mvt_nm": {}}
-    if missing := [d for d in directions if d not in calibration["mvt_nm"]]:
-        every = " --set directions=all" if missing != ["shoulder_abduction"] else ""
-        arm, option = (f"{meta.side} arm", f" --side {meta.side}") if meta.side else ("arm", "")
-        raise ConfigError(
-            f"{meta.protocol} needs an MVT calibration of {meta.participant}'s {arm} in "
-            f"{', '.join(missing).replace('_', ' ')}, and there is none. First run: cortirig mvt "
-            f'--rig "{rig.path or rig.label}" --participant "{meta.participant}"{option}{every}'
-        )
-    if calibration.get("torque_setup", meta.torque_setup) != meta.torque_setup:
-        raise ConfigError(
-            f"The lever arm, matrix or scale of the load cell in {rig.label} has changed since "
-            f"{meta.participant}'s MVT was measured ({calibration['file']}), so the target would "
-            "be wrong. Undo the change, or calibrate again with cortirig mvt."
-        )
-    warnings = []
-    if calibration.get("side", meta.side) != meta.side:
-        warnings.append(f"The MVT calibration names no arm. It is taken to be the {meta.side}.")
-    day = (calibration.get("measured") or "")[:10]
-    if day and day != datetime.now().date().isoformat():
-        warnings.append(
-            f"The MVT calibration is from {day}. Strength changes: calibrate each visit."
-        )
-    if not all(calibration.get("converged", {}).get(d, True) for d in directions):
-        warnings.append("The efforts of the MVT calibration did not agree; its value is uncertain.")
-    return warnings
 
 
 def _latest(home: Path, protocol: str, side: Side | None, participant: str) -> Path:
@@ -256,7 +207,7 @@ def _plan_resume(
             f"{changed[0]}={meta.settings.get(changed[0])}. Leave out --set."
         )
     check_fits(cls, chosen, rig, meta.side)
-    if (rig.signal_specs(meta.side), _torque_setup(rig, meta.side)) != (
+    if (rig.signal_specs(meta.side), torque_setup(rig, meta.side)) != (
         meta.signals,
         meta.torque_setup,
     ):

@@ -69,12 +69,12 @@ def test_the_arm_comes_from_the_participants_table_and_is_never_guessed(lab):
 
 
 def test_a_calibration_that_names_no_arm_serves_only_where_there_is_no_better(lab):
-    calibrate(lab, 30, None)
+    unnamed = calibrate(lab, 30, None)
     plan = plan_session("abduction-hold", lab, "P01")
     assert (plan.meta.side, mvt_of(plan)) == (None, 30)
     assert "names no arm" in plan_session("abduction-hold", lab, "P01", side="left").warnings[0]
     calibrate(lab, 20, "left")
-    calibrate(lab, 31, None)
+    unnamed.rename(unnamed.with_name("mvt_arm_29990101-000000.h5"))
     assert mvt_of(plan_session("abduction-hold", lab, "P01", side="left")) == 20
 
 
