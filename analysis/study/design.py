@@ -46,7 +46,7 @@ class Entry:
     facts: dict[str, Any] = field(default_factory=dict)
     """What must be the same for sessions to be comparable."""
     significant: bool | None = None
-    warnings: int = 0
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -57,6 +57,8 @@ class Sample:
     method: str
     entries: list[Entry]
     equal_count: int | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    """Those that were asked for; the others have their defaults."""
 
     @property
     def counted(self) -> list[Entry]:

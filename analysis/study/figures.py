@@ -56,6 +56,8 @@ def boxes(axes: Any, groups: dict[str, np.ndarray], colours: Sequence[str]) -> N
     ticks = [f"{textwrap.fill(name, 12)}\nn = {len(own)}" for name, own in groups.items()]
     axes.set_xticks(range(len(groups)), ticks, fontsize=9)
     axes.set_xlim(-0.6, len(groups) - 0.4)
+    if len(levels := np.unique(np.concatenate(list(groups.values())))) == 1:
+        axes.set_yticks(levels)  # or a ceiling of 100 % would get an axis up to 104
 
 
 def bars(section: Section, name: str, keys: Sequence[Key], caption: str = "") -> None:

@@ -157,6 +157,7 @@ def _summary(section: Section) -> dict[str, Any]:
     }
     return {
         "method": section.sample.method,
+        "settings": section.sample.settings,
         "findings": [asdict(finding) for finding in section.findings],
         "equalised_epochs": section.sample.equal_count,
         "groups": groups,

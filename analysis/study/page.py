@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 from urllib.parse import quote
 
@@ -84,12 +85,14 @@ def _design(summary: dict[str, Any]) -> str:
     if not groups:
         return "No session could enter a test."
     count = summary["equalised_epochs"]
+    settings = list_text(f"{key} = {value}" for key, value in summary["settings"].items())
     return (
         f"Group comparisons take one session per participant: {list_text(groups)}. "
         + (f"Every estimate rests on {count} epochs. " if count else "")
+        + (f"Settings: {settings}. " if summary["settings"] else "")
         + "Hemispheres are named by the tested arm: with a paretic arm, contralateral is "
         "ipsilesional. Tests are two-sided, and q is the Benjamini-Hochberg false discovery rate "
-        "within each table. Each session's report has its Methods paragraph."
+        "within each table; bold marks q ≤ 0.05. Each session's report has its Methods paragraph."
     )
 
 
@@ -105,13 +108,20 @@ def _test_cells(section: Section, test: Test) -> dict[str, Any]:
             notes.insert(0, f"{label} p = {result.related[name].p_value:.2g}.")
     described = [] if result.statistic_name == "r" else result.groups
     corrected = test.q_value if result.p_adjusted is None else result.p_adjusted
+    statistic = replace(result, effect_size=None).summary()
+    effects = [f"{result.effect_name} = {result.effect_size:.2f}"] if result.effect_size else []
+    if result.estimate_ci:
+        low, high = map(_cell, result.estimate_ci)
+        what = "" if result.statistic_name == "r" else f"difference {_cell(result.estimate)}, "
+        effects.append(f"{what}95 % CI {low} to {high}")
     return cells | {
         "reason": "",
         "groups": [
             f"{group.name}: {_cell(group.mean)} ± {_cell(group.sd)} ({group.n})"
             for group in described
         ],
-        "result": f"{_TEST_NAMES[result.test]}: {result.summary()}",
+        "result": f"{_TEST_NAMES[result.test]}: {statistic}".replace(" = ", "\xa0=\xa0"),
+        "effects": effects,
         "notes": " ".join(notes),
         "pools_visits": test.pools_visits,
         "q": "" if test.q_value is None else f"{test.q_value:.2g}",

@@ -109,6 +109,7 @@ class _Work:
         jobs = {}
         for sample in samples:
             key, settings = papers[sample.method].count_setting, shares[sample.method]
+            sample.settings = settings
             choose_entries(sample, settings.get(key or ""))
             if key is None or (key in settings and settings[key] is None):
                 sample.equal_count = None
@@ -192,7 +193,7 @@ def _read_results(entry: Entry, paper: Paper) -> None:
     results = json.loads((entry.folder / "results.json").read_text(encoding="utf-8"))
     entry.values = paper.measures(results, entry)
     entry.facts |= {"protocol": entry.session.protocol} | {key: results[key] for key in paper.alike}
-    entry.significant, entry.warnings = results["significant"], len(results["warnings"])
+    entry.significant, entry.warnings = results["significant"], results["warnings"]
 
 
 def _nothing_to_analyse(study: Path, method: str | None, problems: Sequence[Problem]) -> str:

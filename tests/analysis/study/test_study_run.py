@@ -68,6 +68,7 @@ def test_the_table_has_each_planted_delay_by_hemisphere_from_equal_counts(first_
         own = (folder / "results" / row["folder"] / "results.json").read_text(encoding="utf-8")
         assert json.loads(own)["epochs_used"] == 36
     assert results["analyses"]["mplv"]["findings"][0]["shown"]
+    assert results["analyses"]["mplv"]["settings"] == QUICK
 
 
 def test_broken_files_are_listed_in_a_report_that_shows_names_as_text(first_run):
@@ -77,6 +78,7 @@ def test_broken_files_are_listed_in_a_report_that_shows_names_as_text(first_run)
     assert "Too few epochs" in short["reason"]
     page = (folder / "results" / "report.html").read_text(encoding="utf-8")
     assert "S3/broken.h5" in page
+    assert "no stronger than chance" in page  # a session's own warning
     assert "&lt;b&gt;S1" in page
     assert "<b>S1" not in page
 
