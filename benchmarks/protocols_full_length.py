@@ -107,7 +107,7 @@ def self_initiated(session: Session) -> Iterator[Check]:
 
 def reach(session: Session) -> Iterator[Check]:
     yield "reaches", session.count("completed", "timed_out"), 50, 50
-    yield "onset to target, s", session.between("onset", "completed"), 0.5, 4
+    yield "onset to target, s", session.between("onset", "completed"), 1.2, 4
     rests = session.between("completed|timed_out|failed", "cue")
     yield "rest, s", rests[rests < 60], 20, 23
     yield "breaks", (rests > 60).sum(), 4, 4
