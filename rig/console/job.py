@@ -43,5 +43,10 @@ class Job(BaseModel):
         )  # fmt: skip
 
 
+def warnings_of(plan: "SessionPlan") -> list[str]:
+    """Less those about unfinished recordings, which the participant's page offers."""
+    return [text for text in plan.warnings if "cortirig recover" not in text]
+
+
 def results_folder(recording: Path) -> Path:
     return recording.with_suffix(".results")

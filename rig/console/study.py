@@ -11,13 +11,15 @@ from rig.recording.reader import open_recording
 from rig.session import folder
 from rig.signals import Side
 
+_SIDES: dict[str, Side | None] = {"left": "left", "right": "right", "arm": None}
+
 
 @dataclass(frozen=True)
 class Unfinished:
     path: Path
     participant: str
     protocol: str
-    side: Side
+    side: Side | None
     began: str
     cut_off: bool
     """Its journal is still to be made into a file. Otherwise it was stopped early."""
@@ -37,13 +39,12 @@ def unfinished_sessions(rig: Rig, participant: str = "") -> list[Unfinished]:
 def describe(path: Path) -> Unfinished | None:
     """From its name alone: reading a long journal would hold the window up."""
     parts = path.stem.rsplit("_", 2)
-    if len(parts) < 3 or parts[1] not in ("left", "right"):
+    if len(parts) < 3 or parts[1] not in _SIDES:
         return None
     stamp = parts[2]
     began = f"{stamp[:4]}-{stamp[4:6]}-{stamp[6:8]} {stamp[9:11]}:{stamp[11:13]}"
-    side: Side = "left" if parts[1] == "left" else "right"
     who, protocol = unquote(path.parent.name), unquote(parts[0])
-    return Unfinished(path, who, protocol, side, began, journal_path(path).exists())
+    return Unfinished(path, who, protocol, _SIDES[parts[1]], began, journal_path(path).exists())
 
 
 def _was_left_early(path: Path) -> bool:

@@ -18,6 +18,7 @@ from rig.participants import (
     read_participants,
 )
 from rig.runtime import Runtime
+from rig.session.mirror import emulator_port
 
 STUDIES = {
     "abduction-hold": "Shoulder abduction, held",
@@ -41,6 +42,11 @@ def training_rig(study: str = "abduction-hold") -> Path:
         ):
             add_participant(path.with_name("participants.csv"), person)
     return path
+
+
+def is_emulated(rig: Rig | None) -> bool:
+    """Whether `cortirig emulate` is serving it."""
+    return rig is not None and emulator_port(rig) is not None
 
 
 @contextmanager

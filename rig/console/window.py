@@ -23,7 +23,7 @@ from rig.console.pages.rig_choice import RigPage, remember_rig
 from rig.console.pages.session import SessionPage
 from rig.console.pages.setup import MvtPage, ProtocolPage, ask_for_protocol_file
 from rig.console.study import Unfinished
-from rig.console.training import training_rig
+from rig.console.training import is_emulated, training_rig
 from rig.console.wire import Message
 from rig.electrodes import site_position
 from rig.errors import CortirigError
@@ -80,7 +80,7 @@ class ConsoleWindow(QWidget):
         self.protocol.start.connect(self._launch)
         self.results.resume.connect(self._resume)
         self.results.done.connect(
-            lambda: self.go("Protocol" if self._cleared == self._whose() else "Participant")
+            lambda: self.go("Protocol" if self._may_start() else "Participant")
         )
         self.results.next_participant.connect(self._next_participant)
 
@@ -124,10 +124,13 @@ class ConsoleWindow(QWidget):
     def _whose(self) -> tuple[object, ...]:
         return self._rig and self._rig.path, self.participant.participant, self.participant.side
 
+    def _may_start(self) -> bool:
+        return self._cleared == self._whose() and self.participant.side is not None
+
     def _show_header(self) -> None:
         who, side = self.participant.participant, self.participant.side
         steps = {"Study"} | ({"Participant"} if self._rig else set())
-        if self._cleared == self._whose():
+        if self._may_start():
             steps |= {"Pre-flight", "Protocol"} | ({"MVT"} if self._has_torque() else set())
         if self.results.recording:
             steps.add("Results")
@@ -137,7 +140,7 @@ class ConsoleWindow(QWidget):
         parts += [f"visit {visit}"] if parts and visit is not None else []
         parts += [Path(self.session.link.job.protocol).stem] if self.session else []
         self.header.who.setText("  ·  ".join(parts))
-        self.header.training.setVisible(self._training)
+        self.header.training.setVisible(self._training or is_emulated(self._rig))
 
     def _has_torque(self) -> bool:
         return bool(self._rig and self._rig.torque)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from rig.console.job import Job, results_folder
+from rig.console.job import Job, results_folder, warnings_of
 from rig.errors import CortirigError
 from rig.progress import Progress
 
@@ -54,7 +54,7 @@ def _run(job: Job, bridge: "Bridge") -> Report:
 
     with equipment(job) as (rig, runtime):
         plan = job.plan(rig)
-        for warning in plan.warnings if job.recording else plan.meta.warnings:
+        for warning in warnings_of(plan):
             bridge.message(f"Warning: {warning}")
         for stored in plan.earlier.trials():
             bridge.trial(Trial.from_json(stored))

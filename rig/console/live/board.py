@@ -16,7 +16,7 @@ from rig.console.live.scalp import ScalpPanel, SignalQuality
 from rig.console.live.spectrum import CoherencePanel
 from rig.console.live.traces import Channels, EegPanel, EmgPanel
 
-_JUDGE_EVERY_S = 1.0
+_REVIEW_EVERY_S = 0.25
 
 
 class Board(QWidget):
@@ -26,7 +26,7 @@ class Board(QWidget):
         self, feed: Feed, display: DisplayConfig, executor: Executor, log: QPlainTextEdit
     ) -> None:
         super().__init__()
-        self._feed, self._judge_at = feed, 0.0
+        self._feed, self._review_at = feed, 0.0
         self._faulty: Channels = set()
         self.quality = SignalQuality(feed, executor)
         self.eeg = EegPanel(feed, feed.eeg_device) if feed.eeg_device else None
@@ -40,7 +40,7 @@ class Board(QWidget):
 
         seen = style.Card().fill(style.label("The participant sees", "heading"), (self.mirror, 1))
         columns = [
-            ([(self.eeg, 10), (self.emg, min(2 + len(feed.muscles), 10)), (log, 0)], 46),
+            ([(self.eeg, 10), (self.emg, min(2 + len(feed.muscles), 8)), (log, 0)], 46),
             ([(self.task, 1), (self.coherence, 1)], 32),
             ([(seen, 2), (self.scalp, 3), (self.devices, 0)], 22),
         ]
@@ -58,10 +58,11 @@ class Board(QWidget):
         self.setLayout(layout)
 
     def refresh(self) -> None:
-        if (now := time.perf_counter()) >= self._judge_at:
-            self._judge_at = now + _JUDGE_EVERY_S
+        if (now := time.perf_counter()) >= self._review_at:
+            self._review_at = now + _REVIEW_EVERY_S
             self.quality.update()
             self.scalp.refresh()
+            self.devices.refresh(self._feed)
             faults = self.quality.channels.items()
             self._faulty = {key for key, found in faults if found.fault not in (None, "mains")}
         faulty = self._faulty | self._feed.marked
@@ -72,7 +73,6 @@ class Board(QWidget):
         for panel in filter(None, (self.task, self.coherence)):
             panel.refresh()
         self.mirror.show_cue(self._feed.cue)
-        self.devices.refresh(self._feed)
 
 
 def _task_panel(feed: Feed) -> EffortsPanel | ReachPanel | TorquePanel | None:

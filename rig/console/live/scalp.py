@@ -35,16 +35,21 @@ class SignalQuality:
 
     def __init__(self, feed: Feed, executor: Executor) -> None:
         self.channels: dict[Key, ChannelQuality] = {}
-        self._feed, self._executor = feed, executor
+        self._feed, self._executor, self._due_s = feed, executor, 0.0
         self._work: Future[dict[Key, ChannelQuality]] | None = None
 
     def update(self) -> None:
-        if self._work and not self._work.done():
-            return
-        found, silent = self._work.result() if self._work else {}, self._feed.silent
-        self.channels = {key: quality for key, quality in found.items() if key[0] not in silent}
-        latest = {name: buffer.last(_JUDGED_S) for name, buffer in self._feed.buffers.items()}
-        self._work = self._executor.submit(self._assess, latest)
+        feed = self._feed
+        if self._work and self._work.done():
+            work, self._work = self._work, None
+            self.channels = work.result()
+        if silent := feed.silent:
+            self.channels = {key: one for key, one in self.channels.items() if key[0] not in silent}
+        now_s = feed.status.elapsed_s if feed.status else 0.0
+        if self._work is None and (now_s >= self._due_s or not self.channels):
+            self._due_s = now_s + _JUDGED_S
+            latest = {n: b.last(_JUDGED_S) for n, b in feed.buffers.items() if n not in silent}
+            self._work = self._executor.submit(self._assess, latest)
 
     def _assess(self, latest: dict[str, np.ndarray]) -> dict[Key, ChannelQuality]:
         feed, found = self._feed, {}
@@ -147,6 +152,7 @@ class ScalpPanel(style.Card):
     def __init__(self, feed: Feed, quality: SignalQuality) -> None:
         super().__init__()
         self._feed, self._quality = feed, quality
+        self._shown: object = None
         self.map = ScalpMap(feed, quality)
         self.summary = style.label(wrap=True)
         self.fill(style.label("Signal quality", "heading"), (self.map, 1), self.summary)
@@ -167,4 +173,6 @@ class ScalpPanel(style.Card):
             self.summary.setText(text)
             colour = style.RED if lines else style.GREEN if judged else style.DIM
             self.summary.setStyleSheet(f"font-size: 12px; color: {colour}")
-        self.map.update()
+        if (shown := (troubles, judged)) != self._shown:
+            self._shown = shown
+            self.map.update()

@@ -50,9 +50,11 @@ class Traces(QWidget):
         wanted, now = View(**view, **{key: max(px, 8) for key, px in size.items()}), self.envelope
         if now is None or (now.view, now.breaks) != (wanted, self._buffer.breaks):
             now = self.envelope = Envelope(self._buffer, wanted)
+            self._names = names
+            self.update()
         now.advance()
-        self._names = names
-        self.update()
+        # Writing the names again would cost more than the traces do.
+        self.update(self.rect().adjusted(self._left_px, 0, 0, 0))
 
     def _area(self) -> QRectF:
         return QRectF(self.rect().adjusted(self._left_px, _TOP_PX, 0, -_BOTTOM_PX))
@@ -71,7 +73,8 @@ class Traces(QWidget):
             image.setColorTable(_INKS)
             painter.drawImage(area, image)
             painter.setFont(self._font)
-            self._paint_names(painter, area, view)
+            if event and event.rect().left() < self._left_px:
+                self._paint_names(painter, area, view)
             self._paint_times(painter, area, self.envelope)
             if self._device in self._feed.silent:
                 painter.fillRect(area, _VEIL)

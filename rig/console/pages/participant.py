@@ -144,7 +144,7 @@ class ParticipantPage(Page):
         self._unfinished = unfinished_sessions(self._rig, listed.id if listed else "")
         self.unfinished.show_rows(
             [
-                (u.participant, u.protocol, u.side, u.began,
+                (u.participant, u.protocol, u.side or "", u.began,
                  "Cut off" if u.cut_off else "Stopped early")
                 for u in self._unfinished
             ]

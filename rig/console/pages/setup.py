@@ -8,9 +8,10 @@ from PyQt6.QtWidgets import QFileDialog, QListWidget, QListWidgetItem, QWidget
 
 from rig.config.model import Rig
 from rig.console import style
-from rig.console.job import Job
+from rig.console.job import Job, warnings_of
 from rig.console.pages.base import Page
 from rig.console.pages.settings_form import SettingsForm
+from rig.console.training import is_emulated
 from rig.errors import CortirigError
 from rig.protocol import describe
 from rig.protocol.loading import check_fits, load_protocol, protocol_names
@@ -53,7 +54,7 @@ class _SetupPage(Page):
             self.duration.clear()
             return None
         assert plan.protocol and plan.settings
-        self.notice.say("\n".join(plan.meta.warnings), "warn")
+        self.notice.say("\n".join(warnings_of(plan)), "warn")
         length = describe.duration(plan.protocol, plan.settings)
         self.duration.setText(f"About {length} without failed trials" * bool(plan.duration_s))
         return job
@@ -113,7 +114,8 @@ def _calibration_in_force(rig: Rig, job: Job) -> tuple[str, bool]:
     """Its description, and whether it is today's and its efforts agreed."""
     home = folder.participant_folder(rig, job.participant)
     metas = (meta for _, meta in folder.calibrations(home, job.side))
-    meta = next((meta for meta in metas if meta.emulated == job.training), None)
+    emulated = job.training or is_emulated(rig)
+    meta = next((meta for meta in metas if meta.emulated == emulated), None)
     if meta is None or meta.result is None:
         return f"The {job.side} arm of {job.participant} has not been calibrated yet.", False
     strengths = meta.result["mvt_nm"].items()

@@ -2,12 +2,12 @@ import sys
 from contextlib import suppress
 
 import pytest
-from support.console import QuickSessions, idle, wait_for
 
 from rig.console.announcement import running_sessions
 from rig.console.link import SessionLink
 from rig.console.window import ConsoleWindow
 from rig.operator import Command
+from support.console import QuickSessions, idle, wait_for
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.sessions import hold, hold_rig
 
 from analysis import analyze
 from analysis.coherence import pipeline
@@ -14,6 +13,7 @@ from rig.console.live.feed import Feed
 from rig.console.outbox import Outbox
 from rig.console.wire import Decoder
 from rig.operator import Command
+from support.sessions import hold, hold_rig
 
 SETTINGS = {"trials": 3, "rest_s": 1, "hold_s": 5, "instructions_s": 0, "tolerance": 0.2}
 

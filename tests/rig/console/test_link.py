@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.processes import wait_for
 
 from rig.console.announcement import announcement_file, running_session
 from rig.console.bridge import GONE, Bridge
@@ -17,6 +16,7 @@ from rig.errors import CortirigError
 from rig.operator import Command
 from rig.session.observer import Block
 from rig.streams import Channel, StreamInfo
+from support.processes import wait_for
 
 
 @pytest.fixture

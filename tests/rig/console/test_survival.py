@@ -7,9 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from support.console import answer, click, idle, open_dialog, status, wait_for
-from support.counting import WRAP
-from support.processes import CORTIRIG
 
 from rig import open_recording
 from rig.console.bridge import FROZEN, GONE
@@ -17,6 +14,9 @@ from rig.console.job import Job
 from rig.console.training import training_rig
 from rig.recording.log import read_log
 from rig.recording.paths import recording_path
+from support.console import answer, click, idle, open_dialog, status, wait_for
+from support.counting import WRAP
+from support.processes import CORTIRIG
 
 COUNTING_WORKER = f"""
 import sys

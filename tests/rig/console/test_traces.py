@@ -4,7 +4,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support.console import wait_for
 
 from rig.console.live import envelope
 from rig.console.live.buffer import StreamBuffer
@@ -13,6 +12,7 @@ from rig.console.live.feed import Feed
 from rig.console.live.scalp import ScalpPanel, SignalQuality
 from rig.session.observer import DeviceStatus, Status
 from rig.streams import Channel, StreamInfo
+from support.console import wait_for
 
 RATE = 2000
 TIMES = np.arange(5 * RATE) / RATE

@@ -7,6 +7,12 @@ import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QComboBox, QLineEdit
+
+from rig import open_recording
+from rig.console.training import training_rig
+from rig.cues.values import TorqueBar
+from rig.participants import read_participants
+from rig.recording.paths import journal_path
 from support.console import (
     answer,
     click,
@@ -18,12 +24,6 @@ from support.console import (
     wait_for,
     wait_for_state,
 )
-
-from rig import open_recording
-from rig.console.training import training_rig
-from rig.cues.values import TorqueBar
-from rig.participants import read_participants
-from rig.recording.paths import journal_path
 
 ESC = Qt.Key.Key_Escape
 
@@ -175,7 +175,7 @@ def test_an_alarm_says_what_to_do_and_a_cut_off_session_is_resumed(open_console,
     wait_for(lambda: "Start ActiView" in page.alarm.text())
     assert page.alarm.isVisible() and page.standing.state.text() == "ALARM"
     assert not page.buttons["continue"].isEnabled()
-    assert page.board.devices.rows["eeg"][1].text() == "NO SIGNAL"
+    wait_for(lambda: page.board.devices.rows["eeg"][1].text() == "NO SIGNAL")
     wait_for(lambda: page.board.scalp.summary.text() == "No signal: eeg")
     assert not any(device == "eeg" for device, _ in page.board.quality.channels)
     quick.fault("unplug", False)
