@@ -151,9 +151,9 @@ def behaviour_summary(torque: Levels | None, emg: Levels | None) -> dict[str, pd
         return pd.DataFrame(
             {
                 what: [muscle_text(name) for name in levels.traces.names],
-                levels.unit: levels.absolute.mean(axis=0).round(2) + 0.0,  # no minus zero
-                share: levels.percent.mean(axis=0).round(1) + 0.0,
-                "SE": standard_error(levels.percent).round(2),
+                levels.unit: levels.absolute.mean(axis=0),
+                share: levels.percent.mean(axis=0),
+                "SE": standard_error(levels.percent),
             }
         )
 

@@ -20,10 +20,10 @@ def pair_text(pair: dict[str, Any]) -> str:
 
 
 def place_text(peak: dict[str, Any]) -> str:
-    """Such as "D19, near the site C3 (contralateral)"."""
+    """Such as "near C3, on channel D19 (contralateral)": a pin's name may look like a site's."""
     channel, site = peak["channel"], peak["site"]
     words = [peak["relation"] or peak["hemisphere"], peak["lesion_relation"]]
-    where = channel if channel == site else f"{channel}, near the site {site}"
+    where = channel if channel == site else f"near {site}, on channel {channel}"
     return f"{where} ({', '.join(filter(None, words))})"
 
 
