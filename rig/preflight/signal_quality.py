@@ -20,6 +20,7 @@ _MAINS_RMS_V = 25e-6
 _COMMON_MAINS_RMS_V = 250e-6
 _FEWEST_FOR_A_REFERENCE = 8
 _PIECE_S = 0.5
+_ENOUGH_HZ = 1000
 _SD_PER_MAD = 1.4826
 
 
@@ -48,7 +49,9 @@ def assess_channels(
     if len(raw) < 4 or not columns:
         return []
     channels = [info.channels[i] for i in columns]
-    counts = raw[:, columns].astype(float)
+    # Skipping samples changes neither a size nor the mains, and spares memory at high rates.
+    step = max(int(info.rate // _ENOUGH_HZ), 1)
+    counts, rate = raw[::step, columns].astype(float), info.rate / step
     finite = np.isfinite(counts).all(axis=0)
     counts[:, ~finite] = 0
     low, high = np.array([channel.limits or (-np.inf, np.inf) for channel in channels]).T
@@ -56,7 +59,7 @@ def assess_channels(
     flat = finite & (np.ptp(counts, axis=0) == 0)
     values = counts * info.scales[columns] + info.offsets[columns]
     sizes = np.abs(np.median(values, axis=0))
-    own_rms, own_mains = _amplitudes(values, info.rate, mains_hz)
+    own_rms, own_mains = _amplitudes(values, rate, mains_hz)
 
     live = finite & ~railed & ~flat
     scalp = live & np.array([channel.kind == "eeg" for channel in channels])
@@ -70,7 +73,7 @@ def assess_channels(
             difference = (counts[:, [first, second]] * info.scales[pair]) @ (1, -1)
             values[:, first] = values[:, second] = difference
             flat[[first, second]] = np.ptp(difference) == 0
-    rms, mains = _amplitudes(values, info.rate, mains_hz)
+    rms, mains = _amplitudes(values, rate, mains_hz)
 
     def fault(k: int, channel: Channel) -> Fault | None:
         if finite[k] and railed[k]:
