@@ -1,5 +1,6 @@
 """Make the process fit for a session: prompt threads, and Ctrl-C as a clean stop."""
 
+import ctypes
 import gc
 import signal
 import sys
@@ -9,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _SWITCH_INTERVAL_S = 0.0002
+_CONTINUOUS, _SYSTEM_AND_DISPLAY = 0x80000000, 0x3
 
 
 @contextmanager
@@ -31,7 +33,21 @@ def prompt_threads() -> Iterator[None]:
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     gc.freeze()
     try:
-        yield
+        with _windows_alert():
+            yield
     finally:
         gc.unfreeze()
         sys.setswitchinterval(before)
+
+
+@contextmanager
+def _windows_alert() -> Iterator[None]:
+    """Windows wakes a waiting thread only every 16 ms, and sleeps when nobody touches a key."""
+    with ExitStack() as undo:
+        if sys.platform == "win32":
+            timers, kernel = ctypes.windll.winmm, ctypes.windll.kernel32
+            timers.timeBeginPeriod(1)
+            undo.callback(timers.timeEndPeriod, 1)
+            kernel.SetThreadExecutionState(ctypes.c_uint(_CONTINUOUS | _SYSTEM_AND_DISPLAY))
+            undo.callback(kernel.SetThreadExecutionState, ctypes.c_uint(_CONTINUOUS))
+        yield
