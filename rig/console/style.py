@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QColor, QPalette
 from PyQt6.QtWidgets import (
+    QApplication,
     QBoxLayout,
     QFrame,
     QHBoxLayout,
@@ -19,6 +20,8 @@ from PyQt6.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
+
+from rig.config.display import DisplayConfig
 
 INK, DIM, LINE, PAPER, CARD = "#1c2530", "#566273", "#d3dae3", "#eef1f5", "#ffffff"
 BLUE, GREEN, AMBER, RED, PURPLE = "#0b63b6", "#1b7f5c", "#b36b00", "#c5221f", "#8a3fa8"
@@ -75,6 +78,12 @@ def palette() -> QPalette:
     colours.setColor(QPalette.ColorRole.Highlight, QColor(BLUE))
     colours.setColor(QPalette.ColorRole.HighlightedText, QColor(CARD))
     return colours
+
+
+def shares_screen(widget: QWidget, display: DisplayConfig) -> bool:
+    """Whether the participant's window opens on the screen that this is on."""
+    screens = QApplication.screens()
+    return screens[min(display.screen, len(screens) - 1)] is widget.screen()
 
 
 def for_the_console(text: str) -> str:

@@ -79,7 +79,7 @@ def wait_for_state(window, *states):
 class _PacedRuntime(VirtualRuntime):
     """Virtual time, held back to a speed at which an operator can follow."""
 
-    speed = 5.0
+    speed = 8.0
 
     def _advance(self, end):
         before, began = self.now(), time.perf_counter()

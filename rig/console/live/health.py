@@ -38,7 +38,7 @@ class Standing(style.Card):
         self.bar.setValue(done if planned else 0)
         self.bar.setFormat(f"{done} of {planned} trials done" if planned else f"{done} done")
         self.counts.setText(f"{status.trials_discarded} discarded")
-        left = "" if status.remaining_s is None else f", about {_clock(status.remaining_s)} left"
+        left = f", about {_clock(status.remaining_s)} left" if status.remaining_s else ""
         self.times.setText(f"{_clock(status.elapsed_s)} recorded{left}")
 
     def show_progress(self, stage: str, percent: int) -> None:

@@ -67,7 +67,7 @@ class CoherencePanel(style.Card):
                 item.setData(spectrum.frequencies_hz[shown], spectrum.coherence[shown])
                 highest = max(highest, np.nan_to_num(spectrum.coherence[shown]).max(initial=0))
         self.limit.setVisible(bool(spectra))
-        text, trouble = "It appears after the first good trial. Practice does not count.", ""
+        text, trouble = "It appears after the next good trial. Practice does not count.", ""
         if spectrum := next(iter(spectra.values()), None):
             limit = spectrum.limit(SETTINGS.alpha)
             self.limit.setValue(limit)

@@ -166,8 +166,9 @@ class ParticipantPage(Page):
             self.listing.say(
                 f"The table has the {listed.side} arm for {who}. Are you sure?", "warn"
             )
-        elif who and not listed:
-            self.listing.say(f"{who} is new, and will be added to the participants table.", "")
+        elif who:
+            new = f"{who} is new, and will be added to the participants table. " * (not listed)
+            self.listing.say((new + "Choose the tested arm." * (not self.side)).strip(), "")
         else:
             self.listing.say()
         self.next.setText("Add, then pre-flight" if who and not listed else "Next: pre-flight")

@@ -169,6 +169,9 @@ class SessionPage(QWidget):
             self.board.scalp.map.chosen.connect(self._ask_channel)
             self._layout.replaceWidget(self._waiting, self.board)
             self._waiting.hide()
+            # The participant's window took the keyboard as it opened.
+            if not style.shares_screen(self, self._display):
+                self.activateWindow()
         self._show_status(now)
         self.board.refresh()
 

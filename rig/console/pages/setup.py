@@ -18,6 +18,10 @@ from rig.protocol.loading import check_fits, load_protocol, protocol_names
 from rig.session import folder
 
 _TYPING_PAUSE_MS = 400
+_COVERED = (
+    "The participant's window will cover this console and its alarms. Give it a monitor of its "
+    "own: set screen = 1 under [display] in the rig file."
+)
 
 
 class _SetupPage(Page):
@@ -54,7 +58,9 @@ class _SetupPage(Page):
             self.duration.clear()
             return None
         assert plan.protocol and plan.settings
-        self.notice.say("\n".join(warnings_of(plan)), "warn")
+        display = rig.display
+        is_covered = not job.training and display.fullscreen and style.shares_screen(self, display)
+        self.notice.say("\n".join([*warnings_of(plan), *[_COVERED] * is_covered]), "warn")
         length = describe.duration(plan.protocol, plan.settings)
         self.duration.setText(f"About {length} without failed trials" * bool(plan.duration_s))
         return job

@@ -1,6 +1,7 @@
 import sys
 from contextlib import suppress
 
+import matplotlib
 import pytest
 
 from rig.console.announcement import running_sessions
@@ -13,6 +14,8 @@ from support.console import QuickSessions, idle, wait_for
 @pytest.fixture(autouse=True)
 def home(tmp_path, monkeypatch):
     """The console keeps its files in the home folder. No session outlives its test."""
+    # Or each child process would list the fonts again.
+    monkeypatch.setenv("MPLCONFIGDIR", matplotlib.get_cachedir())
     for variable in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(variable, str(tmp_path))
     yield tmp_path
