@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from analysis.run import run_method
-from mocks.cohort import simulate_cohort
+from mocks.cohort import DEFAULT_STUDIES, simulate_cohort
 from rig import open_recording
 from rig.electrodes import site_position
 
@@ -135,6 +135,15 @@ def judge(files: list[Path]) -> bool:
     return all_met
 
 
+def simulate(folder: Path, size: int) -> list[Path]:
+    """Reaching has the paper's 50 trials, since its rejection rules leave only about half."""
+    others = [study for study in DEFAULT_STUDIES if study != "reach"]
+    return [
+        *simulate_cohort(folder / "others", others, size=size),
+        *simulate_cohort(folder / "reach", ["reach"], size=size, settings={"trials": 50}),
+    ]
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="simulated sessions to use instead")
@@ -142,7 +151,7 @@ def main() -> int:
     arguments = parser.parse_args()
     print("Found, with what was planted in brackets; ! marks a miss.")
     with tempfile.TemporaryDirectory() as folder:
-        return 0 if judge(arguments.files or simulate_cohort(folder, size=arguments.size)) else 1
+        return 0 if judge(arguments.files or simulate(Path(folder), arguments.size)) else 1
 
 
 if __name__ == "__main__":

@@ -59,8 +59,8 @@ class BlinkRule:
             return list(reasons)
         if found.sum() > _NOTABLE_SHARE * found.size:
             self._request.warn(
-                f"Blinks cost {found.sum()} of {found.size} epochs. A blink has little power above "
-                "8 Hz; --set blink_uv=none keeps them."
+                f"Blinks cost {found.sum()} of {found.size} epochs, so weak effects may be missed. "
+                "--set blink_uv=none keeps them, but distrust frontal electrodes then."
             )
         if self._limit_uv and self._weights.any():
             self.text = (
