@@ -14,7 +14,7 @@ from rig.console.window import ConsoleWindow
 
 
 def application() -> QApplication:
-    app = QApplication.instance() or QApplication(["Cortirig"])
+    app: object = QApplication.instance() or QApplication(["Cortirig"])
     assert isinstance(app, QApplication)
     app.setStyle("Fusion")
     app.setPalette(style.palette())

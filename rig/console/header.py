@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from PyQt6.QtCore import Qt, pyqtSignal
+from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QFrame
 
 from rig.console import style
@@ -11,7 +11,7 @@ STEPS = ("Study", "Participant", "Pre-flight", "MVT", "Protocol", "Session", "Re
 
 
 class Header(QFrame):
-    chosen = pyqtSignal(str)
+    chosen = style.Signal(str)
 
     def __init__(self) -> None:
         super().__init__()

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import Qt, pyqtSignal
 from PyQt6.QtGui import QColor, QPalette
 from PyQt6.QtWidgets import (
     QApplication,
@@ -22,6 +22,9 @@ from PyQt6.QtWidgets import (
 )
 
 from rig.config.display import DisplayConfig
+
+Signal: Callable[..., pyqtSignal] = pyqtSignal
+"""PyQt's stubs demand an argument that is optional."""
 
 INK, DIM, LINE, PAPER, CARD = "#1c2530", "#566273", "#d3dae3", "#eef1f5", "#ffffff"
 BLUE, GREEN, AMBER, RED, PURPLE = "#0b63b6", "#1b7f5c", "#b36b00", "#c5221f", "#8a3fa8"

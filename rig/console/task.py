@@ -14,7 +14,7 @@ class Task(QObject):
     """Runs one job at a time, and shows `bar` meanwhile. A result with "error" is a failure."""
 
     def __init__(self, bar: QProgressBar) -> None:
-        super().__init__(bar)
+        super().__init__(bar)  # type: ignore[arg-type]  # The stubs want a parent of this class.
         self._bar = bar
         self._process: QProcess | None = None
         bar.hide()

@@ -39,7 +39,7 @@ class Board(QWidget):
         self.scalp, self.devices = ScalpPanel(feed, self.quality), Devices()
 
         seen = style.Card().fill(style.label("The participant sees", "heading"), (self.mirror, 1))
-        columns = [
+        columns: list[tuple[list[tuple[QWidget | None, int]], int]] = [
             ([(self.eeg, 10), (self.emg, min(2 + len(feed.muscles), 8)), (log, 0)], 46),
             ([(self.task, 1), (self.coherence, 1)], 32),
             ([(seen, 2), (self.scalp, 3), (self.devices, 0)], 22),

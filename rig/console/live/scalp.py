@@ -4,7 +4,7 @@ import html
 from concurrent.futures import Executor, Future
 
 import numpy as np
-from PyQt6.QtCore import QPointF, QRectF, Qt, pyqtSignal
+from PyQt6.QtCore import QPointF, QRectF, Qt
 from PyQt6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
 from PyQt6.QtWidgets import QWidget
 
@@ -76,7 +76,7 @@ class SignalQuality:
 
 
 class ScalpMap(QWidget):
-    chosen = pyqtSignal(str, str)
+    chosen = style.Signal(str, str)
 
     def __init__(self, feed: Feed, quality: SignalQuality) -> None:
         super().__init__()

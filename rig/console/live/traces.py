@@ -46,8 +46,8 @@ class Traces(QWidget):
 
     def show_view(self, names: Sequence[str], **view: Any) -> None:
         area, ratio = self._area(), self.devicePixelRatioF()
-        size = {"width": int(area.width() * ratio), "height": int(area.height() * ratio)}
-        wanted, now = View(**view, **{key: max(px, 8) for key, px in size.items()}), self.envelope
+        width, height = (max(int(px * ratio), 8) for px in (area.width(), area.height()))
+        wanted, now = View(**view, width=width, height=height), self.envelope
         if now is None or (now.view, now.breaks) != (wanted, self._buffer.breaks):
             now = self.envelope = Envelope(self._buffer, wanted)
             self._names = names
@@ -66,10 +66,9 @@ class Traces(QWidget):
                 return
             self.frames += 1
             area, view = self._area(), self.envelope.view
-            image = QImage(
-                self.envelope.picture.data, view.width, view.height, view.width,
-                QImage.Format.Format_Indexed8,
-            )  # fmt: skip
+            pixels: Any = self.envelope.picture.data
+            size = view.width, view.height
+            image = QImage(pixels, *size, view.width, QImage.Format.Format_Indexed8)
             image.setColorTable(_INKS)
             painter.drawImage(area, image)
             painter.setFont(self._font)

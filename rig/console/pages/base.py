@@ -1,6 +1,5 @@
 """What the pages before and after a session share."""
 
-from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QWidget
 
 from rig.console import style
@@ -11,7 +10,7 @@ _WIDEST_PX = 1240
 class Page(QWidget):
     """A title, a line of advice, a body, a notice for errors and a row of buttons."""
 
-    done = pyqtSignal()
+    done = style.Signal()
 
     def __init__(self, title: str, advice: str) -> None:
         super().__init__()

@@ -1,6 +1,5 @@
 """Choose or add the participant and the arm; offer what was left unfinished."""
 
-from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QButtonGroup, QComboBox, QFormLayout, QLineEdit, QRadioButton, QSpinBox
 
 from rig.config.model import Rig
@@ -19,9 +18,9 @@ from rig.signals import Side
 
 
 class ParticipantPage(Page):
-    changed = pyqtSignal()
-    resume = pyqtSignal(Unfinished)
-    recover = pyqtSignal(Unfinished)
+    changed = style.Signal()
+    resume = style.Signal(Unfinished)
+    recover = style.Signal(Unfinished)
 
     def __init__(self) -> None:
         super().__init__("Who is here today?", "Choose a participant, or type the ID of a new one.")

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from PyQt6.QtCore import QUrl, pyqtSignal
+from PyQt6.QtCore import QUrl
 from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtWidgets import QProgressBar, QTabWidget, QTextBrowser
 
@@ -64,8 +64,8 @@ class PageView(QTextBrowser):
 
 
 class ResultsPage(Page):
-    resume = pyqtSignal(Unfinished)
-    next_participant = pyqtSignal()
+    resume = style.Signal(Unfinished)
+    next_participant = style.Signal()
 
     def __init__(self) -> None:
         super().__init__("Results", "")

@@ -4,7 +4,6 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
-from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QFileDialog
 
 from rig.console import style
@@ -16,7 +15,7 @@ _REMEMBERED = 8
 
 
 class RigPage(Page):
-    chosen = pyqtSignal(Path, bool)
+    chosen = style.Signal(Path, bool)
     """The rig file, and whether it is for training."""
 
     def __init__(self, training_only: bool) -> None:

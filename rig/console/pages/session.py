@@ -4,7 +4,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from PyQt6.QtCore import Qt, QTimer, pyqtSignal
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QKeySequence, QShortcut
 from PyQt6.QtWidgets import QDialog, QInputDialog, QPlainTextEdit, QPushButton, QWidget
 
@@ -41,7 +41,7 @@ _UNHEARD = (
 class SessionPage(QWidget):
     """For one session. `ended` carries its last message: "ended" or "lost"."""
 
-    ended = pyqtSignal(dict)
+    ended = style.Signal(dict)
 
     def __init__(self, link: SessionLink, display: DisplayConfig) -> None:
         super().__init__()

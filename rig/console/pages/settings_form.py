@@ -2,7 +2,6 @@
 
 from typing import Literal, get_args, get_origin
 
-from PyQt6.QtCore import pyqtSignal
 from PyQt6.QtWidgets import QComboBox, QGridLayout, QLineEdit, QScrollArea
 
 from rig.console import style
@@ -16,7 +15,7 @@ _UNITS = {"s": "s", "m": "m", "nm": "Nm", "deg": "°", "hz": "Hz", "mvt": "× MV
 class SettingsForm(QScrollArea):
     """Values are text, as `--set` takes them. One that is not the protocol's own is tinted."""
 
-    edited = pyqtSignal()
+    edited = style.Signal()
 
     def __init__(self) -> None:
         super().__init__()

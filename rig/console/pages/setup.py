@@ -3,7 +3,7 @@
 from datetime import date
 from pathlib import Path
 
-from PyQt6.QtCore import QTimer, pyqtSignal
+from PyQt6.QtCore import QTimer
 from PyQt6.QtWidgets import QFileDialog, QListWidget, QListWidgetItem, QWidget
 
 from rig.config.model import Rig
@@ -25,7 +25,7 @@ _COVERED = (
 
 
 class _SetupPage(Page):
-    start = pyqtSignal(Job)
+    start = style.Signal(Job)
 
     def __init__(self, title: str, advice: str, start_words: str) -> None:
         super().__init__(title, advice)
