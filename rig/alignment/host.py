@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from math import hypot
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from rig.alignment.fit import fit_clock, robust_sd
 from rig.alignment.placement import Placement, place, with_steps_outside
@@ -12,6 +13,8 @@ from rig.alignment.refusal import CannotAlignError
 from rig.alignment.runs import Run
 
 _SENT_JITTER_S = 0.001
+_LATEST_SEND_S = 0.02
+_NEIGHBOURS = 8
 _SEARCH_MARGIN_S = 3.0
 _UNSEEN_LATENCY_S = 0.01  # even the quickest block took time to arrive, and nothing shows how long
 _UNSEEN_STAMP_ERROR_S = 0.001
@@ -44,6 +47,8 @@ def view_from_host(run: Run, sent: np.ndarray) -> HostView:
     except CannotAlignError as refusal:
         return HostView(run, coarse, None, np.empty(0), str(refusal), notes)
     seconds = run.seconds(edges)
+    prompt = ~_sent_late(times - ratio * seconds)
+    seconds, times = seconds[prompt], times[prompt]
     fit = fit_clock(
         seconds,
         times,
@@ -54,6 +59,20 @@ def view_from_host(run: Run, sent: np.ndarray) -> HostView:
     )
     placed = replace(place(run, fit, "ttl", seconds), pulses=len(edges))
     return HostView(run, coarse, with_steps_outside(placed, coarse, edges), edges, None, notes)
+
+
+def _sent_late(offsets: np.ndarray) -> np.ndarray:
+    """A busy computer raises the line after it noted the time, and may do so several times running.
+
+    Such pulses dip below those on both sides of them, whereas a real step stays.
+    """
+    if len(offsets) < 2 * _NEIGHBOURS:
+        return np.zeros(len(offsets), bool)
+    levels = np.quantile(sliding_window_view(offsets, _NEIGHBOURS), 0.75, axis=1)
+    beyond = np.full(_NEIGHBOURS, np.inf)
+    dips = np.minimum(np.r_[beyond, levels[:-1]], np.r_[levels[1:], beyond]) - offsets
+    least_s = max(1.5 * _SENT_JITTER_S, 3 * robust_sd(np.diff(offsets)))
+    return (dips > least_s) & (dips < _LATEST_SEND_S)
 
 
 def match_run(

@@ -68,7 +68,7 @@ def _session_findings(recording: Recording, valid: int, planned: int | None) -> 
     if planned and valid < planned:
         yield Finding(
             "warn" if 2 * valid >= planned else "fail",
-            f"Only {valid} of {planned} trials are done. Add --resume to the command to go on.",
+            f"Trials done: {valid} of {planned}. Add --resume to the command to go on.",
         )
     elif meta.ending not in (None, "completed"):
         yield Finding("warn", f"It did not run to its end ({meta.ending}).")
@@ -76,7 +76,7 @@ def _session_findings(recording: Recording, valid: int, planned: int | None) -> 
     reference = recording.reference if recording.streams else None
     spans = zip(good.start, good.stop, strict=True)
     if broken := sum(not (reference and reference.covers(*span)) for span in spans):
-        yield Finding("warn", f"{broken} valid trials lack samples; analyses leave those out.")
+        yield Finding("warn", f"Valid trials with a gap, which analyses leave out: {broken}.")
 
 
 def _stream_findings(recording: Recording, stream: StreamQuality) -> Iterator[Finding]:
@@ -86,7 +86,7 @@ def _stream_findings(recording: Recording, stream: StreamQuality) -> Iterator[Fi
         return
     if lost := stream.expected_samples - stream.samples:
         grave = stream.has_biosignals and lost > stream.samples
-        text = f"{name} lacks {lost} samples ({lost / stream.rate:.2f} s)."
+        text = f"{name} lacks {lost} samples ({lost / stream.rate:.3f} s)."
         yield Finding("fail" if grave else "warn", text)
     if stream.triggers_sent != stream.triggers_received:
         text = f"{name} received {stream.triggers_received} of {stream.triggers_sent} triggers."

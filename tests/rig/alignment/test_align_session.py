@@ -260,3 +260,16 @@ def test_any_evidence_gives_rising_times_with_knots_at_every_gap(a, b, sent, ref
         assert (np.diff(timing.knots, axis=0) > 0).all()
         sides = {gap.sample + side for gap in timing.gaps for side in (-1, 0)}
         assert sides | {0, max(stream.samples - 1, 0)} <= set(timing.knots[:, 0])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pulses_that_a_busy_computer_sends_late_are_no_gap_and_hide_no_loss(seed):
+    rng = np.random.default_rng(seed)
+    pulses = pulse_times(rng, 300)
+    late_s = (rng.random(len(pulses)) < 0.15) * rng.uniform(0.0015, 0.005, len(pulses))
+    late_s[:3] = late_s[100:104] = late_s[-3:] = 0.0035
+    eeg = Device("eeg", 2048, 300, 100, outages=[(200, 0.004, "silent")])
+    aligned = align_session([eeg.evidence(rng, pulses)], HOST_ZERO + pulses - late_s, "eeg")
+    (gap,) = aligned.timings["eeg"].gaps
+    assert gap.missing == pytest.approx(eeg.lost[0], abs=1)
+    assert gap.sample == pytest.approx(eeg.cuts[0], abs=5 * 2048)
