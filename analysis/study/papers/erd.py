@@ -17,19 +17,17 @@ from analysis.study.design import Entry, Key
 from analysis.study.papers.base import FEWEST_SURROGATES, Measures, Paper, follow, session_table
 from analysis.study.section import Section, Test, values
 
-_VALIDATED, _PUBLISHED = Key("cross_validated_erd_percent"), Key("published_peak_erd_percent")
+_VALIDATED, _PUBLISHED = Key("cross_validated_erd_percent"), Key("peak_erd_percent")
 _LABELS = {
     "cross_validated_erd_percent": "Cross-validated ERD (%)",
-    "published_peak_erd_percent": "Peak ERD, as published (%)",
-    "peak_erd_percent": "Peak ERD, where significant (%)",
+    "peak_erd_percent": "Peak ERD, as published (%)",
     "mu_hz": "Mu frequency (Hz)",
 }
 _ARMS = ("dominant", "non-dominant")
 
 
 def _measures(results: dict[str, Any], entry: Entry) -> Measures:
-    own = {Key(name): results[name] for name in (_VALIDATED.measure, "peak_erd_percent", "mu_hz")}
-    return own | {_PUBLISHED: results["published"]["peak_erd_percent"]}
+    return {Key(name): results[name] for name in _LABELS}
 
 
 def _of_arm(section: Section, group: str, arm: str, key: Key) -> np.ndarray:

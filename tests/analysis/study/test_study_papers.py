@@ -43,7 +43,7 @@ def test_only_the_papers_difference_counts_as_its_finding(groups, delays, shown,
 
 def test_the_published_erd_table_gives_all_five_published_anovas(shared_data):
     rows = pd.read_csv(shared_data / "published" / "erd.tsv", sep="\t", encoding="utf-8")
-    keys = Key("published_peak_erd_percent"), Key("cross_validated_erd_percent")
+    keys = Key("peak_erd_percent"), Key("cross_validated_erd_percent")
     entries = [
         entry(
             f"P{row.Index}", row.group, dict.fromkeys(keys, row.peak_erd_percent),
