@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,7 @@ _MEDIAL_SITES = {
     "posterior": ("P1", "Pz", "P2", "POz"),
 }
 _COARSEST_RESOLUTION_HZ = 16.0
+_DELAY_AFTER_STROKE_S = 0.09
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ def measure(request: Request[Settings], epochs: Epochs) -> Measured:
     )
     # Nominal centres, so that sessions recorded at different rates share one grid.
     steps_s = np.arange(len(windows.starts)) * (settings.fit_window_s - settings.fit_overlap_s)
-    times_s = np.round(settings.window_s[0] + settings.fit_window_s / 2 + steps_s, 6)
+    times_s = np.round(settings.window_s[0] + settings.fit_window_s / 2 + steps_s, 6).astype(float)
     averaged = in_band(times_s, settings.average_s)
     if not averaged.any():
         raise ConfigError(
@@ -85,7 +87,7 @@ def measure(request: Request[Settings], epochs: Epochs) -> Measured:
         )
     low_hz, high_hz = settings.range_hz
     count = int((high_hz - low_hz) / settings.step_hz + 1e-9) + 1
-    frequencies = np.round(low_hz + settings.step_hz * np.arange(count), 6)
+    frequencies = np.round(low_hz + settings.step_hz * np.arange(count), 6).astype(float)
     coarse = np.union1d(frequencies[:: max(1, round(1 / settings.step_hz))], frequencies[-1:])
 
     order = _order(request, epochs, windows)
@@ -145,6 +147,14 @@ def _order(request: Request[Settings], epochs: Epochs, windows: Windows) -> int:
             f"A model of order {order} at {epochs.rate:.4g} Hz resolves only about "
             f"{resolution_hz:.0f} Hz, so beta and gamma blur into each other and both read too "
             "low. Raise order, or lower model_rate_hz."
+        )
+    elif request.lesion_side and order / epochs.rate < _DELAY_AFTER_STROKE_S:
+        request.warn(
+            f"A model of order {order} at {epochs.rate:.4g} Hz looks back only "
+            f"{1000 * order / epochs.rate:.0f} ms, which can be less than the delay from cortex to "
+            "muscle after stroke, so coherence may read too low. Compare with --set "
+            f"order={math.ceil(_DELAY_AFTER_STROKE_S * epochs.rate)}, and give both groups the "
+            "same order."
         )
     return order
 

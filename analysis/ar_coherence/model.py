@@ -248,7 +248,7 @@ def _has_root_beyond(polynomials: Floats, radius: float | Floats) -> NDArray[np.
 def _cholesky(matrices: Floats) -> Floats:
     """Factor a stack of covariances; a singular one gives NaN and does not fail the rest."""
     try:
-        return np.linalg.cholesky(matrices)
+        return np.asarray(np.linalg.cholesky(matrices), dtype=float)
     except np.linalg.LinAlgError:
         eigenvalues = np.linalg.eigvalsh(matrices)
         singular = eigenvalues[..., 0] <= 1e-13 * eigenvalues[..., -1]
@@ -273,4 +273,4 @@ def _solve(matrices: Floats, targets: Floats) -> Floats:
     if singular.any():
         matrices = np.where(singular[..., None, None], np.eye(matrices.shape[-1]), matrices)
         targets = np.where(singular[..., None, None], np.nan, targets)
-    return np.linalg.solve(matrices, targets)
+    return np.asarray(np.linalg.solve(matrices, targets), dtype=float)

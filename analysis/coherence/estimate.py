@@ -91,7 +91,8 @@ class RunningCoherence:
                 f"The signals have shapes {np.shape(a)} and {np.shape(b)}. "
                 "Give the same samples of both."
             )
-        segments = cut_segments([a, b], self.samples, self.step).reshape(2, -1, self.samples)
+        both = np.array([a, b], dtype=float)
+        segments = cut_segments(both, self.samples, self.step).reshape(2, -1, self.samples)
         if not np.isfinite(segments).all():
             raise CortirigError("The signals have missing values (NaN). Leave those parts out.")
         _, spectra = segment_spectra(segments, self.rate_hz, self.window)
@@ -108,11 +109,11 @@ class RunningCoherence:
                 "coherence of fewer than two is always 1. Give more data or shorter segments."
             )
         power_a, power_b = self._powers / count
+        cross = np.asarray(self._cross / count, dtype=complex)
         effective = effective_segments(count, self.samples, self.step, self.window)
         return CrossSpectrum(
-            self.rate_hz, self.samples, power_a, power_b, self._cross / count, count, effective,
-            self.window,
-        )  # fmt: skip
+            self.rate_hz, self.samples, power_a, power_b, cross, count, effective, self.window
+        )
 
 
 def welch_coherence(

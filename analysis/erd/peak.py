@@ -52,7 +52,7 @@ class Peak:
 def search_frequencies(band_hz: tuple[float, float]) -> Floats:
     """Return the frequencies at which the band is searched, 0.1 Hz apart."""
     steps = int((band_hz[1] - band_hz[0]) / FREQUENCY_STEP_HZ + 1e-9)
-    return np.round(band_hz[0] + FREQUENCY_STEP_HZ * np.arange(steps + 1), 6)
+    return np.round(band_hz[0] + FREQUENCY_STEP_HZ * np.arange(steps + 1.0), 6).astype(float)
 
 
 def find_peak(

@@ -24,7 +24,7 @@ def periodogram(epochs: ArrayLike, rate: float, frequencies_hz: ArrayLike) -> Fl
     potential into the alpha band.
     """
     data = signal.detrend(np.asarray(epochs, dtype=float), axis=-1)
-    angles = 2 * np.pi * np.outer(np.arange(data.shape[-1]) / rate, frequencies_hz)
+    angles = 2 * np.pi * np.outer(np.arange(data.shape[-1]) / rate, np.asarray(frequencies_hz))
     power = (data @ np.cos(angles)) ** 2 + (data @ np.sin(angles)) ** 2
     return 2 * power / (rate * data.shape[-1])
 

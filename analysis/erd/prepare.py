@@ -118,7 +118,7 @@ def read_trials(
 
     def mean_power(pieces: list[_Piece]) -> Floats:
         power = np.mean([piece.band_power for piece in pieces], axis=0)
-        return np.where(weights.any(axis=1)[:, np.newaxis], power, np.nan)
+        return np.where(weights.any(axis=1, keepdims=True), power, np.nan)
 
     stopped = f" and band-stopped at {span_text(hz)}" if (hz := settings.bandstop_hz) else ""
     sentences = (
@@ -206,8 +206,8 @@ def _tense(
         hits = scalp_muscle.tense_trials(
             [piece.muscle_power for piece in kind], watched, settings.muscle_sd,
             settings.muscle_neighbours,
-        ).any(axis=1)  # fmt: skip
-        tense |= {piece.interval.label for piece, hit in zip(kind, hits, strict=True) if hit}
+        )  # fmt: skip
+        tense |= {kind[row].interval.label for row in np.flatnonzero(hits.any(axis=1))}
     left = min(sum(one.interval.label not in tense for one in kind) for kind in (at_rest, moving))
     if left < settings.min_epochs:
         request.warn(

@@ -19,6 +19,7 @@ from analysis.request import Request
 from analysis.result import Plot
 from analysis.steps import sides
 from analysis.steps.spectra import in_band
+from rig.signals import Side
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -74,7 +75,7 @@ def plots(request: Request[Settings], data: Prepared, found: Measured) -> list[P
 def _spectra(request: Request[Settings], data: Prepared, found: Measured) -> Figure:
     figure, ((left, right),) = style.new_figure(1, 2, 3.6, sharey=True)
     rows, best = list(found.sites.values()), found.searched(found.drawn).max(axis=1)
-    shown: dict[str | None, int] = {}
+    shown: dict[Side | None, int] = {}
     for site in np.argsort(-best).tolist():
         hemisphere = data.eeg.hemisphere(rows[site])
         if hemisphere not in shown and (hemisphere or not shown):

@@ -92,7 +92,7 @@ def read_spectra(
     ratio = min(Fraction(settings.resample_hz / reader.rate).limit_denominator(2000), Fraction(1))
     rate_hz = reader.rate * ratio.numerator / ratio.denominator
     samples = round(settings.segment_s * rate_hz)
-    frequencies_hz = np.fft.rfftfreq(samples, 1 / rate_hz)
+    frequencies_hz = np.fft.rfftfreq(samples, 1 / rate_hz).astype(float)
     passed = in_band(frequencies_hz, settings.filter_hz)
 
     labels, sources, amplitudes, spectra = [], [], [], []

@@ -50,9 +50,8 @@ def scalp_map(
         axes.plot(
             *np.array([[-0.15, 0, 0.15], [0.99, 1.15, 0.99]]) * _HEAD_RADIUS, "k", linewidth=1
         )
-        image = axes.scatter(
-            *points[known].T, c=data[known], s=160, cmap=colours, vmin=low, vmax=high
-        )
+        x, y = points[known].T
+        image = axes.scatter(x, y, c=data[known], s=160, cmap=colours, vmin=low, vmax=high)
         axes.set_aspect("equal")
         axes.set_axis_off()
     axes.plot(*points[list(dotted)].T, ".", markersize=2.5, color="white")

@@ -323,9 +323,9 @@ def _survey(
         if stop - first >= 32
         for start in range(first, max(stop - length, first) + 1, length)
     ]
-    picks = (
-        np.unique(np.linspace(0, len(starts) - 1, _SURVEY_WINDOWS).astype(int)) if starts else []
-    )
+    if not starts:
+        return []
+    picks = np.unique(np.linspace(0, len(starts) - 1, _SURVEY_WINDOWS).astype(int))
     return [stream.read(starts[pick], starts[pick] + length, names).T for pick in picks]
 
 

@@ -53,7 +53,7 @@ def notch(data: ArrayLike, rate_hz: float, mains_hz: ArrayLike, harmonics: int =
 
     It rings for about half a second, so read a second of padding.
     """
-    lines = np.unique(np.outer(mains_hz, np.arange(1, harmonics + 1)))
+    lines = np.unique(np.outer(np.asarray(mains_hz), np.arange(1, harmonics + 1)))
     sections = [
         np.concatenate(signal.iirnotch(line, line / _NOTCH_WIDTH_HZ, fs=rate_hz))
         for line in lines[lines < rate_hz / 2 - _NOTCH_WIDTH_HZ]

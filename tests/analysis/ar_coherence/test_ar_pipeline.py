@@ -21,6 +21,7 @@ def test_site_muscle_frequency_and_time_are_recovered_across_two_clocks(tmp_path
     assert (peak["channel"], peak["muscle"]) == (site, "EMG_triceps")
     assert peak["location"] == "contralateral, ipsilesional"
     assert result.values["gamma_hz"] == pytest.approx(35, abs=1)
+    assert any("looks back only 56 ms" in text and "order=12" in text for text in result.warnings)
     at_site = result.tables["electrodes"].query(f"channel == '{site}' and muscle == 'EMG_triceps'")
     assert (at_site["p_value"] <= 0.05).tolist() == [False, True]
     passed = result.tables["regions"].query("p_value <= 0.05 and band == 'gamma'")
