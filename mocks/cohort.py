@@ -18,13 +18,14 @@ from rig.protocol.loading import load_protocol
 from rig.recording.paths import journal_path
 from rig.signals import Side
 
-# Virtual people need no breaks. Reaching keeps the rest that ERD takes its baseline from.
+# Virtual people need no breaks. Reaching keeps the rest that ERD takes its baseline from,
+# which after stroke begins up to 10 s before the onset and must follow the hand's return.
 STUDIES: dict[str, dict[str, Any]] = {
     "abduction-hold": {"rest_s": 2},
     "abduction-self-initiated": {
         "trials": 30, "training_trials": 2, "still_s": (2, 3), "rest_s": 2, "break_s": 2,
     },
-    "reach": {"trials": 30, "rest_s": 8, "break_s": 8},
+    "reach": {"trials": 30, "rest_s": 12, "break_s": 12},
     "wrist-cued": {"trials": 41, "rest_s": 0.5, "jitter_s": 0.5},
     "wrist-self-paced": {"trials": 8},
 }  # fmt: skip

@@ -81,6 +81,11 @@ def bars(section: Section, name: str, keys: Sequence[Key], caption: str = "") ->
         axes.margins(y=0.12)
         letters = max(10, 110 // len(keys))
         words = [f"{key.region} {key.muscle}".replace("_", " ").strip() for key in keys]
+        if len(keys) > 10:
+            words = [
+                text.replace("lateral ", ". ", 1) if key.region else text
+                for key, text in zip(keys, words, strict=True)
+            ]
         ticks = [textwrap.fill(text, letters, break_long_words=False) for text in words]
         axes.set_xticks(range(len(keys)), ticks, fontsize=9 if len(keys) < 9 else 7)
         axes.set_ylabel(textwrap.fill(section.labels[keys[0].measure], 32))

@@ -103,7 +103,8 @@ def _test_cells(section: Section, test: Test) -> dict[str, Any]:
         return cells | {"reason": test.reason}
     notes = [text for text in result.warnings if "follow-ups" not in text]
     for name in ("levene", "interaction"):
-        if name in result.related:
+        # A failed check has a warning of its own, with its p.
+        if name in result.related and result.related[name].p_value > ALPHA:
             label = "Levene's" if name == "levene" else "Group × covariate"
             notes.insert(0, f"{label} p = {result.related[name].p_value:.2g}.")
     described = [] if result.statistic_name == "r" else result.groups

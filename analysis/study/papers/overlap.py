@@ -12,7 +12,7 @@ from analysis.study.section import Section
 
 _COUPLING = ("elbow_flexion_percent_mvt", "elbow_flexion_per_abduction", "coactivation")
 _LABELS = {
-    "headline_overlap": "Normalised overlap above chance",
+    "headline_overlap": "Normalised overlap minus chance",
     "normalised_overlap": "Normalised overlap",
     "overlap_index": "Overlap index, as published",
     "elbow_flexion_percent_mvt": "Elbow flexion (%MVT)",
