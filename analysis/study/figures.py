@@ -34,7 +34,7 @@ def distributions(section: Section, name: str, keys: Sequence[Key]) -> None:
         for axes, key in zip(panels, keys, strict=True):
             groups = section.by_group(key)
             boxes(axes, groups, [colour_of(section, group) for group in groups])
-            axes.set_title(textwrap.fill(section.label(key), 30))
+            axes.set_title(textwrap.fill(section.label(key), 24))
         return figure
 
     if keys:
@@ -151,7 +151,7 @@ def recovery(section: Section, keys: Sequence[Key]) -> None:
                     mean, sd = once.mean(), np.nan_to_num(once.std())
                     axes.axhspan(mean - sd, mean + sd, color=colour, alpha=0.15, linewidth=0)
                     axes.axhline(mean, color=colour, linestyle="--", label=group)
-            axes.set(title=textwrap.fill(section.label(key), 30), xlabel="Visit")
+            axes.set(title=textwrap.fill(section.label(key), 24), xlabel="Visit")
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
         return figure

@@ -211,3 +211,20 @@ def test_a_dask_cluster_gives_the_same_bytes_and_refuses_other_code(first_run, l
         monkeypatch.setattr("analysis.study.run.code_digest", lambda: "another")
         with pytest.raises(CortirigError, match="same version"):
             analyze_study(first_run[0], lab / "out", settings=QUICK, scheduler=address)
+
+
+def test_a_reaching_session_goes_through_both_its_methods(simulated, tmp_path, monkeypatch):
+    for module in ("analysis.report.style", "analysis.study.output"):
+        monkeypatch.setattr(f"{module}.render_svg", lambda draw: b"<svg/>")
+    shutil.copy(simulated("reach", seed=2, side="left", trials=10, rest_s=6), tmp_path / "a.h5")
+    settings = {"ar-coherence.window_s": (0, 1.7), "surrogates": 99, "step_hz": 1}
+    results = analyze_study(tmp_path, settings=settings, jobs=1)
+    assert results["problems"] == []
+    table = pd.read_csv(tmp_path / "results" / "measures.csv", encoding="utf-8")
+    overall = table[table["region"].isna() & table["muscle"].isna()].set_index("measure")["value"]
+    ar, erd = (
+        json.loads((tmp_path / "results" / row["folder"] / "results.json").read_text("utf-8"))
+        for row in results["sessions"]
+    )
+    assert overall["gamma_coherence"] == pytest.approx(ar["gamma"]["coherence"])
+    assert overall["peak_erd_percent"] == pytest.approx(erd["peak_erd_percent"])
