@@ -106,7 +106,7 @@ class _Work:
         for entry, epochs in self._run(counting, "Counting usable epochs").items():
             entry.available = epochs
         samples = form_samples([entry for entry in entries if entry.available])
-        jobs = {}
+        jobs: dict[Entry, Job] = {}
         for sample in samples:
             key, settings = papers[sample.method].count_setting, shares[sample.method]
             sample.settings = settings

@@ -131,7 +131,8 @@ def _read_metas(data: Path, found: Survey) -> tuple[dict[Path, Meta], list[Path]
     # Names with a leading dot are drafts, or what macOS leaves on a shared drive.
     files = sorted(path for path in data.rglob("*") if not path.name.startswith("."))
     ours = {recording_path(path) for path in files if _is_ours(path)}
-    metas, imported, unread = {}, set(), []
+    metas, unread = {}, []
+    imported: set[str] = set()
     any_real = False
     for path in sorted(ours):
         name = path.relative_to(data).as_posix()

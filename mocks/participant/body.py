@@ -76,7 +76,7 @@ class Body:
             beta = resting + (1 - resting) * engaged
             sources[:, CONTRALATERAL] *= beta
             sources[:, IPSILATERAL] *= beta
-            sources[:, MU : OTHER_MU + 1] *= np.sqrt(1 - lost * np.float32([1, 0.5]))
+            sources[:, MU : OTHER_MU + 1] *= np.sqrt(1 - lost * np.array([1, 0.5], np.float32))
         sources[:, POTENTIAL, None] = plan.potential(times)
         sources[:, BLINK, None] = plan.blink(times)
         return sources

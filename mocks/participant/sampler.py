@@ -52,7 +52,7 @@ class DeviceSampler:
         # Each input picks up mains with its own size and phase.
         hum = np.zeros((2, self._width))
         exposed = electrodes + [c for c in wiring.unconnected if info.channels[c].unit == "V"]
-        hum[:, exposed] = self._random.normal([[3e-6], [0]], 1e-6, (2, len(exposed)))
+        hum[:, exposed] = self._random.normal([[3e-6], [0.0]], 1e-6, (2, len(exposed)))
         self._hum = hum.astype(np.float32) if exposed else None
         self._gain = wiring.gain
         self._offset = wiring.offset + wiring.gain * (wiring.baseline - self._noise / 2)
