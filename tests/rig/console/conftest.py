@@ -1,12 +1,14 @@
+import os
 import sys
 from contextlib import suppress
 
 import matplotlib
 import pytest
 
-pytest.importorskip(
-    "PyQt6.QtWidgets", reason="Qt cannot load; on Linux install libegl1", exc_type=ImportError
-)
+if not os.environ.get("CI"):
+    pytest.importorskip(
+        "PyQt6.QtWidgets", reason="Qt cannot load; on Linux install libegl1", exc_type=ImportError
+    )
 
 from rig.console.announcement import running_sessions
 from rig.console.link import SessionLink
