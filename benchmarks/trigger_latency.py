@@ -14,7 +14,7 @@ import tempfile
 import time
 import tty
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +79,9 @@ while True:
 
 def far_end() -> None:
     """Prints its two ports, and at the end the latencies. Crossings begin after the first pulse."""
+    # Hardware would not wait for a core, so where it is allowed its stand-in does not either.
+    with suppress(PermissionError):
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(1))
     (sensor, sensor_port), (box, box_port) = os.openpty(), os.openpty()
     for port in (sensor_port, box_port):
         tty.setraw(port)

@@ -26,11 +26,12 @@ from rig.recording.reader import open_recording
 from rig.recording.recorder import Recorder
 from rig.runtime import Runtime
 from rig.session.acquisition import Acquisition
-from rig.session.interrupts import prompt_threads, stop_on_interrupt
+from rig.session.interrupts import stop_on_interrupt
 from rig.session.loop import Loop
 from rig.session.mirror import CueMirror, emulator_port
 from rig.session.observer import Observer
 from rig.session.plan import SessionPlan
+from rig.session.promptness import prompt_threads
 from rig.session.reporter import Reporter
 from rig.triggers.bus import Sent, TriggerBus
 

@@ -19,6 +19,7 @@ _HISTORY = 12
 class TriggerWatch:
     def __init__(self, now: float, receives_events: bool) -> None:
         self.last_pulse = now
+        self.residual_ms: float | None = None
         self._receives_events = receives_events
         self._pulses: deque[float] = deque(maxlen=8)
         self._events: deque[Sent] = deque()
@@ -37,6 +38,7 @@ class TriggerWatch:
         self.last_pulse = now
         self._events.clear()
         self._offsets.clear()
+        self.residual_ms = None
 
     def received(self, block: Block) -> None:
         if block.after_gap:
@@ -66,8 +68,7 @@ class TriggerWatch:
         since, self._lost_since = self._lost_since, None
         return since
 
-    @property
-    def residual_ms(self) -> float | None:
+    def _scatter_ms(self) -> float | None:
         if len(self._offsets) < 4:
             return None
         times, offsets = (np.array(self._offsets) - self._offsets[0]).T
@@ -80,6 +81,7 @@ class TriggerWatch:
         if sent is None:
             return
         self._offsets.append((sent, on_device_s - sent))
+        self.residual_ms = self._scatter_ms()
         if len(self._offsets) < 6:
             return
         # A late trigger only raises the offset; lost samples lower it, and for good.

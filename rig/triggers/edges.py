@@ -23,13 +23,18 @@ class EdgeDetector:
         self._mask = mask
         self._sync_mask = sync_mask & mask
         self._next = first_sample
+        self._level = b""
         self._word: int | None = None
         self._settled = 0
         self._unsettled: tuple[int, int] | None = None
 
     def feed(self, levels: np.ndarray) -> list[Edge]:
-        if not len(levels):
+        # Nearly every block only repeats the last level, which bytes show far faster than NumPy.
+        data = levels.tobytes()
+        if not data or (not self._unsettled and data == self._level * len(levels)):
+            self._next += len(levels)
             return []
+        self._level = data[-levels.itemsize :]
         if levels.dtype.kind == "f":
             levels = np.clip(np.nan_to_num(levels), -(2**31), 2**31)
         words = levels.astype(np.int64) & self._mask

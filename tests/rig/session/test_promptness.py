@@ -2,7 +2,7 @@ import ctypes
 import sys
 from unittest.mock import Mock
 
-from rig.session.interrupts import prompt_threads
+from rig.session.promptness import prompt_threads
 
 
 def test_windows_is_kept_awake_with_fine_timers_until_the_session_ends(monkeypatch):
