@@ -21,6 +21,7 @@ from analysis.study.papers.base import FEWEST_SURROGATES, Measures, Paper, follo
 from analysis.study.section import ALPHA, Section
 
 _BANDS = ("gamma", "beta")
+_UNLIKE_CHANCE = 1.33
 _BEHAVIOUR = {
     "lateral_deviation_mm": "Lateral deviation (mm)",
     "duration_s": "Duration (s)",
@@ -45,6 +46,8 @@ class _Maps:
 
     coherence: dict[Place, np.ndarray]
     share_above: dict[Place, np.ndarray]
+    chance_by_time: np.ndarray
+    """The median critical value, over participants, places and frequencies."""
 
 
 def _measures(results: dict[str, Any], entry: Entry) -> Measures:
@@ -106,6 +109,13 @@ def _add_maps(section: Section) -> None:
         if min(len(groups.get(name, ())) for name in (first, second)) < 2:
             continue
         comparison = f"{second} vs {first}"
+        ratios = maps[first].chance_by_time / maps[second].chance_by_time
+        if len(unlike := times[np.maximum(ratios, 1 / ratios) > _UNLIKE_CHANCE]):
+            section.warnings.append(
+                f"In the maps of {comparison}, chance itself differs by over a third at "
+                f"{', '.join(f'{time:.2f}' for time in unlike)} s, as it does where one group's "
+                "EMG sets in more abruptly. A difference there need not be one of coupling."
+            )
         tests = {
             place: stats.pixelwise_t(
                 maps[first].coherence[place], maps[second].coherence[place], ALPHA
@@ -134,9 +144,11 @@ def _read_maps(
     shape = len(entries), len(times), len(frequencies)
     coherence = {place: np.full(shape, np.nan, dtype=np.float32) for place in places}
     above, counted = ({place: np.zeros(shape[1:]) for place in places} for _ in range(2))
+    chance = []
     pixels = pd.MultiIndex.from_product([times, frequencies])
     for row, entry in enumerate(entries):
         table = session_table(entry, "time_frequency", dtype={"muscle": str})
+        chance.append(table.groupby("time_s")["critical"].median())
         for place, own in table.groupby(["region", "muscle"]):
             own = own.set_index(["time_s", "frequency_hz"]).reindex(pixels)
             values, critical = (
@@ -146,7 +158,7 @@ def _read_maps(
             above[place] += values > critical
             counted[place] += np.isfinite(values)
     shares = {p: above[p] / np.where(counted[p], counted[p], np.nan) for p in places}
-    return _Maps(coherence, shares)
+    return _Maps(coherence, shares, pd.DataFrame(chance).median().reindex(times).to_numpy())
 
 
 def _draw_maps(

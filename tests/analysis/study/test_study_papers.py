@@ -140,12 +140,17 @@ def test_pixels_are_counted_where_a_loss_was_planted_and_ancova_matches_statsmod
         folder = tmp_path / str(row.Index) / "tables"
         folder.mkdir(parents=True)
         values = rng.normal(0.1, 0.01, len(grid)) + 0.1 * planted * (row.group == "control")
-        grid.assign(coherence=values, critical=0.15).to_csv(folder / "time_frequency.csv")
+        abrupt = (grid.time_s == grid.time_s.min()) & (row.group == "control")
+        grid.assign(coherence=values, critical=np.where(abrupt, 0.07, 0.15)).to_csv(
+            folder / "time_frequency.csv"
+        )
         keys = key, key._replace(region="frontal"), Key("gamma_coherence")
         own = dict.fromkeys(keys, row.gamma) | {Key("gamma_eeg_power", "central"): row.power}
         entries.append(entry(f"P{row.Index}", row.group, own, folder=folder.parent))
     section = described("ar-coherence", entries)
     central, frontal = section.tables["pixels"][1].to_dict("records")
+    (warning,) = (text for text in section.warnings if "chance itself differs" in text)
+    assert f"a third at {grid.time_s.min():.2f} s," in warning
     assert 15 <= central["lower"] <= 17
     assert (central["pixels"], frontal["lower"], frontal["higher"]) == (60, 0, 0)
     expected = ols("gamma ~ group + power", people).fit().pvalues["group[T.stroke]"]
