@@ -21,7 +21,7 @@ def load_nidaqmx(emulator: str | None, runtime: Runtime) -> Any:
         return load_stand_in("nidaqmx", emulator, runtime)
     try:
         import nidaqmx
-        import nidaqmx.stream_readers
+        import nidaqmx.stream_readers  # noqa: F401 (makes the submodule an attribute)
     except ImportError:
         raise DeviceError(
             'the nidaqmx package is not installed. Install it with: pip install "cortirig[ni]"'
