@@ -113,7 +113,11 @@ def test_dying_while_finishing_loses_and_doubles_nothing(
         np.testing.assert_array_equal(recording.streams["eeg"].raw, twin.streams["eeg"].raw)
 
 
-@pytest.mark.parametrize("data", [b"", b"not a journal at all, really", journal.new_header()[0]])
+@pytest.mark.parametrize(
+    "data",
+    [b"", b"not a journal at all, really", journal.new_header()[0]],
+    ids=["empty", "foreign", "header"],
+)
 def test_a_journal_without_a_session_says_so_and_stays(tmp_path, data):
     path = left_behind(tmp_path, data)
     with pytest.raises(RecordingError, match="can be deleted"):
