@@ -49,7 +49,7 @@ def command(
         if served.triggers:
             say(f"triggers: {served.triggers.url}")
         say(f"Playing {replay or f'a virtual participant ({profile}, {person.side} arm)'}.")
-        if served.path and not replay:
+        if served.path and served.torque and not replay:
             options = f'--rig "{served.path}" --participant P01'
             say(f"In another terminal:\n  cortirig mvt {options}")
             say(f"  cortirig run abduction-hold {options}")
