@@ -27,9 +27,14 @@ def torque_setup(rig: Rig, side: Side | None) -> list[float] | None:
 
 def latest_calibration(home: Path, side: Side | None, emulated: bool) -> dict[str, Any] | None:
     """A rehearsal's strength must never set a patient's target."""
-    fitting = (found for found in folder.calibrations(home, side) if found[1].emulated == emulated)
-    own_arm_first = sorted(fitting, key=lambda found: found[1].side != side)
-    return folder.as_calibration(*own_arm_first[0]) if own_arm_first else None
+    fallback = None
+    for path, meta in folder.calibrations(home, side):
+        if meta.emulated != emulated:
+            continue
+        if meta.side == side:
+            return folder.as_calibration(path, meta)
+        fallback = fallback or folder.as_calibration(path, meta)
+    return fallback
 
 
 def vet_calibration(meta: Meta, directions: tuple[str, ...], rig: Rig) -> list[str]:

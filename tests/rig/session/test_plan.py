@@ -37,6 +37,15 @@ def test_a_session_takes_the_latest_calibration_of_its_arm(lab):
     assert mvt_of(plan_session("abduction-hold", lab, "P01", side="left")) == 20
 
 
+def test_a_damaged_calibration_stops_a_session_only_if_it_is_the_latest(lab):
+    calibrate(lab, 30).write_bytes(b"damaged")
+    latest = calibrate(lab, 35)
+    assert mvt_of(plan_session("abduction-hold", lab, "P01", side="right")) == 35
+    latest.write_bytes(b"damaged")
+    with pytest.raises(RecordingError, match="calibrate again"):
+        plan_session("abduction-hold", lab, "P01", side="right")
+
+
 def test_without_a_calibration_the_command_for_one_is_named(lab):
     calibrate(lab, 30, "left")
     with pytest.raises(ConfigError, match=r"First run: cortirig mvt .* --side right"):
