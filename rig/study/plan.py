@@ -1,4 +1,4 @@
-"""The study's plan, study.toml: its visits, their steps, and the analysis settings."""
+"""The study's plan, study.toml: its visits, their steps, the analysis settings and questions."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -13,6 +13,7 @@ from rig.errors import ConfigError, ProtocolError, suggest
 from rig.protocol.base import Protocol
 from rig.protocol.loading import load_protocol
 from rig.settings import Settings
+from rig.study.questions import Question
 from rig.tables import read_text
 
 PLAN_FORMAT = 1
@@ -62,6 +63,10 @@ class StudyPlan(Settings):
     steps: tuple[Step, ...] = ()
     analysis: dict[str, dict[str, Any]] = {}
     """By method. `analysis.planned` checks these."""
+    questions: tuple[Question, ...] = ()
+    """What the study asks. Every other test is exploratory."""
+    retest: tuple[PositiveInt, ...] = ()
+    """The visits between which nothing should change, from which reliability is estimated."""
 
     _path: Path = PrivateAttr(Path(PLAN_NAME))
     _text: str = PrivateAttr("")
@@ -104,13 +109,16 @@ def parse_plan(
     values = _lowered(parse_toml(text, path.name, PLAN_FORMAT), blank)
     if not values:
         raise ConfigError(f"{path.name} is empty.", remedy="Restore it, or remove the file.")
-    if isinstance(values.get("steps"), dict):
-        raise ConfigError(f"{blank.where('steps')}: write [[steps]], with two pairs of brackets.")
+    for key in ("steps", "questions"):
+        if isinstance(values.get(key), dict):
+            raise ConfigError(f"{blank.where(key)}: write [[{key}]], with two pairs of brackets.")
     _refuse_misplaced(values, blank)
+    _refuse_misplaced_below_questions(values, blank)
     plan = StudyPlan.parse(values, blank.where)
     plan._path, plan._text = path, text
     if plan.format != PLAN_FORMAT:
         raise ConfigError(f"{plan.where('format')}: set format = {PLAN_FORMAT}.")
+    _check_retest(plan)
     steps: list[Step] = []
     classes: dict[int, type[Protocol]] = {}
     for place, step in enumerate(plan.steps):
@@ -160,6 +168,31 @@ def _refuse_misplaced(values: dict[str, Any], plan: StudyPlan) -> None:
                 remedy += "settings = { ... }."
             where = plan.where("steps", place, key)
             raise ConfigError(f"{where}: a step cannot have {key} = {value}.", remedy=remedy)
+
+
+def _refuse_misplaced_below_questions(values: dict[str, Any], plan: StudyPlan) -> None:
+    questions = values.get("questions")
+    for place, question in enumerate(questions if isinstance(questions, list) else ()):
+        for key in question if isinstance(question, dict) else ():
+            if key in StudyPlan.model_fields:
+                raise ConfigError(
+                    f"{plan.where('questions', place, key)}: a question cannot have {key}.",
+                    remedy="Move this line to the top of the file. To use only some visits in "
+                    "this question, write where = { visit = [1, 2] }.",
+                )
+
+
+def _check_retest(plan: StudyPlan) -> None:
+    if plan.retest and (len(plan.retest) < 2 or len(set(plan.retest)) < len(plan.retest)):
+        raise ConfigError(
+            f"{plan.where('retest')}: a retest needs two or more different visits.",
+            remedy="Write, for example, retest = [1, 2].",
+        )
+    if plan.steps and max(plan.retest, default=1) > plan.visits:
+        raise ConfigError(
+            f"{plan.where('retest')}: there is no visit {max(plan.retest)}, since visits = "
+            f"{plan.visits} at the top. Correct one of them."
+        )
 
 
 def as_fields(values: Mapping[str, Any], model: type[Settings]) -> dict[str, Any]:
