@@ -1,13 +1,12 @@
 """Refuse an MVT calibration that does not hold for a session."""
 
-from datetime import datetime
-
 from rig.body.sides import Side
 from rig.config.model import Rig
 from rig.errors import ConfigError
 from rig.recording.calibration import Calibration
 from rig.recording.meta import Meta
 from rig.streams import Channel
+from rig.study.days import is_today
 
 
 def torque_setup(rig: Rig, side: Side | None) -> list[float] | None:
@@ -56,7 +55,7 @@ def vet_calibration(meta: Meta, directions: tuple[str, ...], rig: Rig) -> list[s
     if calibration.file and meta.side and not calibration.side:
         warnings.append(f"The MVT calibration names no arm. It is taken to be the {meta.side}.")
     day = (calibration.measured or "")[:10]
-    if day and day != datetime.now().date().isoformat():
+    if day and not is_today(calibration.measured):
         warnings.append(
             f"The MVT calibration is from {day}. Strength changes: calibrate each visit."
         )

@@ -18,6 +18,7 @@ from rig.recording.log import SessionLog, new_records
 from rig.recording.meta import Meta
 from rig.recording.paths import journal_path
 from rig.recording.reader import read_meta
+from rig.study.days import is_today
 from rig.study.names import guess_from_name
 from rig.system.lock import is_being_written
 
@@ -68,7 +69,7 @@ class Record:
 
     @property
     def is_of_today(self) -> bool:
-        return self.started.date() == datetime.now().date()
+        return is_today(self.started)
 
     @property
     def extent(self) -> tuple[float, ...]:

@@ -7,6 +7,7 @@ from typing import Literal
 from rig.body.sides import Side
 from rig.study.allocation import Enrolled, Lot, lot_of
 from rig.study.catalogue import Catalogue
+from rig.study.days import visit_days
 from rig.study.participants import find_participant
 from rig.study.plan import Step, StudyPlan
 from rig.study.records import Record
@@ -74,12 +75,13 @@ class Course:
             for record in (study.of(participant) if records is None else records)
             if record.rehearsal == rehearsal or record.problem
         ]
-        days = sorted({record.started.date() for record in own})
-        numbered = {r.started.date(): r.visit for r in own if r.visit is not None}
+        day_of = visit_days(record.started for record in own)
+        days = sorted(set(day_of.values()))
+        numbered = {day_of[r.started]: r.visit for r in own if r.visit is not None}
         self._by_visit: dict[int, list[Record]] = {}
         self._of_today: set[int] = set()
         for record in own:
-            day, number = record.started.date(), record.visit
+            day, number = day_of[record.started], record.visit
             number = numbered.get(day, days.index(day) + 1) if number is None else number
             is_ours = side is None or record.side in (side, None)
             self._by_visit.setdefault(number, []).extend([record] * is_ours)

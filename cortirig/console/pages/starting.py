@@ -1,6 +1,5 @@
 """The two pages from which a session starts: the MVT calibration, and the protocol."""
 
-from datetime import date
 from pathlib import Path
 
 from PyQt6.QtCore import QTimer
@@ -16,6 +15,7 @@ from rig.errors import CortirigError
 from rig.protocol import describe
 from rig.protocol.loading import check_fits, load_protocol, protocol_names
 from rig.study.catalogue import Catalogue
+from rig.study.days import is_today
 from rig.study.departures import step_like
 from rig.study.plan import Step, as_name
 
@@ -168,9 +168,9 @@ def _calibration_in_force(rig: Rig, job: Job) -> tuple[str, bool]:
         return f"The {job.side} arm of {job.participant} has not been calibrated yet.", False
     text = "; ".join(found.lines())
     day, clock = (found.measured or "")[:10], (found.measured or "")[11:16]
-    is_today, agreed = day == date.today().isoformat(), all(found.converged.values())
-    text = f"Measured {'today' if is_today else f'on {day}'} at {clock}: {text}."
-    return text + " The efforts did not agree." * (not agreed), is_today and agreed
+    is_new, agreed = is_today(found.measured), all(found.converged.values())
+    text = f"Measured {'today' if is_new else f'on {day}'} at {clock}: {text}."
+    return text + " The efforts did not agree." * (not agreed), is_new and agreed
 
 
 class ProtocolPage(_StartPage):

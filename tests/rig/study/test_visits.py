@@ -28,11 +28,18 @@ settings = { trials = 40 }
 """
 REST, PRACTICE, TASK = "rest", "wrist-cued-practice", "wrist-cued"
 
+NOW = datetime(2026, 6, 10, 0, 20).astimezone()
+
+
+@pytest.fixture(autouse=True)
+def just_after_midnight(monkeypatch):
+    monkeypatch.setattr("rig.study.days.now", lambda: NOW)
+
 
 def record(name, visit=1, days_ago=0, state="complete", **meta):
     step = StepRecord(name=name, practice=name == PRACTICE)
     facts = {"protocol": name.removesuffix("-practice"), "side": "left", "step": step, **meta}
-    started = datetime.now().astimezone() - timedelta(days=days_ago)
+    started = NOW - timedelta(days=days_ago)
     path = Path(f"{name}{visit}{days_ago}{state}.h5")
     return Record(path, "P1", Meta(visit=visit, **facts), state, started)
 
@@ -120,6 +127,15 @@ def test_a_labs_file_is_its_step_whatever_it_calls_its_protocol():
 def test_a_further_day_is_a_further_visit_once_the_plan_is_over():
     assert course(record(TASK, 3, days_ago=30)).today == 4
     assert course(record(REST, 3, days_ago=1)).today == 3
+
+
+@pytest.mark.parametrize("visit", [1, None])
+def test_a_visit_that_passes_midnight_is_one_visit_and_no_departure(visit):
+    evening = [record(REST, visit, days_ago=2 / 24), record(PRACTICE, visit, days_ago=0.1 / 24)]
+    for records in (evening[:1], evening):
+        assert course(*records).today == 1
+    assert place(course(*evening[:1]), 1, WristCued, PRACTICE, {}).record.departures == []
+    assert course(record(REST, visit, days_ago=9 / 24)).today == 2
 
 
 def test_only_the_last_step_tells_the_participant_that_it_is_over():
