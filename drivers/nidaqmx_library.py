@@ -17,7 +17,8 @@ _CAUSES = {
 def load_nidaqmx() -> Any:
     try:
         import nidaqmx
-        import nidaqmx.stream_readers  # noqa: F401 (makes the submodule an attribute)
+        import nidaqmx.stream_readers  # noqa: F401
+        import nidaqmx.system  # noqa: F401 (makes the submodules attributes)
     except ImportError:
         raise DeviceError(
             "the nidaqmx package is not installed.",

@@ -35,6 +35,13 @@ class Channel:
     """Raw values at which the input clips."""
     position: tuple[float, float, float] | None = None
     """A digitised electrode position, in metres in the head frame."""
+    former_name: str = ""
+    """The driver's name for it, where the rig file gave it another and `label` is a third."""
+
+    @property
+    def all_names(self) -> tuple[str, ...]:
+        """Every name by which a user may ask for it."""
+        return tuple(name for name in (self.name, self.label, self.former_name) if name)
 
 
 @dataclass(frozen=True)
@@ -76,7 +83,7 @@ class StreamInfo:
         found = [
             i
             for i, channel in enumerate(self.channels)
-            if wanted and wanted in (channel.name.lower(), channel.label.lower())
+            if wanted in map(str.lower, channel.all_names)
         ]
         if len(found) == 1:
             return found[0]
@@ -86,7 +93,11 @@ class StreamInfo:
         raise ConfigError(f"There is no channel {name}. {suggest(name, self.names)}")
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        stored = asdict(self)
+        for channel in stored["channels"]:
+            if not channel["former_name"]:
+                del channel["former_name"]
+        return stored
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:

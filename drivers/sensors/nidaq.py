@@ -13,8 +13,9 @@ from rig.devices.driver import LibraryOptions
 from rig.devices.runtime import Runtime
 from rig.errors import ConfigError, DeviceError
 from rig.streams import MAX_RATE_HZ, Channel, Discontinuity, Message, Samples, StreamInfo
+from rig.words import listed
 
-_OVERFLOWS = (-200279, -200361)
+_OVERFLOWS = (-200279, -200361, -200010)
 _BUFFER_S = 20
 _SHORTEST_POLL_S = 0.0005
 _TTL_THRESHOLD_V = 1.4
@@ -29,6 +30,7 @@ class NiAnalog(Driver):
         sync: Annotated[str, Field(pattern=r"^ai\d{1,3}$")] | None = None
         """The input that is wired to the sync line. It is stored as 0 or 1."""
         terminal: Literal["default", "rse", "nrse", "diff", "pseudo_diff"] = "default"
+        """How the inputs are wired. By default NI reads as many as it can differentially."""
         range: PositiveFloat = 10.0
         """Inputs span this many volts either side of zero."""
         latency_ms: Annotated[float, Field(ge=1, le=255)] = 16.0
@@ -48,6 +50,7 @@ class NiAnalog(Driver):
         ni = self._library = self.runtime.library("nidaqmx", self.address, load_nidaqmx)
         try:
             task = self._task = ni.Task()
+            self._refuse_overlapping_pairs(ni)
             task.ai_channels.add_ai_voltage_chan(
                 ",".join(f"{self._device}/{name}" for name in self._inputs),
                 terminal_config=ni.constants.TerminalConfiguration[self.options.terminal.upper()],
@@ -95,6 +98,22 @@ class NiAnalog(Driver):
         task, self._task = self._task, None
         close_task(self._library, task)
 
+    def _refuse_overlapping_pairs(self, ni: Any) -> None:
+        """A differential input has another input's pin as its negative terminal."""
+        if self.options.terminal not in ("default", "diff"):
+            return
+        pairs = _differential_pairs(ni, self._device)
+        overlaps = [(a, b) for a, b in pairs.items() if a in self._inputs and b in self._inputs]
+        if overlaps:
+            self.close()
+            raise DeviceError(
+                f'with terminal = "{self.options.terminal}", {self._device} reads '
+                + listed([f"{first} as {first} minus {second}" for first, second in overlaps], 2)
+                + ", so one signal would be subtracted from another.",
+                remedy='If each signal has one wire and a common ground, set terminal = "rse". '
+                "If each has two wires, leave the negative terminals out of the address.",
+            )
+
     def _read_volts(self, timeout_s: float) -> np.ndarray | None:
         # Only what is there is asked for: a read that times out leaves its samples in doubt.
         waiting = self._task.in_stream.avail_samp_per_chan
@@ -122,6 +141,20 @@ class NiAnalog(Driver):
             return Channel(name, "trigger")
         limit = self.options.range * _CLIPPED_FRACTION
         return Channel(name, unit="V", limits=(-limit, limit))
+
+
+def _differential_pairs(ni: Any, device: str) -> dict[str, str]:
+    """The negative terminal of each differential input, such as ai8 for ai0.
+
+    The inputs that cannot be differential themselves are the negative terminals, in order. A
+    device with two pins for every input has none.
+    """
+    positive: list[str] = []
+    negative: list[str] = []
+    for pin in ni.system.Device(device).ai_physical_chans:
+        is_positive = ni.constants.TerminalConfiguration.DIFF in pin.ai_term_cfgs
+        (positive if is_positive else negative).append(pin.name.rpartition("/")[2].lower())
+    return dict(zip(positive, negative, strict=False))
 
 
 def _parse_inputs(address: Address) -> tuple[str, list[str]]:

@@ -43,7 +43,7 @@ class BioSemiEmulator(Amplifier):
         self._mode_bits = 1 << 23 | (mode & 7) << 17 | (mode >> 3) << 21
         for channel in (self.layout.names[column] for column in self.feed.unconnected):
             if channel.startswith("EXG"):
-                self.spoil(channel, "unplug")
+                self._spoilt[channel] = "unplug"
 
     def spoil(self, channel: str, how: Literal["loose", "unplug"] | None) -> None:
         if channel.upper() in ("CMS", "DRL"):

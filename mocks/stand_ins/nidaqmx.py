@@ -17,6 +17,7 @@ from rig.streams import MAX_MESSAGE_BYTES
 
 _OVERFLOW, _TIMED_OUT, _NO_SUCH_CHANNEL, _UNREACHABLE = -200279, -200284, -200170, -201003
 _WRONG_ARRAY, _FINISHED, _ABORTED, _UNKNOWN = -200229, -200278, -88709, -1
+_INVALID_VALUE = -200077
 
 
 class TerminalConfiguration(Enum):
@@ -47,9 +48,43 @@ class DaqError(Error):
         self.error_code = error_code
 
 
+class PhysicalChannel:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def ai_term_cfgs(self) -> list[TerminalConfiguration]:
+        single_ended = [TerminalConfiguration.RSE, TerminalConfiguration.NRSE]
+        paired = Device._negative_terminal(numbers_in(self._name, "ai")[0]) is not None
+        return single_ended + [TerminalConfiguration.DIFF] * paired
+
+
+class Device:
+    """An X Series device with 80 inputs. The small USB devices have 8, in banks of 4."""
+
+    _inputs, _bank = 80, 8
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    @property
+    def ai_physical_chans(self) -> list[PhysicalChannel]:
+        return [PhysicalChannel(f"{self._name}/ai{number}") for number in range(self._inputs)]
+
+    @classmethod
+    def _negative_terminal(cls, number: int) -> int | None:
+        return number + cls._bank if number // cls._bank % 2 == 0 else None
+
+
 class AIChannelCollection:
     def __init__(self) -> None:
         self._count = 0
+        self._subtracted: dict[int, int] = {}
+        """For a differential column, the column whose pin is its negative terminal."""
         self._range_v = (-5.0, 5.0)
 
     def add_ai_voltage_chan(
@@ -61,8 +96,15 @@ class AIChannelCollection:
         max_val: float = 5.0,
     ) -> None:
         inputs = numbers_in(physical_channel, "ai")
-        if not inputs or max(inputs) >= 80:
+        if not inputs or max(inputs) >= Device._inputs:
             raise DaqError("The physical channel does not exist.", _NO_SUCH_CHANNEL)
+        negatives = [Device._negative_terminal(number) for number in inputs]
+        if terminal_config is TerminalConfiguration.DIFF and None in negatives:
+            raise DaqError("This input cannot be differential.", _INVALID_VALUE)
+        if terminal_config in (TerminalConfiguration.DEFAULT, TerminalConfiguration.DIFF):
+            for column, negative in enumerate(negatives, self._count):
+                if negative in inputs:
+                    self._subtracted[column] = self._count + inputs.index(negative)
         self._count += len(inputs)
         self._range_v = (min_val, max_val)
 
@@ -158,6 +200,8 @@ class InStream:
             raise DaqError("The samples asked for have not been acquired yet.", _TIMED_OUT)
         volts = np.frombuffer(self._volts[:size], "<f8").reshape(count, -1)
         del self._volts[:size]
+        for column, negative in self._task.ai_channels._subtracted.items():
+            volts[:, column] -= volts[:, negative]
         low, high = self._task.ai_channels._range_v
         return np.minimum(np.maximum(volts, low), high)
 
@@ -235,6 +279,7 @@ class NidaqmxStandIn:
         LineGrouping=LineGrouping,
     )
     errors = SimpleNamespace(Error=Error, DaqError=DaqError)
+    system = SimpleNamespace(Device=Device)
     stream_readers = SimpleNamespace(AnalogMultiChannelReader=AnalogMultiChannelReader)
 
     def __init__(self, runtime: Runtime, host: str, port: int) -> None:

@@ -76,6 +76,7 @@ class ChannelConfig(Settings):
             channel,
             name=self.name or channel.name,
             label=channel.label or (channel.name if self.name else ""),
+            former_name=channel.name if self.name and channel.label else channel.former_name,
             kind=self.kind or by_unit.get(unit, channel.kind),
             unit=unit,
             scale=channel.scale * self.scale * factor,

@@ -37,6 +37,8 @@ class DeviceConfig(Settings):
     """Whether the trigger box is wired to this device."""
     shared_channel: tuple[str, ChannelRef] | None = None
     """One of its channels, and the channel of another device that records the same signal."""
+    isolated: bool = False
+    """Whether the shared signal reaches the amplifier through a medical or optical isolator."""
     delay_ms: float | None = None
     """How long its samples trail its trigger input or timestamps."""
     positions: str | None = None

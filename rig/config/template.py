@@ -73,7 +73,6 @@ def rig_text(
         example=driver.example,
         options=driver.Options.model_fields,
         delsys=bool(emg),
-        shared=study.template == "reach",
         biosemi=name == "biosemi",
         cap=study.cap,
         rate=study.biosemi_rate if name == "biosemi" else study.rate,

@@ -1,4 +1,4 @@
-"""All the checks, in the order in which an operator would mend what they find."""
+"""All the checks, in the order in which an operator would fix what they find."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ from rig.config.model import Rig
 from rig.devices.runtime import Runtime
 from rig.preflight import devices
 from rig.preflight.check import Check, from_problem
+from rig.preflight.isolation import check_isolation
 from rig.preflight.listener import Listener
 from rig.preflight.screen import check_screen
 from rig.preflight.signals import check_channels, check_sensors
@@ -76,4 +77,5 @@ def _check_equipment(rig: Rig, acquisition: Acquisition, progress: Progress) -> 
                 checks += check_channels(rig, name, heard)
         # An amplifier that is measuring impedances sends no samples.
         checks += devices.check_impedances(link)
-    return [*checks, *wiring, *check_sensors(rig, sampled)]
+    layouts = {name: link.info for name, link in links.items() if link.info}
+    return [*checks, *wiring, *check_isolation(rig, layouts), *check_sensors(rig, sampled)]

@@ -163,7 +163,8 @@ def _measure(
         else:
             result.failures.append(
                 f"{trace.device}: {trace.info.names[looped]} does not show the sync pulses. "
-                "Wire it to the sync line, through a divider that suits its range."
+                "With nobody connected to the amplifier, wire it to the sync line through a "
+                "divider that suits its range. Remove that wire before the next participant."
             )
     input_ms = _input_ms(rig, trace.device, result)
     for column in diodes:

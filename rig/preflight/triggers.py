@@ -208,7 +208,7 @@ def _without_sync(rig: Rig, device: str, marker_stream: str) -> Check:
             if device in ends and len(ends) == 2:
                 detail = f"It is aligned by a channel shared with {(ends - {device}).pop()}."
                 return Check(f"{device}: clock", "pass", detail)
-    remedy = "For phase and delay, wire it to the sync line or give it a shared_channel."
+    remedy = "For phase and delay, wire it to the sync line."
     if marker_stream and rig.address(device).scheme == "lsl":
         remedy = (
             f"The pulses do arrive on {marker_stream}. If that is its trigger input, set "

@@ -61,7 +61,7 @@ def _channels_called(
     found = [
         (stream, channel.name)
         for stream, channel in signals
-        for own in {channel.name, channel.label or channel.name}
+        for own in channel.all_names
         if wanted in (name.casefold() for name in (own, f"{stream}/{own}", f"{stream}.{own}"))
     ]
     if len(set(found)) > 1:

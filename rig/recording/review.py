@@ -101,7 +101,7 @@ def channels_of(recording: Contents, mark: EyeMark) -> list[tuple[str, str]]:
             for s, c in known
             if wanted in (c.name.casefold(), f"{s}/{c.name}".casefold())
         ],
-        [(s, c.name) for s, c in known if wanted == c.label.casefold()],
+        [(s, c.name) for s, c in known if wanted in map(str.casefold, c.all_names)],
     ):
         if len(found) > 1:
             choices = ", ".join(map("/".join, found))

@@ -119,7 +119,7 @@ def namesakes(ours: Stream, theirs: Stream) -> dict[int, int]:
     """Our column for each of the vendor's that has its name, or else the device's label for it."""
 
     def spellings(channel: Channel, with_label: bool) -> set[str]:
-        return {channel.name.casefold(), channel.label.casefold() if with_label else ""} - {""}
+        return set(map(str.casefold, channel.all_names if with_label else [channel.name]))
 
     found: dict[int, int] = {}
     for with_label in (False, True):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from drivers.sensors.nidaq import NiAnalog
-from mocks.stand_ins.nidaqmx import DaqError, Task
+from mocks.stand_ins.nidaqmx import DaqError, Device, Task
 from rig.devices.address import Address
 from rig.devices.runtime import Runtime
 from rig.errors import ConfigError, DeviceError
@@ -111,3 +111,39 @@ def test_a_missing_package_or_ni_driver_is_explained(monkeypatch):
 def test_an_address_that_is_not_one_devices_inputs_is_refused(target):
     with pytest.raises(ConfigError):
         NiAnalog(Address.parse(f"nidaq://{target}"), Runtime())
+
+
+def on_inputs(tmp_path, inputs, **volts):
+    equipment = Equipment(tmp_path, RIG.replace("ai0:2?rate=1000&sync=ai7", inputs), **volts)
+    equipment.noise = dict.fromkeys(volts, 0.0)
+    return closing(NiAnalog(equipment.rig.address("daq"), equipment.runtime))
+
+
+@pytest.mark.parametrize(
+    ("inputs", "size", "overlap"),
+    [
+        ("ai0:8?rate=1000", (80, 8), "ai0 as ai0 minus ai8"),
+        ("ai1,ai9?terminal=diff", (80, 8), "ai1 as ai1 minus ai9"),
+        ("ai17?sync=ai25", (80, 8), "ai17 as ai17 minus ai25"),
+        ("ai0:2?sync=ai6", (8, 4), "ai2 as ai2 minus ai6"),
+    ],
+)
+def test_an_input_that_is_another_inputs_negative_terminal_is_refused(
+    tmp_path, monkeypatch, inputs, size, overlap
+):
+    monkeypatch.setattr(Device, "_inputs", size[0])
+    monkeypatch.setattr(Device, "_bank", size[1])
+    with on_inputs(tmp_path, inputs) as daq, pytest.raises(DeviceError, match=overlap):
+        daq.open()
+
+
+@pytest.mark.parametrize(("terminal", "first_v"), [("rse", 3.0), ("nrse", 3.0), ("default", 2.0)])
+def test_the_stand_in_subtracts_the_negative_terminal_as_ni_does(
+    tmp_path, monkeypatch, terminal, first_v
+):
+    if terminal == "default":
+        monkeypatch.setattr(NiAnalog, "_refuse_overlapping_pairs", lambda *_: None)
+    volts = {"ai0": lambda t: 3.0, "ai8": lambda t: 1.0}
+    with on_inputs(tmp_path, f"ai0,ai8?terminal={terminal}", **volts) as daq:
+        daq.open()
+        assert read_for(daq, 0.1)[1].raw[0].tolist() == [first_v, 1.0]

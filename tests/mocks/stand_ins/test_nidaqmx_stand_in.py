@@ -5,6 +5,7 @@ from enum import Enum
 
 import nidaqmx
 import nidaqmx.stream_readers
+import nidaqmx.system
 import pytest
 from nidaqmx.error_codes import DAQmxErrors
 from nidaqmx.task import InStream, Timing, collections
@@ -17,6 +18,8 @@ CLASSES = [
     (stand_in.Task, nidaqmx.Task),
     (stand_in.AIChannelCollection, collections.AIChannelCollection),
     (stand_in.DOChannelCollection, collections.DOChannelCollection),
+    (stand_in.Device, nidaqmx.system.Device),
+    (stand_in.PhysicalChannel, nidaqmx.system.PhysicalChannel),
     (stand_in.Timing, Timing),
     (stand_in.InStream, InStream),
     (stand_in.AnalogMultiChannelReader, nidaqmx.stream_readers.AnalogMultiChannelReader),
@@ -60,6 +63,7 @@ def test_the_codes_that_the_drivers_act_on_are_the_real_ones():
     assert [DAQmxErrors(code).name for code in (*nidaq._OVERFLOWS, *nidaqmx_library._CAUSES)] == [
         "SAMPLES_NO_LONGER_AVAILABLE",
         "INPUT_FIFO_OVERFLOW_2",
+        "INPUT_FIFO_OVERFLOW",
         "PAL_RESOURCE_RESERVED",
         "INVALID_DEVICE_ID",
         "PHYSICAL_CHAN_DOES_NOT_EXIST",

@@ -6,6 +6,7 @@ from rig.config.load import parse_rig
 from rig.config.template import STUDIES, rig_text
 from rig.errors import ConfigError
 from rig.protocol.loading import protocol_names
+from rig.streams import StreamInfo
 from support.sitting import layout_of
 
 AMPLIFIERS = ("biosemi", "neuroscan", "curry", "brainproducts", "lsl")
@@ -53,11 +54,10 @@ def test_the_examples_in_comments_work_once_uncommented(protocol):
     assert max(map(len, lines)) <= 100
 
 
-def test_reach_has_its_emg_on_a_second_system_tied_by_the_goniometer():
+def test_reach_has_its_emg_on_a_second_system_tied_by_the_sync_line():
     rig = parse_rig(rig_text("reach"))
     assert {muscle.stream for muscle in rig.muscle_list()} == {"emg"}
-    assert not rig.devices["emg"].sync
-    assert f"emg.{rig.devices['emg'].shared_channel[0]}" == rig.angle.channel
+    assert layout_of(rig, "emg").trigger_column is not None
     assert [layout_of(rig, name).rate for name in ("emg", "manipulandum")] == [1000, 200]
 
 
@@ -71,3 +71,21 @@ def test_a_labs_own_protocol_gets_the_holds_rig_or_the_six_axis_one():
 def test_an_unknown_amplifier_is_refused():
     with pytest.raises(ConfigError, match="Did you mean biosemi"):
         rig_text("reach", "biosemy")
+
+
+@pytest.mark.parametrize("emg", [None, "delsys"])
+@pytest.mark.parametrize("protocol", STUDIES)
+def test_no_template_joins_two_devices_inputs_or_leaves_a_terminal_mode_open(protocol, emg):
+    rig = parse_rig(rig_text(protocol, emg=emg))
+    assert not any(device.shared_channel for device in rig.devices.values())
+    addresses = map(rig.address, rig.devices)
+    assert all(one.options["terminal"] == "rse" for one in addresses if one.scheme == "nidaq")
+
+
+def test_a_renamed_input_answers_to_each_of_its_names():
+    rig = parse_rig(rig_text() + '[devices.eeg.channels]\nEXG1.name = "front"\nC3.name = "hand"')
+    info = rig.configure("eeg", layout_of(rig, "eeg"))
+    stored = StreamInfo.from_json(info.to_json())
+    assert {stored.index(name) for name in ("front", "EXG1", "ex1")} == {32}
+    assert stored.channels[32].kind == "emg"
+    assert stored.index("C3") == stored.index("A8") == stored.index("hand")
