@@ -4,7 +4,8 @@ A method is a module with these names, of which only `run` is needed (docs/exten
 
     Settings     a class based on `analysis.settings.AnalysisSettings`
     run          takes an `analysis.request.Request`, returns an `analysis.result.MethodResult`
-    MEASURES     labels of the result's values that a study compares; by default every number
+    METHOD       an `analysis.declaration.Declaration`: its description and its measures
+    MEASURES     in place of METHOD, labels of the result's values; by default every number
 
 It writes no files and draws nothing until asked.
 """
@@ -17,8 +18,9 @@ from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
+from analysis.declaration import Declaration, Quantity
 from rig.errors import ConfigError, CortirigError, suggest
 from rig.system.plugins import LabFile, plugins
 
@@ -26,9 +28,24 @@ if TYPE_CHECKING:
     from analysis.request import Request
     from analysis.result import MethodResult
 
-BUILT_IN = (
-    "coherence", "mplv", "overlap", "ar-coherence", "erd", "multitaper", "coupling", "feedback",
-)  # fmt: skip
+BUILT_IN: dict[str, Literal["named", "further"]] = {
+    "coherence": "named",
+    "mplv": "named",
+    "overlap": "named",
+    "ar-coherence": "named",
+    "erd": "named",
+    "multitaper": "named",
+    "coupling": "further",
+    "feedback": "named",
+}
+"""The one list. Each is the module `analysis.NAME.pipeline`.
+
+One that is `named` runs when a protocol or `--method` names it. A `further` one also runs by
+default on each recording that its `Declaration.suits`, into a subfolder, and its failure is then
+only a warning.
+"""
+_RESERVED = tuple(BUILT_IN)[:8]
+"""A lab's own method may already have had the name of any that was added after these."""
 
 GENERAL = "coupling"
 """It suits any recording with EEG and EMG, whatever its protocol."""
@@ -55,6 +72,18 @@ class Method:
         from analysis.settings import EmgSettings
 
         return getattr(self.module, "Settings", EmgSettings)
+
+    @property
+    def declaration(self) -> Declaration:
+        """Its `METHOD`, or else what its `MEASURES` and its settings imply."""
+        if isinstance(declared := getattr(self.module, "METHOD", None), Declaration):
+            return declared
+        count = "max_epochs" if "max_epochs" in self.settings.model_fields else None
+        quantities = [
+            Quantity(name, label, depends_on_epochs=bool(count), followed=True)
+            for name, label in getattr(self.module, "MEASURES", {}).items()
+        ]
+        return Declaration(self.name, quantities=quantities, count_setting=count)
 
     def parse(self, values: Mapping[str, Any] | None) -> Any:
         return self.settings.parse(values, f"Settings of {self.name}")
@@ -87,7 +116,7 @@ def load_method(name_or_path: str | Path | Method) -> Method:
         method = installed_method(text)
     else:
         file = LabFile(Path(text), "method", read_text)
-        if file.name.lower() in method_names():
+        if file.name.lower() in (*_RESERVED, *plugins("analyses")):
             raise ConfigError(f"There is a method called {file.name} already. Rename {text}.")
         method = Method(file.name, file.module, file)
     based = inspect.isclass(method.settings) and issubclass(method.settings, AnalysisSettings)
@@ -101,7 +130,7 @@ def load_method(name_or_path: str | Path | Method) -> Method:
 
 def installed_method(name: str) -> Method:
     """Never from a file, so the names that a recording holds can run nobody's code."""
-    if name in BUILT_IN:
+    if name in _RESERVED or (name in BUILT_IN and name not in plugins("analyses")):
         return Method(name, import_module(f"analysis.{name.replace('-', '_')}.pipeline"))
     if name not in plugins("analyses"):
         raise ConfigError(

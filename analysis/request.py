@@ -91,6 +91,8 @@ class Request(Generic[S]):
     cleaner: Cleaner | None = None
     wordings: dict[str, Wording] = field(default_factory=dict)
     """By warning."""
+    condition: str | None = None
+    """Use only the trials with this label, as in `analysis.steps.conditions`."""
 
     def caution(self, kind: CautionKind, sentence: str) -> None:
         """The sentence is added to the verdict."""

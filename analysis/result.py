@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from analysis.measures import Curve, Measure
     from analysis.request import Caution, Rejection, Wording
     from rig.recording.marks_file import EyeMark
 
@@ -45,7 +46,7 @@ class MethodResult:
     """Tidy tables, written to tables/NAME.csv."""
     plots: list[Plot] = field(default_factory=list)
 
-    # Filled in by `analysis.run.run_method`.
+    # Filled in by the Analyzer.
     method: str = ""
     settings: dict[str, Any] = field(default_factory=dict)
     source: dict[str, Any] = field(default_factory=dict)
@@ -58,7 +59,12 @@ class MethodResult:
     answer: Answer | None = None
     """Set by a method whose own question is not the one that `significant` answers."""
     finding: str = ""
-    """The verdict as the method gave it, before `run_method` added the cautions."""
+    """The verdict as the method gave it, before the cautions were added."""
+
+    measured: list[Measure] = field(default_factory=list)
+    """The numbers that reports, the visit page and studies use. See `analysis.declaration`."""
+    curves: list[Curve] = field(default_factory=list)
+    """The spectra, time courses and scalp maps that a study can average."""
 
 
 Result = MethodResult  # its released name

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from analysis.request import AnalysisError, Request
+from analysis.steps.conditions import NOT_THE_TASK as NOT_THE_TASK
+from analysis.steps.conditions import condition_labels
 from rig.errors import suggest
 from rig.recording.review import BY_EYE, MARKED_BAD, trial_labels
 
-NOT_THE_TASK = frozenset({"rest", "training", "maximum"})
-"""Conditions of trials that estimates leave out."""
 _TRIGGER_SLACK_S = 0.05  # between a trial's own times and the arrival of its triggers
 
 
@@ -64,17 +64,25 @@ def valid_trials(
 ) -> list[dict[str, Any]]:
     """Rows of the valid trials in `conditions` that have a time in each of `columns`.
 
-    The others of those conditions are rejected with their reason. Each row gains a "label".
+    The others of those conditions are rejected with their reason. Each row gains a "label" and a
+    "condition_label". Where the request names a condition, trials of the task's others are
+    passed over.
     """
     trials = request.recording.trials
     kept = []
-    for label, row in zip(trial_labels(trials), trials.to_dict("records"), strict=True):
+    rows = zip(
+        trial_labels(trials), condition_labels(trials), trials.to_dict("records"), strict=True
+    )
+    for label, condition, row in rows:
         trial: dict[str, Any] = {str(key): value for key, value in row.items()}
         if conditions is not None and trial["condition"] not in conditions:
             continue
+        is_baseline = conditions is not None and trial["condition"] in NOT_THE_TASK
+        if request.condition not in (None, condition) and not is_baseline:
+            continue
         if not _in_range(request, trial["start"], trial["stop"]):
             continue
-        trial["label"] = label
+        trial |= {"label": label, "condition_label": condition}
         absent = [name for name in columns if not math.isfinite(trial.get(name, math.nan))]
         if not trial["valid"]:
             request.reject("trial", trial["label"], _discarded(trial["outcome"]))
@@ -92,11 +100,17 @@ def event_moments(request: Request, names: str | None = None) -> list[Moment]:
     reference stream is used, because it is the one timed by the EEG's own samples. Events
     of trials that were discarded while recording are rejected, unless there are no others.
     """
-    names = names or request.event or ""
+    condition, names = None if names else request.condition, names or request.event or ""
     events = request.recording.events
     wanted = [names] if (events["name"] == names).any() else names.split(",")
     chosen = pd.concat([_events_named(request, name.strip()) for name in wanted])
     times = sorted(time for time in set(chosen["time"]) if _in_range(request, time, time))
+    if condition:
+        labels = condition_labels(request.recording.trials)
+        rows = [_trial_at(request, time) for time in times]
+        times = [
+            t for t, i in zip(times, rows, strict=True) if i is not None and labels[i] == condition
+        ]
     moments = [Moment(f"event at {time:.2f} s", float(time)) for time in times]
     outcomes = [_discarded_outcome(request, time) for time in times]
     marked = set(chosen.loc[chosen[BY_EYE], "time"]) if BY_EYE in chosen else set()
@@ -136,7 +150,7 @@ def steady_intervals(request: Request, event_window_s: tuple[float, float]) -> l
     if trials.empty:
         return [whole_file(request)]
     first = "hold_time" if "hold_time" in trials else "start"
-    conditions = set(trials["condition"]) - NOT_THE_TASK
+    conditions = None if request.condition else set(trials["condition"]) - NOT_THE_TASK
     return [
         Interval(trial["label"], trial[first], trial["stop"], trial)
         for trial in valid_trials(request, conditions, [first, "stop"])
@@ -186,13 +200,19 @@ def _discarded(outcome: str) -> str:
 
 def _discarded_outcome(request: Request, time_s: float) -> str | None:
     """Why the trial that a trigger belongs to was discarded, if it was."""
+    if (row := _trial_at(request, time_s)) is None:
+        return None
+    trial = request.recording.trials.iloc[row]
+    return None if trial["valid"] else _discarded(trial["outcome"])
+
+
+def _trial_at(request: Request, time_s: float) -> int | None:
+    """The row of the trial that a trigger belongs to."""
     trials = request.recording.trials
     begun = (trials["start"].to_numpy() <= time_s + _TRIGGER_SLACK_S).nonzero()[0]
-    if not len(begun):
+    if not len(begun) or time_s > trials["stop"].iloc[begun[-1]] + _TRIGGER_SLACK_S:
         return None
-    trial = trials.iloc[begun[-1]]
-    within = not time_s > trial["stop"] + _TRIGGER_SLACK_S
-    return _discarded(trial["outcome"]) if within and not trial["valid"] else None
+    return int(begun[-1])
 
 
 def _events_named(request: Request, name: str) -> pd.DataFrame:

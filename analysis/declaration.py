@@ -1,0 +1,84 @@
+"""How a method declares itself: once, as `METHOD` beside its `Settings` and `run`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    from analysis.measures import Measure
+    from rig.recording.reader import Recording
+
+QUICKEST_TEST = {"alpha": 0.5, "surrogates": 19}
+"""Settings for `Declaration.counting`, of a method that tests against surrogates."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One kind of measure that a method gives.
+
+    Attributes:
+        name: such as `delay_ms`. It ends in its unit.
+        label: its name for people, without the unit.
+        depends_on_epochs: whether its expected value changes with the number of epochs, so that
+            it may only be compared at equal counts.
+        depends_on: the settings, or keys of the result's `values`, that must be equal for two of
+            its values to be compared. Their values become each measure's `basis`.
+        followed: whether the visit page and the console show it from visit to visit.
+        is_behaviour: whether it says what the participant did, not what the brain did.
+        decimals: how many are shown. By default, three significant digits.
+    """
+
+    name: str
+    label: str
+    unit: str = ""
+    depends_on_epochs: bool = False
+    depends_on: Sequence[str] = ()
+    followed: bool = False
+    is_behaviour: bool = False
+    decimals: int | None = None
+
+    @property
+    def heading(self) -> str:
+        """The label with its unit, for a column or an axis."""
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What the rest of Cortirig needs to know about a method.
+
+    Attributes:
+        title: its name for people.
+        about: what it measures, for a reader who does not know the method.
+        quantities: its measures, the main one first. A measure that is not declared, such as a
+            column that a protocol marks, brings its own label and unit.
+        conditions: with `each`, the Analyzer runs the method on the whole recording and then on
+            each condition, where the steps in `analysis.steps.intervals` give only that
+            condition's trials. With `own` it runs once, and labels its measures itself from each
+            trial's `condition_label`. With `none`, conditions do not apply.
+        count_setting: the setting that limits the number of epochs, if there is one.
+        counting: settings that save time without changing which epochs are usable.
+        alike: keys of the result's `values` that should be equal in all sessions of a study.
+        suits: for a method that runs by default as a further one, whether it applies to a
+            recording. The second argument is what `--emg` gave.
+        measures_of: makes the measures from the result's `values` and `settings`, for a method
+            that does not hand them over in `MethodResult.measured`. It also reads results.json
+            of the releases that stored no measures.
+        leaves_out_stimuli: whether the time around a stimulus is rejected.
+    """
+
+    title: str
+    about: str = ""
+    quantities: Sequence[Quantity] = ()
+    conditions: Literal["each", "own", "none"] = "each"
+    count_setting: str | None = None
+    counting: Mapping[str, Any] = field(default_factory=dict)
+    alike: Sequence[str] = ()
+    suits: Callable[[Recording, Sequence[str]], bool] | None = None
+    measures_of: Callable[[Mapping[str, Any], Mapping[str, Any]], Iterable[Measure]] | None = None
+    leaves_out_stimuli: bool = True
+
+    def quantity(self, name: str) -> Quantity | None:
+        return next((one for one in self.quantities if one.name == name), None)
