@@ -1,4 +1,4 @@
-"""Signals: torque, angle, position and force, each derived from the channels of one stream."""
+"""Signals, such as torque or position, each derived from the channels of one stream."""
 
 from typing import Annotated, Literal
 
@@ -8,6 +8,9 @@ from rig.settings import Settings
 
 MAX_DELAY_MS = 1000
 DelayMs = Annotated[float, Field(ge=-MAX_DELAY_MS, le=MAX_DELAY_MS)]
+
+BUILT_IN_SIGNALS = ("torque", "angle", "position", "force")
+"""Each has a table of its own in the rig file."""
 
 JOINT_TORQUES = (
     "shoulder_abduction",
@@ -37,6 +40,7 @@ class SignalSpec(Settings):
     matrix: tuple[tuple[float, ...], ...]
     components: tuple[str, ...]
     unit: str
+    """Empty for a channel that is passed on in its device's own unit."""
     links_m: tuple[float, float] | None = None
     """Makes the two results joint angles of a planar arm, and the signal its hand's x and y."""
 
@@ -48,3 +52,13 @@ class Muscle(Settings):
     arm: Literal["tested", "other", "left", "right"] = "tested"
     stream: str
     channels: tuple[str, ...]
+
+    def emg_spec(self) -> SignalSpec:
+        """Its raw EMG as a signal, in volts."""
+        return SignalSpec(
+            stream=self.stream,
+            channels=self.channels,
+            matrix=((1.0, -1.0)[: len(self.channels)],),
+            components=("emg",),
+            unit="V",
+        )

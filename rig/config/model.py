@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import ConfigDict, Field, PositiveFloat, PrivateAttr, model_validator
 
+from rig.body.efforts import EffortSpec
 from rig.body.sides import Side
 from rig.body.signals import DelayMs, Muscle, SignalSpec
 from rig.config.channels import (
@@ -16,6 +17,7 @@ from rig.config.channels import (
     one_device,
     split_reference,
 )
+from rig.config.efforts import EffortConfig, SignalConfig, check_names, effort_specs, own_signal
 from rig.config.torque import TorqueConfig
 from rig.cues.config import DisplayConfig
 from rig.devices.address import Address
@@ -125,6 +127,8 @@ class Rig(Settings):
     devices: Annotated[dict[str, DeviceConfig], Field(min_length=1)]
     triggers: TriggerConfig | None = None
     torque: TorqueConfig | None = None
+    efforts: dict[str, EffortConfig] = {}
+    signals: dict[str, SignalConfig] = {}
     angle: AngleConfig | None = None
     position: PositionConfig | None = None
     force: PlanarConfig | None = None
@@ -183,7 +187,25 @@ class Rig(Settings):
             specs["position"] = _unchanged(self.position.channels, ("x", "y"), "m", links_m=links)
         if self.force:
             specs["force"] = _unchanged(self.force.channels, ("x", "y"), "N")
+        for name, effort in self.efforts.items():
+            if effort.channel:
+                specs[name] = own_signal(name, effort, self._channel_config(effort.channel))
+        for name, signal in self.signals.items():
+            config = self._channel_config(signal.channel)
+            specs[name] = _unchanged((signal.channel,), (name,), config.stored_unit or "")
         return specs
+
+    def effort_specs(self) -> dict[str, EffortSpec]:
+        """Every effort by name: those of [efforts], then the directions that [torque] measures."""
+        return effort_specs(self.efforts, self.torque, self._channel_config)
+
+    def _channel_config(self, reference: str) -> ChannelConfig:
+        """The table of a channel, which may be named by its old or its new name."""
+        device, channel = split_reference(reference)
+        for key, config in self.devices[device].channels.items():
+            if channel.lower() in (key.lower(), (config.name or key).lower()):
+                return config
+        return ChannelConfig()
 
     def muscle_list(self) -> list[Muscle]:
         muscles = []
@@ -220,6 +242,8 @@ class Rig(Settings):
         """The channels of a device that other tables use, and what that makes them."""
         roles: dict[str, ChannelKind] = {}
         for table, references, _ in self._uses():
+            if table.startswith("signals."):
+                continue  # An electrode that a protocol reads is still an electrode.
             for owner, channel in map(split_reference, references):
                 if owner == device and roles.get(channel) != "emg":
                     roles[channel] = "emg" if table.startswith("muscles") else "misc"
@@ -230,6 +254,9 @@ class Rig(Settings):
         config = self.devices[device]
         try:
             info = configure_channels(info, config.channels, self.roles(device))
+            for owner, channel in (split_reference(one.channel) for one in self.signals.values()):
+                if owner == device:
+                    info.index(channel)
         except ConfigError as error:
             raise ConfigError(f"{self.address(device).where}: {error}") from None
         if config.positions:
@@ -248,6 +275,11 @@ class Rig(Settings):
             yield "position", self.position.channels, "deg" if self.position.links_m else "m"
         if self.force:
             yield "force", self.force.channels, "N"
+        for name, effort in self.efforts.items():
+            if effort.channel:
+                yield f"efforts.{name}", (effort.channel,), "N" if effort.lever_arm_m else None
+        for name, signal in self.signals.items():
+            yield f"signals.{name}", (signal.channel,), None
         for name, muscle in self.muscles.items():
             yield f"muscles.{name}", muscle.channels, None
         for name, device in self.devices.items():
@@ -274,6 +306,8 @@ class Rig(Settings):
                         "scale; cortirig calibrate measures the scale"
                     )
         self.channel_delays_ms()
+        check_names(self.efforts, self.signals, {k: m.arm for k, m in self.muscles.items()})
+        self.effort_specs()
         return self
 
     def _require_device(self, table: str, device: str) -> None:

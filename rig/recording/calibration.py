@@ -4,6 +4,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from rig.body.efforts import EffortSpec, EffortUnit
 from rig.body.sides import Side
 from rig.recording.meta import Meta
 
@@ -12,7 +13,11 @@ class Calibration(BaseModel):
     model_config = ConfigDict(extra="allow")
 
     mvt_nm: dict[str, float] = {}
-    """By direction; empty if there is no calibration."""
+    """The maxima of the efforts that are torques, by name."""
+    mvt_n: dict[str, float] = {}
+    """The maxima of the efforts that are forces."""
+    efforts: dict[str, EffortSpec] = {}
+    """How each of them was measured."""
     max_emg_v: dict[str, float] = {}
     converged: dict[str, bool] = {}
     participant: str | None = None
@@ -31,13 +36,27 @@ class Calibration(BaseModel):
         if meta.protocol == "mvt":
             own = meta.model_dump(include={"participant", "side", "visit", "torque_setup"})
             stored = {**(meta.result or {}), **own, "measured": meta.started, "file": file}
+            if meta.task:
+                stored["efforts"] = {name: meta.efforts.get(name) for name in meta.task.efforts}
         try:
             return cls.model_validate(stored)
         except ValidationError:
             return cls()
 
+    @property
+    def mvt(self) -> dict[str, float]:
+        """Each effort's maximum in its own unit. Empty if there is no calibration."""
+        return {**self.mvt_nm, **self.mvt_n}
+
+    def unit(self, effort: str) -> EffortUnit:
+        """The unit of an effort's maximum."""
+        return "N" if effort in self.mvt_n else "Nm"
+
     def stored(self) -> dict[str, Any]:
-        return self.model_dump(exclude_unset=True)
+        return self.model_dump(mode="json", exclude_unset=True)
 
     def lines(self) -> list[str]:
-        return [f"MVT, {name.replace('_', ' ')}: {nm:.1f} Nm" for name, nm in self.mvt_nm.items()]
+        return [
+            f"MVT, {name.replace('_', ' ')}: {value:.1f} {self.unit(name)}"
+            for name, value in self.mvt.items()
+        ]

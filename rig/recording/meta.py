@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from rig.body.efforts import EffortSpec
 from rig.body.sides import Side
 from rig.body.signals import Muscle, SignalSpec
 
@@ -57,6 +58,39 @@ class StepRecord(BaseModel):
     plan_text: str = ""
 
 
+class TaskRecord(BaseModel):
+    """What the protocol asked of the participant's body."""
+
+    efforts: list[str] = []
+    """Names in `Meta.efforts`, the main one first."""
+    muscles: list[str] = []
+    """The task's own muscles, the main one first. Empty if nothing says which they are."""
+    side: Side | None = None
+    """The arm that works. It is the tested arm, unless the whole task is done by the other."""
+
+
+class Adjustment(BaseModel):
+    """Settings that the operator changed during a pause. `Meta.settings` keeps the first ones."""
+
+    after_attempt: int
+    """The last attempt before the change, or 0."""
+    before: dict[str, Any]
+    after: dict[str, Any]
+    reason: str
+    plan: list[str] = []
+    """The conditions of all planned trials after the change, for a resume."""
+
+    @property
+    def sentence(self) -> str:
+        """What was changed and why, for the list of departures."""
+        when = f"After attempt {self.after_attempt}" if self.after_attempt else "At the start"
+        changes = ", ".join(
+            f"{key} from {json.dumps(self.before.get(key))} to {json.dumps(value)}"
+            for key, value in self.after.items()
+        )
+        return f"{when}, the operator changed {changes} (reason: {self.reason})."
+
+
 class Filled(BaseModel):
     """Samples that `cortirig verify --fill` copied into a gap from the vendor's file."""
 
@@ -81,13 +115,14 @@ class Meta(BaseModel):
     """The protocol's Python text, for the record. It is never run from here."""
     analyses: list[str] = []
     settings: dict[str, Any] = {}
+    adjustments: list[Adjustment] = []
     hidden_settings: list[str] = []
     """Those that the plan allocated, whose values nothing may show to the operator."""
     step: StepRecord | None = None
     measurements: Measurements | None = None
     seed: int | None = None
     calibration: dict[str, Any] | None = None
-    """The MVT calibration in force: `mvt_nm` by direction and `max_emg_v` by muscle, and more."""
+    """The MVT calibration in force: read it with `Calibration.of`."""
     result: dict[str, Any] | None = None
     """What the protocol itself worked out."""
     rig: str | None = None
@@ -96,6 +131,10 @@ class Meta(BaseModel):
     reference_stream: str | None = None
     """The stream whose clock is the common clock."""
     signals: dict[str, SignalSpec] = {}
+    efforts: dict[str, EffortSpec] = {}
+    """Every effort that the rig measures, by name."""
+    task: TaskRecord | None = None
+    """Read it with `rig.recording.task.task_of`, which also handles older recordings."""
     torque_setup: list[float] | None = None
     """The factors from readings to torque. A calibration holds only under its own."""
     muscles: list[Muscle] = []

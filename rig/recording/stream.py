@@ -172,14 +172,16 @@ class Stream:
 
 
 class Signal(Stream):
-    """Torque, angle, position or force, read like a stream whose channels are its components."""
+    """An effort or another signal, read like a stream whose channels are its components."""
 
     def __init__(self, name: str, source: Stream, spec: SignalSpec) -> None:
         super().__init__(name, source._group)
         self.raw, self.margins = source.raw, source.margins
         self._map = SignalMap(spec, source.info)
-        kind: Any = name if name in ("torque", "angle", "position", "force") else "misc"
-        components = tuple(Channel(part, kind, spec.unit) for part in spec.components)
+        unit = spec.unit or source.info.channels[self._map.columns[0]].unit
+        by_unit = {"N": "force", "Nm": "torque"}.get(unit, "misc")
+        kind: Any = name if name in ("torque", "angle", "position", "force") else by_unit
+        components = tuple(Channel(part, kind, unit) for part in spec.components)
         self.info = StreamInfo(components, source.rate, "float64")
 
     def _convert(self, raw: np.ndarray, columns: Any) -> np.ndarray:
