@@ -1,14 +1,18 @@
-"""Group statistics. Each function takes one value per participant; all tests are two-sided.
+"""Group statistics. All tests are two-sided.
 
-Groups are a mapping from name to values, such as ``{"control": [...], "stroke": [...]}``. NaN
+Except for `MixedModel`, each test takes one value per participant and group. Groups are a mapping
+from name to values, such as ``{"control": [...], "stroke": [...]}``. NaN
 marks a missing value, which is left out and counted in the result's warnings. Data that cannot
 support a test raise `CannotTestError`.
 """
 
 from analysis.stats.maps import PixelwiseResult, benjamini_hochberg, pixelwise_t
-from analysis.stats.means import anova, levene, paired_t, sample_size, student_t, welch_t
+from analysis.stats.means import anova, levene, paired_t, student_t, welch_t
+from analysis.stats.mixed import MixedModel
+from analysis.stats.power import sample_size
 from analysis.stats.ranks import friedman, rank_sum, signed_rank
 from analysis.stats.regression import ancova, pearson
+from analysis.stats.reliability import icc
 from analysis.stats.result import CannotTestError, Group, StatResult
 from analysis.stats.table import TESTS, compare
 
@@ -18,6 +22,7 @@ __all__ = [
     "TESTS",
     "CannotTestError",
     "Group",
+    "MixedModel",
     "PixelwiseResult",
     "Result",
     "StatResult",
@@ -26,6 +31,7 @@ __all__ = [
     "benjamini_hochberg",
     "compare",
     "friedman",
+    "icc",
     "levene",
     "paired_t",
     "pearson",

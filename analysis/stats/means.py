@@ -1,4 +1,4 @@
-"""Tests on means and variances, and the sample size that they need."""
+"""Tests on means and variances."""
 
 import math
 from contextlib import suppress
@@ -6,7 +6,7 @@ from typing import Any
 from warnings import catch_warnings
 
 import numpy as np
-from scipy import optimize, stats
+from scipy import stats
 
 from analysis.stats.result import (
     CannotTestError,
@@ -98,20 +98,3 @@ def _f_test(samples: list[np.ndarray]) -> tuple[float, float, tuple[float, float
     statistic, p_value = stats.f_oneway(*samples)
     df = (len(samples) - 1.0, float(sum(map(len, samples)) - len(samples)))
     return float(statistic), float(p_value), df
-
-
-def sample_size(effect_size: float, power: float = 0.8, alpha: float = 0.05) -> int:
-    """Participants per group for Student's t test to find a difference of `effect_size` SDs."""
-    if not 1e-3 <= abs(effect_size) < math.inf or not 0 < alpha < power < 1:
-        raise CannotTestError(
-            f"No sample size exists for an effect of {effect_size:g} SD, a power of {power:g} and "
-            f"α = {alpha:g}. Give an effect other than 0, and a power between α and 1."
-        )
-
-    def shortfall(n: float) -> float:
-        df, shift = 2 * n - 2, abs(effect_size) * math.sqrt(n / 2)
-        critical = stats.t.isf(alpha / 2, df)
-        return power - np.nansum(stats.nct.sf(critical, df, [shift, -shift]))
-
-    normal = 2 * ((stats.norm.isf(alpha / 2) + stats.norm.ppf(power)) / effect_size) ** 2
-    return 2 if shortfall(2) <= 0 else math.ceil(optimize.brentq(shortfall, 2, 2 * normal + 50))
