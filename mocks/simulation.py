@@ -16,6 +16,7 @@ from mocks.faults import (
     schedule,
     switch_equipment,
 )
+from mocks.operator import VirtualOperator
 from mocks.participant import VirtualParticipant
 from mocks.runtime import RehearsalRuntime, VirtualRuntime
 from mocks.server import Server
@@ -60,11 +61,13 @@ def simulate(
     overwrite: bool = False,
     observers: Iterable[Observer] = (),
     progress: Progress = no_progress,
+    arm_outputs: bool = True,
 ) -> Outcome:
     """Run a protocol on the virtual participant, after the MVT calibration that it needs.
 
     The rig is that of the protocol's paper unless one is given. Time is virtual, and the samples
-    follow from the seed, unless `realtime` or `window` asks for real sockets and ports.
+    follow from the seed, unless `realtime` or `window` asks for real sockets and ports. With
+    `arm_outputs`, a virtual operator arms the outputs that the protocol uses.
     """
     cls = load_protocol(protocol).cls
     directions = cls.torque_directions(cls.Settings.parse(settings, cls.name))
@@ -77,6 +80,7 @@ def simulate(
     if not resume:
         plan_recording(rig, out, 1, overwrite)  # Refuse a taken name before calibrating.
     person = Simulation(profile, seed, side, visit, behaviour, progress, realistic)
+    person.arm_outputs = arm_outputs
     for text in faults:
         Fault.parse(text, rig)
     who = participant or f"sim-{profile}-{seed}"
@@ -102,6 +106,7 @@ class Simulation:
     behaviour: str = "normal"
     progress: Progress = no_progress
     realistic: bool = False
+    arm_outputs: bool = True
     world: World | None = field(default=None, init=False)
     """Of the latest session, with the devices' true clocks."""
 
@@ -142,7 +147,8 @@ class Simulation:
         if window and any(fault.kind == "window" for fault in parsed):
             raise ConfigError("--fault window: with --window, close the window itself instead.")
         with self._real(rig, parsed, window) if realtime else self._virtual(rig, parsed) as stage:
-            session = Session(plan(stage.rig), [stage, *observers], stage.runtime)
+            operator = [VirtualOperator()] if self.arm_outputs and rig.outputs else []
+            session = Session(plan(stage.rig), [stage, *operator, *observers], stage.runtime)
             outcome = session.run(self.progress)
         if session.interrupted:
             raise KeyboardInterrupt(f"Stopped. What was recorded is in {outcome.path}.")

@@ -4,8 +4,20 @@ from dataclasses import dataclass
 from typing import Literal
 
 CommandName = Literal[
-    "pause", "continue", "discard", "skip", "accept", "note", "bad_channel", "good_channel", "stop"
+    "pause",
+    "continue",
+    "discard",
+    "skip",
+    "accept",
+    "note",
+    "bad_channel",
+    "good_channel",
+    "stop",
+    "arm_output",
+    "disarm_output",
+    "test_pulse",
 ]
+OUTPUT_COMMANDS = ("arm_output", "disarm_output", "test_pulse")
 
 KEYS: dict[str, CommandName] = {
     "p": "pause",
@@ -24,7 +36,7 @@ class Command:
 
     name: CommandName
     text: str = ""
-    """A note's words, or as device.channel the one to mark bad, or good again."""
+    """A note's words, an output's name, or as device.channel the one to mark bad or good."""
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from rig.config.channels import (
     split_reference,
 )
 from rig.config.efforts import EffortConfig, SignalConfig, check_names, effort_specs, own_signal
+from rig.config.outputs import OutputConfig, check_output_lines
 from rig.config.torque import TorqueConfig
 from rig.cues.config import DisplayConfig
 from rig.devices.address import Address
@@ -126,6 +127,8 @@ class Rig(Settings):
     """A second folder, to which each finished recording is copied."""
     devices: Annotated[dict[str, DeviceConfig], Field(min_length=1)]
     triggers: TriggerConfig | None = None
+    outputs: dict[str, OutputConfig] = {}
+    """Lines of the trigger box that act on the participant, such as a stimulator's."""
     torque: TorqueConfig | None = None
     efforts: dict[str, EffortConfig] = {}
     signals: dict[str, SignalConfig] = {}
@@ -175,6 +178,13 @@ class Rig(Settings):
             return None
         where = f"{self.label}, [triggers]"
         return Address.parse(self.triggers.url, where, self.triggers.model_extra, str(self.folder))
+
+    @property
+    def output_masks(self) -> dict[str, int]:
+        """The line of each output as a bit mask. That of `reward_bit` is called "reward"."""
+        masks = {name: 1 << output.bit for name, output in self.outputs.items()}
+        reward = self.triggers.reward_mask if self.triggers else 0
+        return masks | ({"reward": reward} if reward else {})
 
     def signal_specs(self, side: Side | None) -> dict[str, SignalSpec]:
         specs = {}
@@ -308,6 +318,17 @@ class Rig(Settings):
         self.channel_delays_ms()
         check_names(self.efforts, self.signals, {k: m.arm for k, m in self.muscles.items()})
         self.effort_specs()
+        return self
+
+    @model_validator(mode="after")
+    def _outputs_have_lines(self) -> Self:
+        if box := self.triggers:
+            check_output_lines(self.outputs, box.lines, box.sync_bit, box.reward_bit)
+        elif self.outputs:
+            raise ValueError(
+                f"[outputs.{next(iter(self.outputs))}] is a line of the trigger box, but there is "
+                "no [triggers] table. Add one"
+            )
         return self
 
     def _require_device(self, table: str, device: str) -> None:

@@ -50,7 +50,7 @@ def _prove_lines(rig: Rig, listener: Listener, wired: list[Link]) -> Iterator[Ch
             for _ in range(_ROUNDS):
                 for name, codes in _send_round(listener, bus, waiting).items():
                     rounds[name].append(codes)
-                waiting = [w for w in waiting if rounds[w.name][-1] != _expected(w, bus.config)]
+                waiting = [w for w in waiting if rounds[w.name][-1] != _expected(w, bus)]
                 if not waiting:
                     break
             problem: CortirigError | None = bus.failure
@@ -70,18 +70,19 @@ def _prove_lines(rig: Rig, listener: Listener, wired: list[Link]) -> Iterator[Ch
             yield _judge_sync_input(link, bus, [len(codes) for codes in rounds[link.name]])
 
 
-def _pattern(config: TriggerConfig) -> list[int]:
-    events = [1 << line for line in _tried(config) if line != config.sync_bit]
-    return events + [config.sync_mask] * _SYNC_PULSES
+def _pattern(bus: TriggerBus) -> list[int]:
+    events = [1 << line for line in _tried(bus) if line != bus.config.sync_bit]
+    return events + [bus.config.sync_mask] * _SYNC_PULSES
 
 
-def _tried(config: TriggerConfig) -> list[int]:
-    """Never the line of a lab's device, which may be a stimulator on a participant."""
-    return [line for line in range(config.lines) if line != config.reward_bit]
+def _tried(bus: TriggerBus) -> list[int]:
+    """Never the line of an output, which may be a stimulator on a participant."""
+    outputs = bus.rig.output_masks.values()
+    return [line for line in range(bus.config.lines) if 1 << line not in outputs]
 
 
-def _expected(link: Link, config: TriggerConfig) -> list[int]:
-    return _pattern(config) if link.receives_events else [1] * _SYNC_PULSES
+def _expected(link: Link, bus: TriggerBus) -> list[int]:
+    return _pattern(bus) if link.receives_events else [1] * _SYNC_PULSES
 
 
 def _send_round(listener: Listener, bus: TriggerBus, links: list[Link]) -> dict[str, list[int]]:
@@ -94,23 +95,24 @@ def _send_round(listener: Listener, bus: TriggerBus, links: list[Link]) -> dict[
         return [edge.code & 0xFF for edge in edges if edge.code & 0xFF]
 
     slowest_hz = min((link.info.rate for link in links if link.info), default=np.inf)
-    for code in _pattern(bus.config):
+    for code in _pattern(bus):
         bus.send(code)
         apart_s = 3 / slowest_hz if code == bus.config.sync_mask else 0
         listener.listen(bus.pulse_s + max(_SPACING_S, apart_s))
     listener.listen(
-        _DELIVERY_S, lambda: all(received(link) == _expected(link, bus.config) for link in links)
+        _DELIVERY_S, lambda: all(received(link) == _expected(link, bus) for link in links)
     )
     return {link.name: received(link) for link in links}
 
 
 def _judge_lines(link: Link, bus: TriggerBus, rounds: list[list[int]], heard: Heard) -> Check:
-    config, sent = bus.config, _pattern(bus.config)
+    config, sent = bus.config, _pattern(bus)
     check = partial(Check, f"{link.name}: trigger lines")
     if rounds[-1] == sent:
-        found = f"All {len(_tried(config))} lines arrive, each on its own bit."
-        untried = f" Line {config.reward_bit}, for rewards, is not tried." * bool(
-            config.reward_mask
+        found = f"All {len(_tried(bus))} lines arrive, each on its own bit."
+        untried = "".join(
+            f" Line {mask.bit_length() - 1} ({name}) is not tried."
+            for name, mask in bus.rig.output_masks.items()
         )
         return check("pass", found + untried)
     if stuck := _stuck_high(heard, config) or _in_every_code(rounds, config):
@@ -131,11 +133,11 @@ def _judge_lines(link: Link, bus: TriggerBus, rounds: list[list[int]], heard: He
             "Check the cable, and the recording program's settings for its trigger port.",
         )
     arrived = {code for codes in rounds for code in codes}
-    if dead := [line for line in _tried(config) if 1 << line not in arrived]:
+    if dead := [line for line in _tried(bus) if 1 << line not in arrived]:
         return check(
             "fail",
             f"These lines never arrive: {listed(dead)} (counted from 0).",
-            f"{setting}Mend the cable, and enable those bits in the recording program and in any "
+            f"{setting}Repair the cable, and enable those bits in the recording program and in any "
             "trigger_mask; or set lines and sync_bit in [triggers] to what is wired.",
         )
     return check("warn", "Every line arrives, but some pulses are missed.", _missed(link, bus))

@@ -20,6 +20,7 @@ from rig.protocol.trials import Trial, TrialBook
 from rig.recording.calibration import Calibration
 from rig.recording.entries import FedBack, Responded
 from rig.settings import Settings
+from rig.triggers.outputs import Refusal
 
 BUILT_IN_STATES = ("paused", "closing", "finished")
 # Long enough for a fault in the last trial to be noticed, so that the trial is repeated.
@@ -134,6 +135,11 @@ class Protocol:
         """If so, a rig without a `reward_bit` is refused."""
         return False
 
+    @classmethod
+    def uses_outputs(cls, settings: Any) -> tuple[str, ...]:
+        """The named outputs that it pulses. A rig without one of them is refused."""
+        return ()
+
     # What a subclass uses
 
     @property
@@ -210,7 +216,19 @@ class Protocol:
 
     def reward(self, refractory_s: float = 2.0) -> bool:
         """Pulse the rig's `reward_bit`. False if paused, in alarm, too soon or without one."""
-        return self.state not in BUILT_IN_STATES and self._outputs.reward(refractory_s)
+        return self._outputs.reward(refractory_s)
+
+    def pulse(self, output: str) -> bool:
+        """Send one pulse on the rig's [outputs.NAME] now, if the output's rules allow it.
+
+        Returns:
+            Whether it was sent. Every call is recorded, and a refused pulse is never sent later.
+        """
+        return self._outputs.pulse(output)
+
+    def pulse_refusal(self, output: str) -> Refusal:
+        """Why `pulse` would be refused now, such as "disarmed" or "interval"; else ""."""
+        return self._outputs.pulse_refusal(output)
 
     def store_feedback(self, value: float, shown: float, reward: bool, **columns: Any) -> None:
         """Add a row to the recording's `feedback`."""

@@ -10,6 +10,7 @@ from rig.protocol.live import LiveSignal
 from rig.protocol.trials import Trial
 from rig.recording.entries import FedBack, Responded
 from rig.recording.meta import Meta
+from rig.triggers.outputs import Refusal
 
 
 class Outputs(Protocol):
@@ -39,6 +40,12 @@ class Outputs(Protocol):
 
     def reward(self, refractory_s: float) -> bool:
         """Whether the reward line was raised."""
+
+    def pulse(self, output: str) -> bool:
+        """Whether a pulse was sent on this named output."""
+
+    def pulse_refusal(self, output: str) -> Refusal:
+        """Why a pulse would be refused now, or "" if it would be sent."""
 
 
 @dataclass

@@ -15,6 +15,7 @@ from rig.protocol.base import Protocol, ProtocolSettings
 from rig.protocol.checks import check_protocol
 from rig.protocol.features.kinds import EegFeature, Survey
 from rig.protocol.features.sources import choose_muscle
+from rig.protocol.outputs import check_outputs
 from rig.protocol.own_cues import find_kit, is_media
 from rig.system.plugins import LabFile, plugins
 from rig.tables import read_text
@@ -77,6 +78,7 @@ def check_fits(
 ) -> None:
     """Refuse a rig that lacks a signal, a muscle, a torque direction or a trigger line."""
     _check_closed_loop(cls, settings, rig, side)
+    check_outputs(cls, settings, rig)
     specs = rig.signal_specs(side)
     for signal in cls.needs:
         if signal not in specs and getattr(rig, signal) is not None:

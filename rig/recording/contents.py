@@ -76,6 +76,11 @@ class Contents:
         """The participant's keys, and answers to ratings."""
         return self._table("responses")
 
+    @cached_property
+    def pulses(self) -> pd.DataFrame:
+        """Every pulse that was asked of an output or of the reward line, sent or refused."""
+        return self._table("pulses")
+
     def _table(self, name: str) -> pd.DataFrame:
         try:
             return self._read_table(name)

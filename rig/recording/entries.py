@@ -181,6 +181,32 @@ class Responded(Entry, stored_as="response"):
     value: float | None = None
 
 
+class OutputDeclared(Entry, stored_as="output"):
+    output: str
+    bit: int
+    min_interval_s: float
+    max_pulses: int
+
+
+class OutputArmed(Entry, stored_as="arming"):
+    time: float
+    output: str
+    armed: bool
+    reason: str
+
+
+class Pulsed(Entry, stored_as="pulse"):
+    time: float
+    output: str
+    sent: bool
+    reason: str
+    """Why it was refused: a key of `rig.triggers.outputs.REFUSALS`. Empty if it was sent."""
+    test: bool
+    attempt: int
+    """The trial's, or 0 between trials."""
+    width_ms: float | None
+
+
 class Trial(Entry, stored_as="trial"):
     attempt: int
     """Counts every attempt of the session, from 1."""

@@ -60,6 +60,7 @@ def make_tables(
             for e in log.entries(entries.FedBack)
         ],
         "responses": [e.to_json() for e in log.entries(entries.Responded)],
+        "pulses": [e.to_json() for e in log.entries(entries.Pulsed)],
     }
     return {
         **{name: from_host(name, rows) for name, rows in rare.items() if rows},

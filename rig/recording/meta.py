@@ -28,6 +28,10 @@ TABLES: dict[str, dict[str, str]] = {
     "sync": {"time": "float64", "stream": "str", "sample": "int64"},
     "feedback": {"time": "float64", "value": "float64", "shown": "float64", "reward": "bool"},
     "responses": {"time": "float64", "key": "str", "question": "str", "value": "float64"},
+    "pulses": {
+        "time": "float64", "output": "str", "sent": "bool", "reason": "str", "test": "bool",
+        "attempt": "int64", "width_ms": "float64",
+    },
 }  # fmt: skip
 """Every table has at least these columns. Events that no device received have sample −1."""
 

@@ -17,23 +17,25 @@ from rig.dsp.rails import Rails
 from rig.dsp.signal_map import SignalMap
 from rig.errors import ProtocolError, suggest
 from rig.operator import Notice
-from rig.protocol.base import Protocol, ProtocolSettings
+from rig.protocol.base import BUILT_IN_STATES, Protocol, ProtocolSettings
 from rig.protocol.context import Context
 from rig.protocol.features.live import LiveFeatures
 from rig.protocol.features.sources import Sources
 from rig.protocol.live import BatchedSignal, LiveSignal, MappedSignal
+from rig.protocol.sample_clock import SampleClock
 from rig.protocol.trials import Trial
 from rig.recording.entries import CueAsked, Dropped, Entry, Flipped, Planned, StateChanged
 from rig.recording.meta import Meta
+from rig.session.outputs import OutputGuard
 from rig.session.reporter import Reporter
-from rig.session.reward import RewardLine
 from rig.streams import StreamInfo
 from rig.triggers.bus import TriggerBus
+from rig.triggers.outputs import Refusal
 
 _FRAME_S = 1 / 60
 _IDLE_TICK_S = 0.1
 _UPDATE_EVERY_S = 0.012
-_FLIP_PATIENCE_S = 1.0
+_FLIP_TIMEOUT_S = 1.0
 _FEATURES_WAIT_S = 0.05
 """For a flip whose trigger they could hold up."""
 
@@ -54,7 +56,7 @@ class Conductor:
         display: Display,
         bus: TriggerBus | None,
         reporter: Reporter,
-        is_safe: Callable[[], bool] = lambda: True,
+        outputs: OutputGuard,
     ) -> None:
         self._runtime, self._display, self._bus, self._reporter = runtime, display, bus, reporter
         self._feeds: dict[str, list[MappedSignal]] = {}
@@ -65,7 +67,8 @@ class Conductor:
         self._pending: Cue | None = None
         self._updated = self._ticked = -math.inf
         self._fresh = False
-        self._reward_line = RewardLine(bus, runtime.now, is_safe)
+        self._outputs = outputs
+        self._clocks: dict[str, SampleClock] = {}
 
     def start(
         self,
@@ -108,6 +111,22 @@ class Conductor:
         return {*self._feeds, *self._features.sources.devices}
 
     @property
+    def sampled_time(self) -> float:
+        """When the samples that the protocol is acting on were taken; infinite if it reads none.
+
+        That is the newest sample of its slowest device, or an older reading that it is shown now.
+        """
+        clocks = [*self._clocks.values()]
+        clocks += [device.clock for device in self._features.sources.devices.values()]
+        shown = [live.sampled_time for live in self._features.values() if live.fresh]
+        return min([*(clock.known_until for clock in clocks), *shown], default=math.inf)
+
+    @property
+    def attempt(self) -> int:
+        """Of the open trial, or 0 between trials."""
+        return self.protocol.book.current.attempt if self.protocol.book.current else 0
+
+    @property
     def next_due(self) -> float:
         is_moving = hasattr(self.protocol, f"during_{self.protocol.state}")
         tick_at = self._ticked + (_FRAME_S if is_moving else _IDLE_TICK_S)
@@ -130,6 +149,8 @@ class Conductor:
     def take(self, item: Block | CueReport) -> None:
         if isinstance(item, Block):
             raw, feeds = item.raw, self._feeds.get(item.device, ())
+            if clock := self._clocks.get(item.device):
+                clock.arrived(item.first + len(raw), item.arrival, item.after_gap)
             may_clip = len(feeds) < 2 or self._clipping[item.device](raw)
             for signal in feeds:
                 signal.take(raw, item.arrival, may_clip and signal.formula.clipped(raw))
@@ -147,7 +168,7 @@ class Conductor:
             self.forget_unshown()
             self.protocol.command("pause", self._runtime.now())
             self._reporter.warn(item.problem)
-            self.tell("Paused by a cue. Continue (c), or stop, mend it and resume.")
+            self.tell("Paused by a cue. Continue (c), or stop, fix it and resume.")
         else:
             self._reporter.log(Dropped(self._on_screen, item.count, self._runtime.now()))
 
@@ -161,7 +182,7 @@ class Conductor:
             self._display.show(cue)
             self._reporter.notify("cue", cue)
         if self._awaited and any(
-            a.trigger and now - a.requested < _FLIP_PATIENCE_S for a in self._awaited.values()
+            a.trigger and now - a.requested < _FLIP_TIMEOUT_S for a in self._awaited.values()
         ):
             self.expect_trigger()
 
@@ -202,6 +223,8 @@ class Conductor:
 
     def state_changed(self, state: str, event: str) -> None:
         self._reporter.log(StateChanged(self._runtime.now(), state, event))
+        if state in BUILT_IN_STATES:
+            self._outputs.disarm_all(f"the session {'paused' if state == 'paused' else 'ended'}")
 
     def store_trial(self, trial: Trial) -> None:
         self._reporter.log(trial)
@@ -214,7 +237,13 @@ class Conductor:
         self._reporter.meta({"result": result})
 
     def reward(self, refractory_s: float) -> bool:
-        return self._reward_line.pulse(refractory_s)
+        return not self._outputs.reward(refractory_s, self.attempt)
+
+    def pulse(self, output: str) -> bool:
+        return not self._outputs.pulse(str(output), self.attempt)
+
+    def pulse_refusal(self, output: str) -> Refusal:
+        return self._outputs.refusal(output)
 
     def tell(self, text: str) -> None:
         self._reporter.tell(Notice("protocol", str(text), kind="info"))
@@ -226,6 +255,7 @@ class Conductor:
         signal = kind(SignalMap(spec, info), info.rate)
         feeds = self._feeds.setdefault(spec.stream, [])
         feeds.append(signal)
+        self._clocks.setdefault(spec.stream, SampleClock(info.rate))
         columns = np.concatenate([one.formula.columns for one in feeds])
         rails = Rails([info.channels[column] for column in columns])
         self._clipping[spec.stream] = lambda raw: rails.any_touched(raw.take(columns, axis=1))

@@ -24,10 +24,10 @@ from rig.recording.paths import journal_path, rescue_path
 from rig.recording.reader import open_recording
 from rig.recording.recorder import Recorder
 from rig.session.loop import Loop
-from rig.session.minder import place_in_protocol
 from rig.session.observer import Observer
 from rig.session.plan import SessionPlan
 from rig.session.reporter import Reporter
+from rig.session.watched_calls import place_in_protocol
 from rig.study.copies import copy_in_background
 from rig.system.files import remove_quietly
 from rig.system.interrupts import stop_on_interrupt
@@ -235,7 +235,7 @@ def _finish_somewhere(path: Path, unwritten: bytes, progress: Progress) -> Path:
             finish(path, unwritten, progress, target=rescue)
         except (RecordingError, OSError):
             raise RecordingError(
-                f'{error} The journal is kept; once that is mended, run: cortirig recover "{path}"'
+                f'{error} The journal is kept; once that is fixed, run: cortirig recover "{path}"'
             ) from error
         return rescue
 
@@ -254,5 +254,5 @@ def _explained(error: BaseException, path: Path) -> CortirigError:
         isinstance(error, CortirigError) and type(error).__module__ == CortirigError.__module__
     )
     kind: Any = type(error) if is_ours else ProtocolError
-    remedy = "Mend the cause, then resume the session (--resume)."
+    remedy = "Fix the cause, then resume the session (--resume)."
     return kind(f"{_cause(error)} Everything up to then is saved in {path}.", remedy=remedy)

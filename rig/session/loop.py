@@ -11,24 +11,29 @@ from rig.acquisition.devices import Acquisition
 from rig.cues.display import CueReport, Display, DisplayState, Shown
 from rig.errors import ProtocolError
 from rig.operator import Command, Notice
-from rig.protocol.base import Protocol
+from rig.protocol.base import BUILT_IN_STATES, Protocol
+from rig.protocol.outputs import outputs_used
 from rig.recording.entries import SyncSent
 from rig.recording.recorder import Recorder
 from rig.session.conductor import Conductor
-from rig.session.minder import Call, StuckError, minded, place_in_protocol
 from rig.session.observer import Status
+from rig.session.outputs import OutputGuard
 from rig.session.plan import SessionPlan
 from rig.session.reporter import Reporter
 from rig.session.supervisor import Supervisor
 from rig.session.watchdog import Watchdog, carries_biosignals
+from rig.session.watched_calls import Call, StuckError, place_in_protocol, watched
 from rig.streams import StreamInfo
 from rig.triggers.bus import Sent, TriggerBus
+from rig.triggers.outputs import Refusal
 
 _WATCH_EVERY_S = 0.1
 _DRAIN_S = 0.3
 """Recorded after the end, so that the last trigger has come back from every device."""
 _LATE_DEVICE_S = 2.0
-_PROTOCOL_PATIENCE_S = 30.0
+_PROTOCOL_TIMEOUT_S = 30.0
+_OLDEST_SAMPLES_S = 0.5
+"""No output is pulsed on older samples. It is twice the longest block of a supported device."""
 _FOR_THE_PROTOCOL = Block | CueReport
 _T = TypeVar("_T")
 
@@ -51,9 +56,15 @@ class Loop:
         self._runtime, self._links = acquisition.runtime, acquisition.links
         self._began = self._runtime.now()
         self._watchdog = Watchdog(self._links, bus, recorder, reporter, self._began)
-        self.conductor = (
-            Conductor(self._runtime, display, bus, reporter, self._is_safe) if display else None
+        self._outputs = OutputGuard(bus, self._runtime.now, reporter, self._obstacle, plan.earlier)
+        self._outputs_used = (
+            outputs_used(plan.protocol, plan.settings) if plan.protocol and plan.settings else []
         )
+        self.conductor = (
+            Conductor(self._runtime, display, bus, reporter, self._outputs) if display else None
+        )
+        self._supervisor = Supervisor(None, self._links, set(), {}, reporter, self._outputs)
+        self._gap_is_unjudged = False
         self._watch_at = self._began
         self._watches = 0
         self._failed = self._stalled = self._protocol_stalled = False
@@ -84,8 +95,8 @@ class Loop:
             reporter.notify("stream", name, info)
         reporter.notify("problem")
         reporter.flush()
-        self._attend(lambda: minded(self, self._start, layouts))
-        self._attend(self._play)
+        self._run_watched(lambda: watched(self, self._start, layouts))
+        self._run_watched(self._play)
         protocol = self.conductor.protocol if self.conductor else None
         if protocol:
             self._keep_result(protocol)
@@ -96,9 +107,9 @@ class Loop:
             return str(protocol.ending or "completed")
         return "stopped" if self._supervisor.stop_asked else "completed"
 
-    def _attend(self, work: Callable[[], _T]) -> _T:
+    def _run_watched(self, work: Callable[[], _T]) -> _T:
         try:
-            return self._reporter.attend(work, self._gives_up, self._note_stall)
+            return self._reporter.run_watched(work, self._gives_up, self._note_stall)
         except StuckError as stuck:
             where = place_in_protocol(stuck.call.stack())
             stuck.call.interrupt()
@@ -113,15 +124,13 @@ class Loop:
                 # The file follows from the seed, however long the computer takes over it.
                 self._reporter.notify("notice", notice)
             else:
-                if self._bus:
-                    self._bus.end_pulse()
                 self._reporter.tell(notice)
                 self._protocol_stalled = True
             if self._last_status:
                 self._reporter.notify("status", replace(self._last_status, alarms=(str(notice),)))
             self._reporter.flush()
             return False
-        return self.stop_asked or call.lasted_s > _PROTOCOL_PATIENCE_S
+        return self.stop_asked or call.lasted_s > _PROTOCOL_TIMEOUT_S
 
     def _note_stall(self) -> None:
         self._stalled = True
@@ -129,7 +138,7 @@ class Loop:
     def _keep_result(self, protocol: Protocol) -> None:
         self.stop_asked = False  # A stopped session still waits for its result.
         try:
-            result: object = self._attend(lambda: minded(self, protocol.result))
+            result: object = self._run_watched(lambda: watched(self, protocol.result))
         except (Exception, SystemExit) as error:
             self._reporter.warn(f"The protocol's result() failed, so none is stored: {error!r}")
             return
@@ -158,11 +167,31 @@ class Loop:
             essential,
             plan.meta.bad_channels,
             self._reporter,
+            self._outputs,
         )
 
-    def _is_safe(self) -> bool:
-        """For a reward to drive a device: no alarm, and no command that waits to be obeyed."""
-        return not (self._commands or self._supervisor.alarms or self._watchdog.display_problem)
+    def _obstacle(self, output: str) -> Refusal:
+        """Why no pulse may be sent now. Commands and faults count before they are dealt with."""
+        conductor, now, waiting = self.conductor, self._runtime.now(), self._commands.copy()
+        if (
+            self._supervisor.stop_asked
+            or any(command.name in ("pause", "stop") for command in waiting)
+            or (conductor and conductor.protocol.state in BUILT_IN_STATES)
+        ):
+            return "paused"
+        if (
+            self._supervisor.alarms
+            or self._gap_is_unjudged
+            or self._protocol_stalled
+            or self._watchdog.display_problem
+            or self._supervisor.has_new_device_trouble(now)
+        ):
+            return "alarm"
+        if output in self._plan.rig.outputs and any(
+            command.name == "disarm_output" and command.text in ("", output) for command in waiting
+        ):
+            return "disarmed"
+        return "stale" if conductor and now - conductor.sampled_time > _OLDEST_SAMPLES_S else ""
 
     def _is_over(self) -> bool:
         if self.conductor:
@@ -186,7 +215,7 @@ class Loop:
             bus.next_due if bus else math.inf,
             min(conductor.next_due, conductor.features_due) if conductor else math.inf,
         )
-        minded(self, self._advance, self._acquisition.poll(due - self._runtime.now()))
+        watched(self, self._advance, self._acquisition.poll(due - self._runtime.now()))
         self._reporter.deliver()
 
     def _advance(self, items: list[object]) -> None:
@@ -195,6 +224,7 @@ class Loop:
             # The cue stood still while an observer was waited for.
             conductor.protocol.command("discard", self._runtime.now())
         if self._protocol_stalled and conductor:
+            self._outputs.disarm_all("the protocol did not answer")
             # Not repeated, since a protocol that is slow in every trial would never end.
             self._reporter.warn(
                 "The protocol answers again. Its cue stood still until "
@@ -205,6 +235,9 @@ class Loop:
             if isinstance(item, Block):
                 item.raw.setflags(write=False)  # The journal may not have it yet.
                 blocks.append(item)
+                if item.after_gap:
+                    self._outputs.disarm_all(f"{item.device} lost samples")
+                    self._gap_is_unjudged, self._watch_at = True, -math.inf
             elif isinstance(item, Shown):
                 self._watchdog.display_seen = item.time
             if isinstance(item, Command):
@@ -234,6 +267,7 @@ class Loop:
     def _watch(self, now: float) -> None:
         self._watch_at = now + _WATCH_EVERY_S
         self._supervisor.review(self._watchdog.alarms(now), now)
+        self._gap_is_unjudged = False
         if self._recorder and (reason := self._recorder.reason_to_stop()):
             self._reporter.warn(f"{reason} The session was stopped; free some space and resume it.")
             self._failed = True
@@ -278,4 +312,5 @@ class Loop:
             alarms=tuple(alarm.text for alarm in self._supervisor.alarms.values()),
             devices=self._watchdog.device_status(now),
             disk_free_bytes=self._recorder.free_bytes if self._recorder else None,
+            outputs=self._outputs.status(self._outputs_used),
         )

@@ -12,6 +12,7 @@ from rig.operator import Command, Notice
 from rig.protocol.trials import Trial
 from rig.recording.meta import Meta
 from rig.streams import StreamInfo
+from rig.triggers.outputs import OutputStatus
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Status:
     alarms: tuple[str, ...]
     devices: dict[str, DeviceStatus]
     disk_free_bytes: int | None
+    outputs: tuple[OutputStatus, ...] = ()
 
 
 class Observer:

@@ -14,6 +14,7 @@ from rig.errors import ConfigError, RecordingError
 from rig.operator import Notice
 from rig.protocol.base import Protocol, ProtocolSettings
 from rig.protocol.loading import LoadedProtocol, check_fits, load_protocol
+from rig.protocol.outputs import outputs_used
 from rig.recording.calibration import Calibration
 from rig.recording.joining import fingerprint, read_log
 from rig.recording.log import SessionLog
@@ -23,6 +24,7 @@ from rig.recording.replacing import refuse_taken
 from rig.session.calibration import torque_setup, vet_calibration
 from rig.session.mirror import emulated_side, emulator_port, rehearsal_observer
 from rig.session.observer import Observer
+from rig.session.outputs import missing_line_text
 from rig.study.catalogue import Catalogue
 from rig.study.departures import misfits, place
 from rig.study.measurements import defaults_used, fitted, read_measurements
@@ -124,6 +126,7 @@ def plan_session(
         notices += misfits(course, visit, rig, but=placed.record.name)
     chosen = cls.Settings.parse(placed.settings if placed else settings, cls.name)
     check_fits(cls, chosen, rig, side)
+    notices += _about_outputs(cls, chosen, rig)
     home, stand_ins = study.home(participant), []
     if in_study:
         own = read_measurements(rig, home, side)
@@ -150,6 +153,12 @@ def plan_session(
     notices += stand_ins
     path = _free(Path(out), overwrite) if out else new_recording_path(home, cls.name, side)
     return SessionPlan(rig, path, meta, cls, chosen, notices=notices, replaces=fingerprint(path))
+
+
+def _about_outputs(cls: type[Protocol], settings: ProtocolSettings, rig: Rig) -> list[Notice]:
+    missing = [name for name in outputs_used(cls, settings) if name not in rig.output_masks]
+    remedy = f"Add it to {rig.label} if a device is meant to get these pulses."
+    return [Notice("output", missing_line_text(name), remedy) for name in missing]
 
 
 def _about_folder(study: Catalogue, participant: str) -> list[Notice]:
@@ -310,5 +319,5 @@ def _plan_resume(
             warnings.append("This session keeps the MVT that it began with, not the later one.")
     warnings = list(dict.fromkeys(warnings))
     meta.participant, meta.warnings = record.participant, meta.warnings + warnings
-    notices = [Notice("resume", text) for text in warnings]
+    notices = [Notice("resume", text) for text in warnings] + _about_outputs(cls, chosen, rig)
     return SessionPlan(rig, path, meta, cls, chosen, earlier=log, notices=notices)

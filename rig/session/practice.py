@@ -20,6 +20,7 @@ from rig.recording.calibration import Calibration
 from rig.recording.meta import Meta
 from rig.session.conductor import Conductor
 from rig.session.observer import Observer
+from rig.session.outputs import OutputGuard
 from rig.session.reporter import Reporter
 from rig.session.supervisor import Supervisor
 from rig.streams import Channel, StreamInfo
@@ -108,9 +109,11 @@ class Practice(Observer):
                 reporter.notify("started", None, meta)
                 for hint in filter(None, map(_HINTS.get, self._cls.needs)):
                     reporter.notify("message", hint)
-                conductor = Conductor(runtime, self._display, None, reporter)
+                outputs = OutputGuard(None, runtime.now, reporter)
+                conductor = Conductor(runtime, self._display, None, reporter, outputs)
                 conductor.start(self._cls, self._settings, meta, {"mouse": _MOUSE}, [])
-                self._play(conductor, Supervisor(conductor.protocol, {}, set(), {}, reporter))
+                supervisor = Supervisor(conductor.protocol, {}, set(), {}, reporter, outputs)
+                self._play(conductor, supervisor)
             finally:
                 reporter.notify("close")
                 reporter.deliver()

@@ -9,19 +9,26 @@ from rig.devices.runtime import Runtime
 from rig.operator import Notice
 from rig.recording.entries import Entry, Event, MetaValues, Warned
 from rig.recording.recorder import Recorder
-from rig.session.minder import Abandoned, Call, StuckError, begin_aside, minded, run_minded
 from rig.session.observer import Observer
+from rig.session.watched_calls import (
+    Abandoned,
+    Call,
+    StuckError,
+    run_watched,
+    start_in_background,
+    watched,
+)
 
 _T = TypeVar("_T")
-_PATIENCE_S = 10.0
-_LAST_PATIENCE_S = 4.0
-_ASIDE_EVERY_S, _LONGEST_STEP_S = 0.02, 0.2
+_TIMEOUT_S = 10.0
+_LAST_TIMEOUT_S = 4.0
+_BACKGROUND_STEP_S, _LONGEST_STEP_S = 0.02, 0.2
 _FREQUENT_CALLS = ("samples", "cue", "status")
 _LAST_CALLS = ("final_meta", "close")
 _ANSWERS: dict[str, Callable[[Any], Any]] = {"problem": str, "final_meta": dict}
 
 
-class _Seat:
+class _Subscriber:
     """One observer, and the calls that it is still to get."""
 
     def __init__(self, observer: Observer) -> None:
@@ -54,9 +61,9 @@ class _Seat:
             except BaseException as error:
                 self.error = error
 
-    def serve_aside(self) -> None:
+    def serve_in_background(self) -> None:
         self.serve()
-        time.sleep(_ASIDE_EVERY_S)
+        time.sleep(_BACKGROUND_STEP_S)
 
     def hold(self, call: Call) -> None:
         self.held, self.waited_s, self.seen_at = call, 0.0, time.monotonic()
@@ -66,7 +73,7 @@ class _Seat:
         now = time.monotonic()
         self.waited_s += min(now - self.seen_at, _LONGEST_STEP_S)
         self.seen_at = now
-        return self.waited_s > _PATIENCE_S
+        return self.waited_s > _TIMEOUT_S
 
     @property
     def is_busy(self) -> bool:
@@ -84,7 +91,7 @@ class Reporter:
         is_stopping: Callable[[], bool] = lambda: False,
     ) -> None:
         self._runtime, self._recorder, self._is_stopping = runtime, recorder, is_stopping
-        self._seats = [_Seat(observer) for observer in observers]
+        self._subscribers = [_Subscriber(observer) for observer in observers]
         self._warned: set[str] = set()
 
     def log(self, entry: Entry) -> None:
@@ -112,30 +119,32 @@ class Reporter:
             self.tell(Notice("session", text))
 
     def notify(self, method: str, *args: Any) -> None:
-        for seat in self._seats:
-            if method not in seat.ignored:
-                seat.waiting.append((method, args))
+        for subscriber in self._subscribers:
+            if method not in subscriber.ignored:
+                subscriber.waiting.append((method, args))
 
     def answers(self, method: str) -> list[Any]:
         """What each observer last returned from it, unless that was empty."""
-        return [answer for seat in self._seats if (answer := seat.answers.get(method))]
+        return [
+            answer for subscriber in self._subscribers if (answer := subscriber.answers.get(method))
+        ]
 
     def deliver(self) -> None:
         """An observer that fails is dropped. One that is stuck catches up if it returns."""
-        for seat in self._seats:
-            if seat.waiting and seat.held is None:
-                minded(seat, seat.serve)
-            elif seat.waiting and not seat.is_busy:
-                seat.hold(begin_aside(seat, seat.serve_aside))
-            if seat.error is not None:
-                self._drop(seat, repr(seat.error))
+        for subscriber in self._subscribers:
+            if subscriber.waiting and subscriber.held is None:
+                watched(subscriber, subscriber.serve)
+            elif subscriber.waiting and not subscriber.is_busy:
+                subscriber.hold(start_in_background(subscriber, subscriber.serve_in_background))
+            if subscriber.error is not None:
+                self._drop(subscriber, repr(subscriber.error))
                 return self.deliver()
-            if seat.held and seat.is_busy and seat.is_overdue():
-                self._drop(seat, "it never returned, or cannot keep up")
+            if subscriber.held and subscriber.is_busy and subscriber.is_overdue():
+                self._drop(subscriber, "it never returned, or cannot keep up")
                 return self.deliver()
         return None
 
-    def attend(
+    def run_watched(
         self,
         work: Callable[[], _T],
         gives_up: Callable[[Call], bool] = lambda call: False,
@@ -147,52 +156,54 @@ class Reporter:
         """
 
         def judge(call: Call) -> bool:
-            if not isinstance(call.owner, _Seat):
+            if not isinstance(call.owner, _Subscriber):
                 return gives_up(call)
             return not is_virtual or self._has_hung(call.owner, call)
 
         is_virtual = self._runtime.is_virtual
         while True:
             try:
-                return run_minded(work, judge, is_virtual)
+                return run_watched(work, judge, is_virtual)
             except StuckError as error:
-                if not isinstance(seat := error.call.owner, _Seat):
+                if not isinstance(subscriber := error.call.owner, _Subscriber):
                     raise
-                seat.hold(error.call)
+                subscriber.hold(error.call)
                 if is_virtual:
-                    self._drop(seat, "it never returned")
+                    self._drop(subscriber, "it never returned")
                     continue
-                if seat.method not in _LAST_CALLS:
-                    self.warn(f"{seat.name} is stuck in {seat.method}(). The session goes on.")
+                if subscriber.method not in _LAST_CALLS:
+                    self.warn(
+                        f"{subscriber.name} is stuck in {subscriber.method}(). The session goes on."
+                    )
                 stalled()
 
-    def _has_hung(self, seat: _Seat, call: Call) -> bool:
+    def _has_hung(self, subscriber: _Subscriber, call: Call) -> bool:
         """In virtual time it is waited for, and leaves no trace in the file if it returns."""
-        is_last = seat.method in _LAST_CALLS
+        is_last = subscriber.method in _LAST_CALLS
         if not (call.was_slow or is_last):
-            text = f"{seat.name} is stuck in {seat.method}(). It is waited for."
+            text = f"{subscriber.name} is stuck in {subscriber.method}(). It is waited for."
             self.notify("notice", Notice("session", text))
-            seat.hold(call)
+            subscriber.hold(call)
             self.flush()
-            seat.held = None
-        return call.lasted_s > _PATIENCE_S or (self._is_stopping() and not is_last)
+            subscriber.held = None
+        return call.lasted_s > _TIMEOUT_S or (self._is_stopping() and not is_last)
 
     def flush(self, *last_calls: str) -> None:
-        """Deliver from outside `attend`. For `last_calls` a slow observer is waited for."""
+        """Deliver from outside `run_watched`. For `last_calls` a slow observer is waited for."""
         for method in last_calls:
             self.notify(method)
-        self.attend(self.deliver)
+        self.run_watched(self.deliver)
         waited_s = 0.0
-        while last_calls and (late := [s for s in self._seats if s.is_busy or s.waiting]):
-            time.sleep(_ASIDE_EVERY_S)
-            waited_s += _ASIDE_EVERY_S
-            for seat in late if waited_s > _LAST_PATIENCE_S else ():
-                self._drop(seat, "it never returned")
-            self.attend(self.deliver)
+        while last_calls and (late := [s for s in self._subscribers if s.is_busy or s.waiting]):
+            time.sleep(_BACKGROUND_STEP_S)
+            waited_s += _BACKGROUND_STEP_S
+            for subscriber in late if waited_s > _LAST_TIMEOUT_S else ():
+                self._drop(subscriber, "it never returned")
+            self.run_watched(self.deliver)
 
-    def _drop(self, seat: _Seat, why: str) -> None:
-        self._seats = [other for other in self._seats if other is not seat]
-        seat.waiting.clear()
-        if seat.held:
-            seat.held.interrupt()
-        self.warn(f"{seat.name} failed ({why}); the session goes on.")
+    def _drop(self, subscriber: _Subscriber, why: str) -> None:
+        self._subscribers = [other for other in self._subscribers if other is not subscriber]
+        subscriber.waiting.clear()
+        if subscriber.held:
+            subscriber.held.interrupt()
+        self.warn(f"{subscriber.name} failed ({why}); the session goes on.")

@@ -3,14 +3,15 @@
 from rig.acquisition.link import Link
 from rig.config.channels import split_reference
 from rig.errors import ConfigError, suggest
-from rig.operator import Command, Notice
+from rig.operator import OUTPUT_COMMANDS, Command, Notice
 from rig.protocol.base import Protocol
+from rig.session.outputs import OutputGuard
 from rig.session.reporter import Reporter
 from rig.session.watchdog import Alarm
 
 _CLEAR_FOR_S = 2.0
 _RETELL_S = 3.0
-_PAUSED = Notice("pause", "Paused.", "It goes on by itself once the trouble is mended.", "info")
+_PAUSED = Notice("pause", "Paused.", "It goes on by itself once the cause is fixed.", "info")
 
 
 class Supervisor:
@@ -23,11 +24,12 @@ class Supervisor:
         essential: set[str],
         bad_channels: dict[str, list[str]],
         reporter: Reporter,
+        outputs: OutputGuard,
     ) -> None:
         self.alarms: dict[str, Alarm] = {}
         self.stop_asked = False
         self._protocol, self._links, self._reporter = protocol, links, reporter
-        self._essential = essential
+        self._essential, self._outputs = essential, outputs
         self._bad_channels = {device: [*names] for device, names in bad_channels.items()}
         self._accepted: set[str] = set()
         self._told: dict[str, tuple[str, float]] = {}
@@ -45,6 +47,8 @@ class Supervisor:
         if self.alarms and not alarms:
             self._reporter.tell(Notice("alarm", "The alarm is over.", kind="info"))
         self.alarms = alarms
+        if alarms:
+            self._outputs.disarm_all("there is an alarm")
         protocol = self._protocol
         if protocol is None or protocol.finished:
             return
@@ -57,6 +61,13 @@ class Supervisor:
         elif self._paused_by_alarm and now - self._last_alarm >= _CLEAR_FOR_S:
             self._paused_by_alarm = False
             protocol.command("continue", now)
+
+    def has_new_device_trouble(self, now: float) -> bool:
+        """Whether a device has failed since the last `review`."""
+        return any(
+            link.trouble(now) and f"device {name}" not in self._accepted
+            for name, link in self._links.items()
+        )
 
     def obey(self, command: Command, now: float) -> None:
         if refusal := self._carry_out(command, now):
@@ -73,10 +84,15 @@ class Supervisor:
             return ""
         if name in ("bad_channel", "good_channel"):
             return self._mark(command.text, is_bad=name == "bad_channel")
+        if name in OUTPUT_COMMANDS:
+            trial = protocol.book.current if protocol else None
+            return self._outputs.obey(name, command.text.strip(), trial.attempt if trial else 0)
+        if name in ("pause", "stop"):
+            self._outputs.disarm_all(f"the operator asked to {name}")
         if name == "accept" and self.alarms:
             return self._accept_alarms()
         if name == "continue" and self.alarms:
-            return "It cannot go on during an alarm. Mend the cause, or accept (a) to go on anyway."
+            return "It cannot go on during an alarm. Fix the cause, or accept (a) to go on anyway."
         if name == "pause" and self._paused_by_alarm:
             self._paused_by_alarm = False
             return ""

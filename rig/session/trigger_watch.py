@@ -11,7 +11,7 @@ from rig.triggers.bus import Sent
 _DELIVERY_S = 0.25
 """How long a trigger may take to come back in a device's samples."""
 _NO_PULSE_S = 1.6
-_EVENT_PATIENCE_S = 2.5
+_EVENT_TIMEOUT_S = 2.5
 _LEAST_LOSS_S = 0.006
 _HISTORY = 12
 
@@ -60,7 +60,7 @@ class TriggerWatch:
         return stopped
 
     def missed_event(self, heard: float) -> Sent | None:
-        overdue = self._events and heard - self._events[0].time > _EVENT_PATIENCE_S
+        overdue = self._events and heard - self._events[0].time > _EVENT_TIMEOUT_S
         return self._events.popleft() if overdue else None
 
     def silent_loss(self) -> float | None:

@@ -1,6 +1,7 @@
 """Schedule the trigger lines: events as soon as possible, and sync pulses in between."""
 
 import math
+import threading
 from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple, Self
@@ -16,6 +17,10 @@ SYNC_INTERVAL_S = (0.3, 0.7)
 """Irregular, so that pulses can be matched by their intervals even when some are missed."""
 _HOLD_S = 0.1
 _LONGEST_HOLD_S = 1.0
+_OVERDUE_S = 0.002
+"""How long the background thread leaves a pulse to be ended by `tick`."""
+_MOST_CODES_AHEAD = 3
+"""An output's pulse waits for at most this many event codes."""
 
 
 class Sent(NamedTuple):
@@ -28,7 +33,8 @@ class Sent(NamedTuple):
 class TriggerBus:
     """A context manager that leaves the lines at zero. Call `tick` by `next_due`, in one thread.
 
-    Codes never overlap and always return to zero, so a repeated code still leaves a mark.
+    Codes never overlap and always return to zero, so a repeated code still leaves a mark. If
+    `tick` comes late, a background thread ends the pulse.
     """
 
     def __init__(
@@ -41,8 +47,9 @@ class TriggerBus:
     ) -> None:
         if rig.triggers is None or rig.trigger_address is None:
             raise ConfigError(f"{rig.label} has no [triggers] table. Add one for the trigger box.")
-        self.config = rig.triggers
+        self.rig, self.config = rig, rig.triggers
         self.address = rig.trigger_address
+        self._output_masks = rig.output_masks
         self.output = trigger_output_class(self.address)(self.address, runtime)
         self.pulse_s = self.output.own_pulse_s or self.config.pulse_ms / 1000
         self.gap_s = 0.008
@@ -56,6 +63,7 @@ class TriggerBus:
         self._free_at = self._held_to = self._retry_at = -math.inf
         self._last_was_sync = False
         self._sync_at = math.inf
+        self._lock, self._line_is_high = threading.RLock(), threading.Event()
 
     def __enter__(self) -> Self:
         try:
@@ -63,7 +71,7 @@ class TriggerBus:
         except DeviceError as error:
             raise self._describe(error) from None
         self._sync_at = self._runtime.now() + SYNC_INTERVAL_S[0]
-        self._stop_reopening = self._runtime.repeat("triggers", self._reopen)
+        self._stop_reopening = self._runtime.repeat("triggers", self._background_step)
         return self
 
     def __exit__(self, *exception: object) -> None:
@@ -77,26 +85,51 @@ class TriggerBus:
             self.output.close()
 
     def send(self, code: int, name: str = "") -> None:
-        if code & self.config.reward_mask:
-            raise ConfigError(
-                f"The code {code} would set off the device on line {self.config.reward_bit}.",
-                remedy="Use a higher reward_bit in [triggers].",
-            )
+        """Queue an event code. It can never raise the line of an output."""
+        for output, mask in self._output_masks.items():
+            if code & mask:
+                raise ConfigError(
+                    f"The code {code} would set off the device on line {mask.bit_length() - 1} "
+                    f"({output}).",
+                    remedy="Use another code, or wire the device to another line.",
+                )
         self._waiting.append(Sent(self._runtime.now(), code, name, is_sync=False))
         self.tick()
 
-    def send_now(self, code: int, name: str) -> bool:
-        """Or not at all, if the lines are busy or the box has failed."""
-        if self.problem or self._waiting or self._runtime.now() < self._event_at:
+    def wait_until_free(self) -> bool:
+        """Let the codes that are under way pass. False if there are too many, or the box fails."""
+        if len(self._waiting) > _MOST_CODES_AHEAD:
             return False
-        self._raise(code, name, is_sync=False)
-        return not self.problem
+        while not self.problem:
+            with self._lock:
+                due = min(self._fall_at, self._event_at)
+                if not self._waiting and self._runtime.now() >= self._event_at:
+                    return True
+            self._runtime.sleep(due - self._runtime.now())
+            self._tick(may_sync=False)
+        return False
 
-    def end_pulse(self) -> None:
-        """Also for when `tick` will not come in time, so that no line stays high."""
-        if self._fall_at < math.inf:
-            self._fall_at, self._free_at = math.inf, self._runtime.now() + self.gap_s
-            self._write(0)
+    def pulse(self, mask: int, name: str) -> tuple[float, float]:
+        """Send an output's pulse, after `wait_until_free`. Only the outputs' owner calls this.
+
+        It returns once the line is low again. No other code can run in the caller's thread
+        meanwhile, so nothing that a protocol does afterwards can make the pulse longer.
+
+        Returns:
+            The host time of the pulse, and its width in seconds. The width is NaN if the box
+            failed to take the code.
+        """
+        with self._lock:
+            start = self._runtime.now()
+            try:
+                if not self._raise(mask, name, is_sync=False):
+                    return start, math.nan
+                if self.output.own_pulse_s:
+                    return start, self.output.own_pulse_s
+                self._runtime.sleep(self._fall_at - self._runtime.now())
+            finally:
+                self._end_pulse()
+            return start, self._runtime.now() - start
 
     def hold_sync(self) -> None:
         """Put off the next sync pulse a little, so that it cannot delay an event."""
@@ -113,20 +146,29 @@ class TriggerBus:
         return min(self._fall_at, self._event_at if self._waiting else self._sync_due)
 
     def tick(self) -> None:
-        now = self._runtime.now()
-        if self.problem:
-            pass
-        elif self._waiting and now >= self._event_at:
-            event = self._waiting.popleft()
-            if not self._raise(event.code, event.name, is_sync=False):
-                self._on_unsent(event)
-        elif now >= self._fall_at:
-            self.end_pulse()
-        elif not self._waiting and now >= self._sync_due:
-            self._sync_at = now + self._random.uniform(*SYNC_INTERVAL_S)
-            self._raise(self.config.sync_mask, "sync", is_sync=True)
-        while self.problem and self._waiting:
-            self._on_unsent(self._waiting.popleft())
+        self._tick(may_sync=True)
+
+    def _tick(self, may_sync: bool) -> None:
+        with self._lock:
+            now = self._runtime.now()
+            if self.problem:
+                pass
+            elif self._waiting and now >= self._event_at:
+                event = self._waiting.popleft()
+                if not self._raise(event.code, event.name, is_sync=False):
+                    self._on_unsent(event)
+            elif now >= self._fall_at:
+                self._end_pulse()
+            elif may_sync and not self._waiting and now >= self._sync_due:
+                self._sync_at = now + self._random.uniform(*SYNC_INTERVAL_S)
+                self._raise(self.config.sync_mask, "sync", is_sync=True)
+            while self.problem and self._waiting:
+                self._on_unsent(self._waiting.popleft())
+
+    def _end_pulse(self) -> None:
+        if self._fall_at < math.inf:
+            self._fall_at, self._free_at = math.inf, self._runtime.now() + self.gap_s
+            self._write(0)
 
     @property
     def _event_at(self) -> float:
@@ -150,6 +192,7 @@ class TriggerBus:
                 self._free_at = now + self.pulse_s + self.gap_s
             else:
                 self._fall_at, self._free_at = now + self.pulse_s, math.inf
+                self._line_is_high.set()
             self._on_sent(Sent(now, code, name, is_sync))
         return went_out
 
@@ -161,7 +204,8 @@ class TriggerBus:
             self.failure = self._describe(error)
         return not self.problem
 
-    def _reopen(self, timeout_s: float) -> None:
+    def _background_step(self, timeout_s: float) -> None:
+        """Reopen a box that has failed, and end a pulse for which `tick` is late."""
         if self.problem and self._runtime.now() >= self._retry_at:
             self._retry_at = self._runtime.now() + 0.5
             self.output.close()
@@ -171,7 +215,14 @@ class TriggerBus:
                 return
             self.failure = None
         elif timeout_s:
-            self._runtime.sleep(timeout_s)
+            self._line_is_high.clear()
+            if (fall_at := self._fall_at) == math.inf:
+                self._runtime.wait(self._line_is_high, timeout_s)
+                return
+            self._runtime.sleep(fall_at + _OVERDUE_S - self._runtime.now())
+            with self._lock:
+                if self._runtime.now() >= self._fall_at:
+                    self._end_pulse()
 
     def _describe(self, error: DeviceError) -> DeviceError:
         remedy = error.remedy or self.output.remedy

@@ -47,7 +47,7 @@ class Bench:
     def __init__(self, name, person=obedient, step_s=0.1, rate=100, seed=0, earlier=(), **settings):
         cls = load_protocol(name).cls if not isinstance(name, type) else name
         self.person, self.step_s, self.per_step = person, step_s, round(step_s * rate)
-        self.now, self.cue, self.cue_time = 0.0, None, 0.0
+        self.now, self.cue, self.cue_time, self.refusal = 0.0, None, 0.0, ""
         self.shown, self.triggers, self.states, self.told, self.stored = [], [], [], [], {}
         self.signals = {name: LiveSignal(COMPONENTS[name], rate) for name in cls.needs}
         self.muscles = {"biceps": LiveSignal(("emg",), rate)} if cls.reads_emg else {}
@@ -106,6 +106,14 @@ class Bench:
     def trigger(self, name):
         assert name in self.protocol.triggers
         self.triggers.append((self.now, name))
+
+    def pulse(self, output):
+        if not self.refusal:
+            self.triggers.append((self.now, output))
+        return not self.refusal
+
+    def pulse_refusal(self, output):
+        return self.refusal
 
     def expect_trigger(self):
         pass

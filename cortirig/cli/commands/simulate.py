@@ -42,6 +42,9 @@ def command(
     settings: SetOption = None,
     overwrite: OverwriteOption = False,
     realistic: RealisticOption = False,
+    arm_outputs: Annotated[
+        bool, typer.Option(help="A virtual operator arms the outputs that the protocol uses.")
+    ] = True,
 ) -> None:
     """Run a whole session on the virtual participant, with the calibration it needs."""
     if not (realtime or window):  # Rare collections are long ones.
@@ -60,7 +63,7 @@ def command(
                 side=side or "right", settings=parse_assignments(settings), visit=visit,
                 faults=faults or (), rig=load_rig(rig) if rig else None, realtime=realtime,
                 window=window, resume=resume, overwrite=overwrite, observers=[Alarms()],
-                progress=progress, realistic=realistic,
+                progress=progress, realistic=realistic, arm_outputs=arm_outputs,
             )  # fmt: skip
     except KeyboardInterrupt as stopped:
         raise CortirigError(str(stopped) or "Stopped before anything was recorded.") from None

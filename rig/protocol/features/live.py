@@ -28,6 +28,7 @@ class LiveFeature:
         self.fresh: Reading | None = None
         """The reading that has just been made, if any. A `during_` method sees each one once."""
         self._readings: deque[Reading] = deque(maxlen=round(_KEPT_S / tracker.feature.update_s))
+        self._sampled_time = -math.inf
 
     @property
     def feature(self) -> Any:
@@ -45,10 +46,14 @@ class LiveFeature:
         return self._readings[-1].time + self.feature.update_s if self._readings else math.inf
 
     @property
+    def sampled_time(self) -> float:
+        """When the latest reading's last sample was taken. After a stall it arrives much later."""
+        return self._sampled_time
+
+    @property
     def problem(self) -> Problem:
         """Why the latest value must not be acted on; empty if it may be."""
-        oldest = self._owner.now - self.feature.update_s - _STALE_S
-        if not self._readings or self._readings[-1].time < oldest:
+        if self.sampled_time < self._owner.now - self.feature.update_s - _STALE_S:
             return "gap"
         return self._readings[-1].problem
 
@@ -89,6 +94,7 @@ class LiveFeature:
         self.fresh = self.tracker.advance()
         if self.fresh:
             self._readings.append(self.fresh)
+            self._sampled_time = self.tracker.device.clock.time_of(self.fresh.sample)
 
 
 class LiveFeatures(Mapping[str, LiveFeature]):

@@ -17,6 +17,7 @@ from rig.dsp.quality import assess_channels
 from rig.dsp.running import Ring
 from rig.dsp.spatial import hjorth_laplacian
 from rig.errors import ConfigError, suggest
+from rig.protocol.sample_clock import SampleClock
 from rig.recording.meta import Meta
 from rig.streams import StreamInfo
 
@@ -39,6 +40,7 @@ class Device:
         self.raw = Ring(int(_KEPT_S * info.rate) + 1, len(info.channels), info.dtype, start)
         self.pulses: deque[tuple[float, int]] = deque(maxlen=_PULSES_KEPT)
         """Since the last gap: roughly when each sync pulse came, and its sample."""
+        self.clock = SampleClock(info.rate)
         self._gaps: list[int] = []
         self._arrivals: deque[tuple[int, float]] = deque(maxlen=4096)
 
@@ -50,6 +52,7 @@ class Device:
             self.pulses.clear()
         self.raw.append(raw)
         self._arrivals.append((self.raw.end, arrival))
+        self.clock.arrived(self.raw.end, arrival, after_gap)
         for sample in pulses:
             self.pulses.append((arrival - (self.raw.end - sample) / self.info.rate, sample))
 

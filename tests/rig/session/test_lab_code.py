@@ -11,7 +11,7 @@ import pytest
 import rig
 from rig.errors import ProtocolError
 from rig.operator import Command
-from rig.session import Observer, minder
+from rig.session import Observer, watched_calls
 from support.platforms import posix_only
 from support.quick_lab import QuickLab
 from support.sessions import Operator
@@ -111,7 +111,7 @@ def test_a_stuck_observer_is_left_behind_and_catches_up(tmp_path, method):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(minder, "_SLOW_S", 0.15)
+    monkeypatch.setattr(watched_calls, "_SLOW_S", 0.15)
 
 
 class Dawdler(Observer):
@@ -162,14 +162,16 @@ def test_an_observer_that_is_slow_in_every_trial_costs_one_trial(tmp_path, impat
 
 def test_time_that_other_programs_took_does_not_count_in_virtual_time(monkeypatch):
     used_s, release, lasted = iter(np.arange(1000) * 0.01), threading.Event(), []
-    monkeypatch.setattr(minder.time, "process_time", lambda: next(used_s))
-    monkeypatch.setattr(minder, "_SLOW_S", 0.0)
+    monkeypatch.setattr(watched_calls.time, "process_time", lambda: next(used_s))
+    monkeypatch.setattr(watched_calls, "_SLOW_S", 0.0)
 
     def note(call):
         lasted.append(call.lasted_s)
         return len(lasted) == 3 and release.set()
 
-    minder.run_minded(lambda: minder.minded(None, release.wait, 60), note, is_virtual=True)
+    watched_calls.run_watched(
+        lambda: watched_calls.watched(None, release.wait, 60), note, is_virtual=True
+    )
     assert lasted[2] == pytest.approx(0.03)
 
 

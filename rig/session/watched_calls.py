@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 _T = TypeVar("_T")
-_LOOK_EVERY_S = 0.1
-_LATE_LOOK_S, _IDLE_LOOK_S = 0.15, 0.005
+_CHECK_EVERY_S = 0.1
+_LATE_CHECK_S, _IDLE_CHECK_S = 0.15, 0.005
 _SLOW_S, _IMPORT_S = 1.15, 10.0
 
 
@@ -75,8 +75,8 @@ class _Worker(threading.Thread):
                 self.error = error
 
 
-def minded(owner: object, function: Callable[..., _T], *args: Any) -> _T:
-    """Call a lab's code. Outside `run_minded` it is a plain call."""
+def watched(owner: object, function: Callable[..., _T], *args: Any) -> _T:
+    """Call a lab's code. Outside `run_watched` it is a plain call."""
     worker = threading.current_thread()
     if not isinstance(worker, _Worker):
         return function(*args)
@@ -90,7 +90,7 @@ def minded(owner: object, function: Callable[..., _T], *args: Any) -> _T:
             raise Abandoned
 
 
-def begin_aside(owner: object, function: Callable[[], object]) -> Call:
+def start_in_background(owner: object, function: Callable[[], object]) -> Call:
     """Call a lab's code without waiting for it."""
 
     def work() -> None:
@@ -106,7 +106,7 @@ def begin_aside(owner: object, function: Callable[[], object]) -> Call:
     return call
 
 
-def run_minded(work: Callable[[], _T], gives_up: Callable[[Call], bool], is_virtual: bool) -> _T:
+def run_watched(work: Callable[[], _T], gives_up: Callable[[Call], bool], is_virtual: bool) -> _T:
     """Raises `StuckError` once `gives_up` says so of a slow call, which cannot end meanwhile.
 
     In virtual time nobody is kept waiting, so time that other programs took does not count.
@@ -119,7 +119,7 @@ def run_minded(work: Callable[[], _T], gives_up: Callable[[Call], bool], is_virt
             break
         with worker.lock:
             if call := worker.call:
-                call.lasted_s += own_s if is_virtual else _LOOK_EVERY_S
+                call.lasted_s += own_s if is_virtual else _CHECK_EVERY_S
                 if call.is_slow:
                     call.is_abandoned, call.was_slow = gives_up(call), True
                 if call.is_abandoned:
@@ -132,10 +132,10 @@ def run_minded(work: Callable[[], _T], gives_up: Callable[[Call], bool], is_virt
 def _wait_for(worker: _Worker) -> float:
     """Until the next look. Returns how much of that it computed, or waited of its own accord."""
     began, used_s = time.perf_counter(), time.process_time()
-    worker.join(_LOOK_EVERY_S)
+    worker.join(_CHECK_EVERY_S)
     used_s = time.process_time() - used_s
-    is_idle = used_s < _IDLE_LOOK_S and time.perf_counter() - began < _LATE_LOOK_S
-    return _LOOK_EVERY_S if is_idle else min(used_s, _LOOK_EVERY_S)
+    is_idle = used_s < _IDLE_CHECK_S and time.perf_counter() - began < _LATE_CHECK_S
+    return _CHECK_EVERY_S if is_idle else min(used_s, _CHECK_EVERY_S)
 
 
 def place_in_protocol(frames: traceback.StackSummary) -> str:
