@@ -48,6 +48,10 @@ class AnalysisSettings(Settings):
     """Use nothing after this time."""
     keep: tuple[Artefact, ...] = ()
     """What the cleaning is to leave in: heart, lines, transients, blinks or electrodes."""
+    stimulus_event: str | None = None
+    """The events that mark a TMS or nerve stimulus, or "ignore". Default: those that say so."""
+    stimulus_span_s: Span = (-0.05, 0.5)
+    """The time around each stimulus that is left out, by every method but mep."""
     as_published: bool = False
     """Take the paper's own steps: no cleaning, and none of the tests that go beyond it."""
 

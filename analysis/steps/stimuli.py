@@ -1,0 +1,83 @@
+"""When a stimulator fired, for the method that measures responses and for those that avoid them."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect, insort
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from analysis.request import Request
+from analysis.steps.intervals import _events_named
+from rig.recording.annotations import NOTE_STREAMS
+
+if TYPE_CHECKING:
+    from rig.recording.reader import Recording
+
+NEAR_STIMULUS = "is close to a stimulus"
+"""The reason that is given for what other methods leave out."""
+SAME_STIMULUS_S = 0.05
+"""Markers closer than this belong to one stimulus. Some stimulators send two for each pulse."""
+
+# "Stimulus" and "trigger" are not here: vendors' programs call any marker that.
+_USUAL_NAMES = re.compile(r"(?i)(?<![a-z])(tms|stimulator)(?![a-z])")
+
+
+def stimulus_times(request: Request, names: str | None = None) -> NDArray[np.float64]:
+    """The rising times of all stimuli, in seconds on the common clock.
+
+    Those of discarded trials and test pulses are included, because they disturb the signals too.
+
+    Args:
+        request: gives the recording, and the setting `stimulus_event`.
+        names: events that mark a stimulus, joined by commas, in place of that setting. Without
+            either, these are the stimulator's own trigger, the pulses of the rig's named outputs,
+            and events with the word TMS in their name.
+    """
+    kept: list[float] = []
+    for name in stimulus_names(request, names):
+        for time_s in sorted(_events_named(request, name)["time"]):
+            at = bisect(kept, time_s)
+            neighbours = kept[max(at - 1, 0) : at + 1]
+            if all(abs(time_s - other) >= SAME_STIMULUS_S for other in neighbours):
+                insort(kept, time_s)
+    return np.array(kept, dtype=float)
+
+
+def stimulus_names(request: Request, names: str | None = None) -> list[str]:
+    """The events that mark stimuli, the best timed first. See `stimulus_times`."""
+    names = names or request.settings.stimulus_event
+    if names is None:
+        return _recognised(request.recording)
+    if names.strip().casefold() == "ignore":
+        return []
+    if (request.recording.events["name"] == names).any():
+        return [names]
+    return [name.strip() for name in names.split(",")]
+
+
+def stimulus_spans(request: Request) -> NDArray[np.float64]:
+    """Start and stop, shaped (stimuli, 2), of the stretches that other methods leave out."""
+    return stimulus_times(request)[:, None] + np.array(request.settings.stimulus_span_s)
+
+
+def stimulus_text(request: Request) -> str:
+    """A sentence for the Methods paragraph of a method that leaves stimuli out, or nothing."""
+    if not (count := len(stimulus_times(request))):
+        return ""
+    start_s, stop_s = request.settings.stimulus_span_s
+    return (
+        f" The time from {start_s:g} to {stop_s:g} s around each stimulus was left out "
+        f"({count} in the recording, marked by {', '.join(stimulus_names(request))})."
+    )
+
+
+def _recognised(recording: Recording) -> list[str]:
+    events = recording.events
+    events = events[~events["stream"].isin(NOTE_STREAMS)]
+    pulses = getattr(recording, "pulses", None)
+    outputs = set() if pulses is None else set(pulses["output"]) - {"reward"}
+    found = [name for name in set(events["name"]) if name in outputs or _USUAL_NAMES.search(name)]
+    return sorted(found, key=lambda name: (name != "stimulator", name))
