@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rig.dsp.contact import dropouts, runs_of
-from rig.dsp.rails import Rails, is_railed
+from rig.dsp.rails import LEAST_RAIL_V, Rails, is_railed, stuck_blocks
 from rig.streams import Channel
 
 MISSING, RAILED, FLAT = "has missing values (NaN)", "is railed", "is flat"
@@ -52,6 +52,8 @@ def find_faults(
     if railed.any():
         touches = np.add.reduceat(rails.touched(values.T), starts, dtype=int)
         railed &= is_railed(touches.T, block)
+    for k in np.flatnonzero(np.maximum(highs.max(axis=1), -lows.min(axis=1)) > LEAST_RAIL_V):
+        railed[k] |= stuck_blocks(values[k], starts, lows[k], highs[k], channels[k])
     flat = (highs == lows) & ~railed & ~missing
 
     faults = []

@@ -26,6 +26,14 @@ _MAY_DWELL = ("force", "torque", "angle", "position", "photodiode", "trigger", "
 _RIM, _SHOULDER = 0.005, 0.055
 """Shares of a signal's range, from its extreme."""
 
+# An amplifier that sticks at its rail keeps a count or two of noise. In real leg EMG such a plateau
+# varied by under 0.5 % of the signal's range, and lay within 1 % of its extreme.
+_PLATEAU_RANGE, _PLATEAU_REACH = 0.01, 0.03
+LEAST_RAIL_V = 5e-4  # No amplifier for EEG or EMG has a smaller range.
+_PLATEAU_ROUGHNESS = 0.5  # Against the rest of the signal: the body no longer reaches the output.
+_RECOVERED = 0.1  # Of the distance from the baseline to the rail.
+_PLATEAU_LEVELS = 8
+
 
 class Rails:
     """Where the inputs of some channels clip: in raw values, or `scaled` to their units."""
@@ -95,6 +103,52 @@ class Rails:
 def is_railed(touches: ArrayLike, samples: ArrayLike) -> NDArray[np.bool_]:
     """Whether a stretch of `samples`, of which `touches` are at a rail, is railed."""
     return np.asarray(touches) >= np.maximum(_FEWEST_SAMPLES, _LEAST_SHARE * np.asarray(samples))
+
+
+def stuck_blocks(
+    signal: NDArray, starts: NDArray, lows: NDArray, highs: NDArray, channel: Channel
+) -> NDArray[np.bool_]:
+    """Find where an amplifier stays at its rail, although a little noise remains.
+
+    Args:
+        signal: One channel, in its unit.
+        starts: The first sample of each block of about an eighth of a second.
+        lows: Each block's smallest value.
+        highs: Each block's largest value.
+        channel: Only voltages that can come from the body are judged.
+
+    Returns:
+        Which blocks are at the rail, or on the way to it or back from it.
+    """
+    stuck = np.zeros(len(starts), dtype=bool)
+    ends, span = (lows.min(), highs.max()), highs.max() - lows.min()
+    if channel.unit != "V" or channel.kind in _MAY_DWELL or not 0 < span < np.inf:
+        return stuck
+    if min(map(abs, ends)) > max(LEAST_RAIL_V, span / _PLATEAU_RANGE):
+        # There is no baseline to compare with, but a working amplifier's noise has more levels.
+        is_muscle = channel.kind == "emg" and len(np.unique(signal[:64])) <= _PLATEAU_LEVELS
+        return stuck | (is_muscle and 2 < len(np.unique(signal)) <= _PLATEAU_LEVELS)
+    levels = (lows + highs) / 2
+    for end in (end for end in ends if abs(end) > LEAST_RAIL_V):
+        plateau = np.abs(levels - end) < _PLATEAU_REACH * span
+        plateau &= highs - lows < _PLATEAU_RANGE * span
+        if not plateau.any() or np.count_nonzero(~plateau) < 2:
+            continue
+        baseline = np.median(levels[~plateau])
+        away = (levels - baseline) / (end - baseline or np.inf)
+        # A slow wave is flat at its top too, but spends longer on its slopes.
+        on_slopes = np.count_nonzero((away > 0.5) & ~plateau)
+        if abs(baseline) > abs(end) / 2 or on_slopes > plateau.sum():
+            continue
+        roughness = np.add.reduceat(np.abs(np.diff(signal, 2)), starts.clip(max=len(signal) - 3))
+        smoother = np.median(roughness[plateau]) / (np.median(roughness[~plateau]) or np.inf)
+        returns = channel.kind != "misc" and not (plateau[0] or plateau[-1])
+        if returns or 0 < smoother < _PLATEAU_ROUGHNESS:
+            # Once the rail is known, brief excursions to it or to the opposite one count too.
+            reach = np.maximum(highs - baseline, baseline - lows) / abs(end - baseline)
+            parts = np.cumsum(np.diff(reach > _RECOVERED, prepend=False))
+            stuck |= np.isin(parts, parts[reach > 1 - 2 * _PLATEAU_REACH]) | plateau
+    return stuck
 
 
 def is_activetwo(channel: Channel) -> bool:
