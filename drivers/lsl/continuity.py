@@ -28,6 +28,7 @@ class StampWatch:
 
     def breaks(self, stamps: np.ndarray) -> Breaks:
         """The positions among these timestamps before which the stream is broken."""
+        stamps = self._without_strays(stamps)
         errors = np.empty(len(stamps))
         errors[0] = 0 if self._last is None else stamps[0] - self._last - self._period_s
         errors[1:] = stamps[1:] - stamps[:-1] - self._period_s
@@ -48,6 +49,15 @@ class StampWatch:
                 found.append((at, Discontinuity(f"its timestamps jump by {error_s:.3g} s")))
         self._samples_until_trusted -= len(stamps)
         return found
+
+    def _without_strays(self, stamps: np.ndarray) -> np.ndarray:
+        """One timestamp far from two neighbours that agree is wrong, and no gap."""
+        around = np.r_[stamps[0] - self._period_s if self._last is None else self._last, stamps]
+        before, own, after = around[:-2], around[1:-1], around[2:]
+        is_stray = ~(np.abs(own - before) <= self._gap_s) & (np.abs(after - before) <= self._gap_s)
+        if not is_stray.any():
+            return stamps
+        return np.r_[np.where(is_stray, (before + after) / 2, own), stamps[-1]]
 
 
 class CounterWatch:

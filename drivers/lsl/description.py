@@ -17,7 +17,9 @@ _KINDS: dict[str, ChannelKind] = {
 _KIND_OF_UNIT: dict[str, ChannelKind] = {
     "N": "force", "Nm": "torque", "deg": "angle", "m": "position",
 }  # fmt: skip
-_TRIGGER = re.compile(r"trig(ger)?(s|stream)? ?\d*|markers|stim|status|sti ?\d+", re.IGNORECASE)
+_TRIGGER = re.compile(
+    r"trig(ger)?(s|stream)? ?\d*|markers|stim|status|sti ?\d+|digital ios", re.IGNORECASE
+)
 _ONE_LINE = "DeviceTrigger"
 """A LiveAmp's own input. Its extension box's eight lines follow it."""
 _ACTIVETWO_RANGE_UV = 262_144
@@ -120,7 +122,9 @@ def _trigger_column(entries: list[_Entry], options: LslOptions) -> int | None:
             for column, entry in enumerate(entries)
             if _TRIGGER.fullmatch(entry.type) or _TRIGGER.fullmatch(entry.label)
         ]
-        return min(found, key=lambda column: entries[column].label == _ONE_LINE, default=None)
+        # TMSi's STATUS stands beside its TRIGGERS.
+        last_choices = (_ONE_LINE.lower(), "status")
+        return min(found, key=lambda at: entries[at].label.lower() in last_choices, default=None)
     names = [entry.label or str(number) for number, entry in enumerate(entries, 1)]
     for column, name in enumerate(names):
         if name.lower() == options.trigger.lower():

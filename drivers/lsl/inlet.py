@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from drivers.amplifiers.biosemi_status import StatusWatch
-from drivers.lsl.companion import MarkerPlacer, find_companion, has_one_line
+from drivers.lsl.companion import MarkerPlacer, find_companion, has_one_line, stamps_chunk_ends
 from drivers.lsl.continuity import CounterWatch, StampWatch
 from drivers.lsl.description import LslOptions, describe
 from rig.devices import Driver
@@ -16,7 +16,7 @@ from rig.devices.address import Address
 from rig.devices.runtime import Runtime
 from rig.dsp.contact import status_column
 from rig.errors import DeviceError, suggest
-from rig.streams import Marker, Message, Samples, StreamInfo, check_layout
+from rig.streams import Marker, Message, Notice, Samples, StreamInfo, check_layout
 from rig.system.lsl import clock_offset_s, confine_to_this_machine, load_pylsl
 from rig.triggers.edges import held_levels
 from rig.triggers.markers import PortMarkers
@@ -30,6 +30,12 @@ _PULL_VALUES = 2**18
 _MOST_MARKERS = 64
 _LONGEST_MARKER = 2**16
 _SELECTORS = ("type", "source_id", "hostname")
+_FURTHEST_AHEAD_S = 60.0
+_IMPOSSIBLE_STAMPS = Notice(
+    "marker times",
+    "Some of its markers have impossible timestamps, so their times of arrival are stored.",
+    "Do not measure latencies from them. Let the sender stamp them with LSL's own clock.",
+)
 
 
 class LslInlet(Driver):
@@ -155,7 +161,9 @@ class LslInlet(Driver):
             own_s = inlet.time_correction(_ANSWER_S)
             self._companion_lead_s = own_s - companion.time_correction(_ANSWER_S)
         companion.open_stream(_ANSWER_S)
-        self._placer = MarkerPlacer(info.rate, self.options.responses == "lines")
+        self._placer = MarkerPlacer(
+            info.rate, self.options.responses == "lines", stamps_chunk_ends(stream)
+        )
         self._companion, self.sends_markers = companion, True
 
     def _correct_clock(self) -> None:
@@ -182,7 +190,10 @@ class LslInlet(Driver):
         if self._companion is not None:
             pulled = _pull_texts(self._companion, 0.0)
             markers = [(stamp - self._companion_lead_s, text) for stamp, text in pulled]
+            told = self._placer.notice
             messages += self._placer.place(markers, stamps)
+            if self._placer.notice and not told:
+                messages.append(self._placer.notice)
         if self._status_column is not None:
             self._status.watch(held_levels(raw[:, self._status_column]) & 0xFFFFFF, messages)
         breaks, start = watch.breaks(stamps), 0
@@ -203,8 +214,11 @@ class LslInlet(Driver):
             if self.capture:
                 self.capture(f"{text}\n".encode())
             (decoded,) = PortMarkers(responses_are_lines=False).decode([(0, text)])
-            time = stamp + self._offset_s if math.isfinite(stamp) else None
-            markers.append(Marker(0, decoded.code, text, time))
+            time = stamp + self._offset_s
+            is_plausible = stamp >= 0 and time < self.runtime.now() + _FURTHEST_AHEAD_S
+            markers.append(Marker(0, decoded.code, text, time if is_plausible else None))
+            if not is_plausible:
+                markers.append(_IMPOSSIBLE_STAMPS)
         return markers
 
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.lsl.companion import MarkerPlacer, find_companion
-from drivers.lsl.continuity import CounterWatch
+from drivers.lsl.continuity import CounterWatch, StampWatch
 from drivers.lsl.description import LslOptions, describe
 from rig import open_recording
 from rig.dsp.contact import highest_offset_v, status_column
@@ -35,6 +35,8 @@ def layout(*channels, dtype="float32", maker=""):
     ("channels", "trigger", "mask"),
     [
         ([("Markers", "Markers", ""), ("SampleCounter", "SampleCounter", "")], "Markers", 255),
+        ([("STATUS", "-", "-"), ("TRIGGERS", "-", "-")], "TRIGGERS", 255),
+        ([("Digital IOs", "AUX", "code")], "Digital IOs", 255),
         ([("triggerStream", "AUX", "code")], "triggerStream", 255),
         ([("DeviceTrigger", "Trigger", "integer")], "DeviceTrigger", 1),
         (
@@ -92,6 +94,50 @@ def test_markers_fall_on_their_samples_however_chunks_jitter_and_whichever_comes
         placed = placer.place(come, stamps[first : first + 10])
         found += [(first + marker.offset, marker.code) for marker in placed]
     assert found == [(31, 128), (100, 3), (209, 5), (240, 7), (275, 7)]
+    assert placer.notice is None
+
+
+def pulses_through(placer, stamp_of, returns_to_zero, chunk=16):
+    """Twelve pulses of 8 samples at 256 Hz, whose level is sent again in each new chunk."""
+    onsets = 100 + 77 * np.arange(12)
+    line = np.isin(np.arange(1104), onsets[:, None] + np.arange(8)) * 5
+    late = np.random.default_rng(1).exponential(0.002, len(line)).repeat(chunk)[: len(line)]
+    stamps, found = 99 + np.arange(len(line)) / 256 + late, []
+    for first in range(0, len(line), chunk):
+        changes = first + np.flatnonzero(np.diff(line[first : first + chunk], prepend=0))
+        ends_here = first and line[first - 1] and not line[first]
+        sent = [*[first] * bool(ends_here), *changes]
+        end = first + chunk - 1
+        come = [
+            (stamp_of(stamps, n, end), str(line[n])) for n in sent if line[n] or returns_to_zero
+        ]
+        placed = placer.place(come, stamps[first : first + chunk])
+        found += [(first + marker.offset, marker.code) for marker in placed]
+    assert [code for _, code in found] == [5] * 12
+    return np.array([sample for sample, _ in found]) - onsets
+
+
+@pytest.mark.parametrize("stray", [2.0**64 / 256, -1e9, np.nan])
+def test_markers_with_impossible_timestamps_keep_their_codes_and_say_how_far_off_they_are(stray):
+    placer = MarkerPlacer(256, True)
+    errors = pulses_through(placer, lambda stamps, n, end: stamps[n] + stray * (n != end), True)
+    assert np.abs(errors).max() <= 8 and "about 62 ms" in placer.notice.text
+
+
+@pytest.mark.parametrize("known_by_name", [True, False])
+def test_markers_stamped_with_their_chunks_end_go_to_its_middle_once(known_by_name):
+    placer = MarkerPlacer(256, True, known_by_name)
+    errors = pulses_through(placer, lambda stamps, n, end: stamps[end], False)
+    assert np.abs(errors[0 if known_by_name else 6 :]).max() <= 8
+    assert "about 31 ms" in placer.notice.text
+
+
+@pytest.mark.parametrize("stray", [5.0, -700.0, np.nan])
+def test_one_stray_timestamp_is_no_gap_but_a_lasting_jump_is(stray):
+    stamps = np.arange(100) / 500
+    stamps[40] += stray
+    stamps[70:] += 1
+    assert [at for at, _ in StampWatch(500, 0.25).breaks(stamps)] == [70]
 
 
 @pytest.mark.parametrize(
