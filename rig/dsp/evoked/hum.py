@@ -54,7 +54,7 @@ def _waves(samples: NDArray[np.intp], hz: float, rate_hz: float) -> NDArray[np.f
 def _bases(
     count: int, rate_hz: float, mains_hz: tuple[float, ...]
 ) -> tuple[list[float], NDArray[np.float64], NDArray[np.float64]]:
-    """The frequencies to try, an orthonormal basis of straight lines, and one for each frequency."""
+    """The frequencies to try, and orthonormal bases of straight lines and of each one's hum."""
     samples = np.arange(count)
     line = np.linalg.qr(np.c_[np.ones(count), samples])[0]
     frequencies_hz = [float(hz + deviation) for hz in mains_hz for deviation in _DEVIATIONS_HZ]

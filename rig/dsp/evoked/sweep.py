@@ -152,13 +152,19 @@ def _end_of_artefact(after_v: Samples, earliest: int, band_v: float) -> int:
 def _onset(after_v: Samples, clear: int, start: int, band_v: float, rate_hz: float) -> int | None:
     """The start of the first excursion from the baseline that lasts and is part of the response."""
     size = np.abs(after_v)
-    outside = clear + np.flatnonzero(size[clear:] > band_v)
     large_v = _ONSET_PEAK_SHARE * size[start:].max()
-    # A wave that only crosses the baseline on its way to its next phase is one excursion.
-    breaks = np.flatnonzero(np.diff(outside) > 1 + max(_CROSSING_S * rate_hz, 1)) + 1
-    for run in np.split(outside, breaks):
-        lasts = len(run) >= max(_ONSET_LASTS_S * rate_hz, 2)
-        if lasts and run[-1] >= start and size[run].max() >= large_v:
-            is_hidden = run[0] == clear and size[clear] > large_v
-            return None if is_hidden else int(run[0])
+    lasts, crossing = max(_ONSET_LASTS_S * rate_hz, 2), max(_CROSSING_S * rate_hz, 1)
+    outside = clear + np.flatnonzero(size[clear:] > band_v)
+    lasting = [run for run in _runs(outside, 0) if len(run) >= lasts]
+    # Phases that only a crossing of the baseline parts are one excursion. Brief phases count only
+    # where there is nothing else, as in a contracting muscle, because noise is brief too.
+    for samples in (np.concatenate([outside[:0], *lasting]), outside):
+        for run in _runs(samples, crossing):
+            if len(run) >= lasts and run[-1] >= start and size[run].max() >= large_v:
+                is_hidden = run[0] == clear and size[clear] > large_v
+                return None if is_hidden else int(run[0])
     return None
+
+
+def _runs(samples: NDArray[np.intp], longest_break: float) -> list[NDArray[np.intp]]:
+    return np.split(samples, np.flatnonzero(np.diff(samples) > 1 + longest_break) + 1)
