@@ -18,9 +18,10 @@ from analysis.steps.intervals import Interval, whole_file
 from analysis.steps.reading import Reader
 from rig.dsp import filters, spatial
 from rig.dsp.blinks import Blinks, find_blinks
+from rig.dsp.electrodes import find_bad_electrodes
 from rig.dsp.heart import QRS_BAND_HZ, Heart, find_heart
 from rig.dsp.lines import SEGMENT_S, find_lines, subtract_line
-from rig.dsp.spectra import cut_segments, in_band, segment_spectra
+from rig.dsp.spectra import cut_segments
 from rig.dsp.transients import find_transients, patch
 from rig.errors import CortirigError
 from rig.system.cores import spread
@@ -35,9 +36,6 @@ _SHORTEST_S = 8.0
 _WORKING_RATE_HZ, _SLOWEST_RATE_HZ = 200, 100
 _DRIFT_HZ = 0.5
 _SHOWN_S = 4.0
-_NOISY_POWER = 16.0
-_NOISY_BANDS_HZ = ((4.0, 13.0), (20.0, 45.0))
-_FEWEST_TO_REBUILD = 16
 
 
 @dataclass(frozen=True)
@@ -212,36 +210,12 @@ def _learn(survey: Survey, data: Floats, rate_hz: float, mains_hz: tuple[float, 
         before = data.copy()
         blinks.subtract(data[:scalp], rate_hz, np.arange(scalp))
         note("blinks", range(forehead[0], forehead[0] + 1), before, blinks.at[len(blinks.at) // 2])
-    if (noisy := _noisy(data[:scalp], rate_hz, eeg.positions)).any():
+    windows = cut_segments(data[:scalp], round(rate_hz)).swapaxes(0, 1)
+    bad = [one.row for one in find_bad_electrodes(windows, rate_hz, eeg.positions)]
+    if (noisy := np.isin(np.arange(scalp), bad)).any():
         survey.noisy, before = [eeg.names[row] for row in np.flatnonzero(noisy)], data.copy()
         data[:scalp][noisy] = spatial.from_neighbours(eeg.positions, ~noisy)[noisy] @ data[:scalp]
         note("electrodes", range(scalp), before, middle)
-
-
-def _noisy(eeg: Floats, rate_hz: float, positions: Floats) -> NDArray[np.bool_]:
-    """Electrodes that differ from their neighbours far more than others do, slow and fast alike.
-
-    A rhythm under one electrode does so in one band only.
-    """
-    noisy = np.zeros(len(eeg), dtype=bool)
-    if len(eeg) < _FEWEST_TO_REBUILD:
-        return noisy
-    segments = cut_segments(eeg, round(rate_hz))
-    hz, spectra = segment_spectra(segments[:, :: 1 + segments.shape[1] // 40], rate_hz)
-
-    def power(values: NDArray) -> Floats:
-        bands = [np.abs(values[..., in_band(hz, band)]) ** 2 for band in _NOISY_BANDS_HZ]
-        return np.array([np.median(band, axis=(1, 2)) for band in bands])
-
-    for _ in range(len(eeg) // 8):
-        weights = np.eye(len(eeg)) - spatial.from_neighbours(positions, ~noisy)
-        own = power(np.tensordot(weights, spectra, 1))
-        excess = np.min(own / (np.median(own, axis=1, keepdims=True) + 1e-300), axis=0) * ~noisy
-        if excess.max() < _NOISY_POWER:
-            break
-        noisy[excess.argmax()] = True
-    # Where neighbours have nothing in common, they cannot stand in for each other.
-    return noisy & (np.median(own[0]) < 0.8 * np.median(power(spectra)[0]))
 
 
 def quiet(request: Request) -> Request:

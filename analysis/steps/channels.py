@@ -19,6 +19,7 @@ from rig.body.sides import Side, opposite
 from rig.dsp import spatial
 from rig.dsp.artefacts import EMG_FLAT_S, FLAT, find_faults, peak_to_peak
 from rig.dsp.contact import highest_offset_v
+from rig.dsp.electrodes import find_bad_electrodes, find_reference
 from rig.dsp.rails import is_activetwo
 from rig.errors import ConfigError, CortirigError, suggest
 from rig.recording.stream import Stream
@@ -28,7 +29,6 @@ Reference = Literal["average", "laplacian", "recorded"]
 
 _SURVEY_WINDOWS = 20
 _FAULTY_SHARE = 0.25  # of the surveyed windows; rarer faults cost their epochs, not the channel
-_NOISY_FACTOR = 10.0
 _MIDLINE_M = 0.005
 
 
@@ -53,6 +53,8 @@ class EegChannels:
     positions: NDArray[np.float64]
     """(electrodes, 3) in metres, on the template sphere of `rig.body.electrodes`."""
     left_out: dict[str, str]
+    reference: str | None = None
+    """The one of `names` that is the reference and is stored as zeros, which is not a fault."""
 
     def row(self, site: str, weights: NDArray[np.float64] | None = None) -> int:
         """The row of the electrode at a 10-05 site; raises with the reason if there is none."""
@@ -61,6 +63,8 @@ class EegChannels:
             where = name if name == site else f"{name}, at {site},"
             raise AnalysisError(f"The electrode {where} {self.left_out[name]}.")
         if weights is not None and not weights[self.names.index(name)].any():
+            if name == self.reference:
+                raise AnalysisError(f"{name} is the reference. Use --set reference=average.")
             raise AnalysisError(f"{name} has too few neighbours for a Laplacian.")
         return self.names.index(name)
 
@@ -213,9 +217,25 @@ def choose_eeg(
     names = list(positions)
 
     windows = survey_windows(request, stream, names, intervals)
-    left_out = _common_faults(stream, names, windows) | _marked_bad(request, stream)
-    left_out = {name: left_out[name] for name in names if name in left_out}
-    left_out |= _noisy(request, [name for name in names if name not in left_out], names, windows)
+    faults, marked = _common_faults(stream, names, windows), _marked_bad(request, stream)
+    # A window at the end of the file can be shorter than the others.
+    whole = np.array([one for one in windows if one.shape == windows[0].shape])
+    reference = None
+    if flat := {name for name, fault in faults.items() if fault == FLAT} - set(marked):
+        rows = [k for k, name in enumerate(names) if name in flat or name not in faults | marked]
+        places = np.array([positions[names[k]] for k in rows])
+        if (row := find_reference(whole[:, rows], stream.rate, places)) is not None:
+            reference = names[rows[row]]
+            del faults[reference]
+            request.warn(
+                f"{reference} holds only zeros, and its neighbours show that it is the reference, "
+                f"so it was kept. If it is a dead channel, use --set exclude={reference}."
+            )
+    left_out = {name: why for name in names if (why := marked.get(name) or faults.get(name))}
+    if windows and (rows := [k for k, name in enumerate(names) if name not in left_out]):
+        _warn_of_unit(request, whole[:, rows])
+        bad = find_bad_electrodes(whole[:, rows], stream.rate)
+        left_out |= {names[rows[one.row]]: one.reason for one in bad}
     for name, reason in left_out.items():
         request.reject("channel", name, reason)
     for channel in layouts[stream.name].channels:
@@ -227,7 +247,7 @@ def choose_eeg(
         raise AnalysisError(f"No EEG electrode is usable: {name}, for one, {reason}.")
     _warn_of_offsets(request, stream, names, list(positions), windows)
     kept = np.array([positions[name] for name in names])
-    return EegChannels(stream, layouts[stream.name], names, kept, left_out)
+    return EegChannels(stream, layouts[stream.name], names, kept, left_out, reference)
 
 
 def searched_sites(
@@ -263,7 +283,7 @@ def reference_weights(
 ) -> tuple[NDArray[np.float64], str]:
     """A square matrix that re-references the EEG, and the words for it in a Methods paragraph.
 
-    With a Laplacian, the rows of rim electrodes are zero.
+    With a Laplacian, the rows of rim electrodes are zero. So is that of a recorded reference.
     """
     count = len(eeg.names)
     if reference == "laplacian":
@@ -278,7 +298,8 @@ def reference_weights(
             f"The EEG keeps its recorded reference: an average of only {count} electrodes would "
             "copy each one's signal into the others."
         )
-    return np.eye(count), "left with its recorded reference"
+    has_signal = [name != eeg.reference for name in eeg.names]
+    return np.diag(has_signal).astype(float), "left with its recorded reference"
 
 
 def _find_channel(request: Request, text: str) -> tuple[Stream, str]:
@@ -393,21 +414,11 @@ def _warn_of_offsets(
         )
 
 
-def _noisy(
-    request: Request, usable: list[str], names: list[str], windows: list[NDArray[np.float64]]
-) -> dict[str, str]:
-    """Electrodes so much larger than the rest that they would swamp an average reference."""
-    if not usable or not windows:
-        return {}
-    rows = [names.index(name) for name in usable]
-    finite = [np.nan_to_num(window[rows], posinf=0, neginf=0) for window in windows]
-    amplitudes = np.median([peak_to_peak(window) for window in finite], axis=0)
-    typical = float(np.median(amplitudes))
+def _warn_of_unit(request: Request, windows: NDArray[np.float64]) -> None:
+    ranges = peak_to_peak(np.nan_to_num(windows, posinf=0, neginf=0))
+    typical = float(np.median(np.median(ranges, axis=0)))
     if not 1e-6 <= typical <= 2e-2:
         request.warn(
             f"The EEG's typical peak-to-peak amplitude is {typical * 1e6:.3g} µV, which is not "
             "plausible. Check the file's unit."
         )
-    reason = f"is over {_NOISY_FACTOR:g} times as large as the median electrode"
-    large = amplitudes > _NOISY_FACTOR * typical
-    return {name: reason for name, is_large in zip(usable, large, strict=True) if is_large}

@@ -233,7 +233,9 @@ class Reader:
             channels = [stream.info.channels[stream.info.index(label)] for label in labels]
             found = marked_faults(self.request.recording, stream, at, at + values.shape[1], labels)
             marked = len(found)
-            found += find_faults(values, stream.rate, channels, flat_s)
+            zeros = self.eeg.reference if self.eeg and labels == names else None
+            seen = find_faults(values, stream.rate, channels, flat_s)
+            found += [fault for fault in seen if labels[fault.row] != zeros]
             bridge(values, found)
             for index, fault in enumerate(found):
                 times = stream.times_of([at + fault.first, at + fault.stop - 1])
