@@ -3,22 +3,24 @@
 import statistics
 import sys
 import time
-import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
+from PIL import Image
+
 from rig.cues.availability import require_psychopy
 from rig.cues.config import DisplayConfig
 from rig.cues.keys import Keyboard
+from rig.cues.lettering import Lettering
 from rig.cues.scene import BACKGROUND
+from rig.cues.screen_saver import reset_idle_time
 from rig.cues.shapes import Polygon, Shape, Text
 from rig.errors import CortirigError
 
 TITLE = "Cortirig cues"
-_FONTS = ("Arial", "Liberation Sans", "DejaVu Sans")
 _USUAL_FRAME_S = 1 / 60
 
 
@@ -60,6 +62,9 @@ class Canvas:
     def __init__(
         self, config: DisplayConfig, keyboard: Keyboard, pointed: Callable[[float, float], None]
     ) -> None:
+        self.lettering = Lettering(config.font)
+        self.text_problems: list[str] = []
+        """Of the texts that were drawn with letters missing."""
         try:
             from psychopy import logging, visual
 
@@ -77,7 +82,8 @@ class Canvas:
         self._visual = visual
         self._handle = self._window.winHandle
         self._handle.set_caption(TITLE)
-        self._font = _choose_font(config.font)
+        # Only pyglet's Windows window knows this before the first change.
+        self.has_keyboard: bool = getattr(self._handle, "_has_focus", True)
         self._metres_per_px = config.width_m / self._handle.screen.width
         self._polygons: list[tuple[Polygon, Any]] = []
         self._thumbnail: Any = None
@@ -126,6 +132,9 @@ class Canvas:
     def poll(self) -> None:
         self._handle.dispatch_events()
 
+    def stay_awake(self) -> None:
+        reset_idle_time(self._handle)
+
     def _draw(self, shapes: list[Shape]) -> None:
         for place, shape in enumerate(s for s in shapes if isinstance(s, Polygon)):
             self._polygon(place, shape).draw()
@@ -146,24 +155,38 @@ class Canvas:
         return stimulus
 
     def _make_text(self, shape: Text) -> Any:
-        right_to_left = {"R", "AL"} & set(map(unicodedata.bidirectional, shape.text))
-        text = self._visual.TextStim(
-            self._window, shape.text, font=self._font, pos=shape.position, height=shape.size,
-            color=shape.colour, wrapWidth=4, languageStyle="Arabic" if right_to_left else "LTR",
+        if problem := self.lettering.problem(shape.text):
+            self.text_problems.append(problem)
+        height_px = self._window.size[1]
+        ink = self.lettering.picture(shape.text, shape.size * height_px, shape.widest * height_px)
+        picture = Image.new("RGBA", ink.shape[::-1], shape.colour)
+        picture.putalpha(Image.fromarray(ink))
+        return self._visual.ImageStim(
+            self._window,
+            picture,
+            units="pix",
+            size=picture.size,
+            pos=[round(place * height_px) for place in shape.position],
             autoLog=False,
-        )  # fmt: skip
-        width = text.boundingBox[0] / self._window.size[1]
-        if width > shape.widest:
-            text.height = shape.size * shape.widest / width
-        return text
+        )
 
     def _listen(self, keyboard: Keyboard, pointed: Callable[[float, float], None]) -> None:
         from pyglet.window import key, mouse
 
         # Each returns True, which keeps the event from PsychoPy's own handlers.
         def on_key_press(symbol: int, modifiers: int) -> bool:
-            keyboard.press(key.symbol_string(symbol).lower(), bool(modifiers & key.MOD_CTRL))
+            # Windows reports AltGr as Ctrl with Alt. It types a letter, and is never a command.
+            if modifiers & key.MOD_ALT:
+                keyboard.press("alt")
+            else:
+                keyboard.press(key.symbol_string(symbol).lower(), bool(modifiers & key.MOD_CTRL))
             return True
+
+        def on_activate() -> None:
+            self.has_keyboard = True
+
+        def on_deactivate() -> None:
+            self.has_keyboard = False
 
         def on_text(characters: str) -> bool:
             keyboard.text(characters)
@@ -182,10 +205,8 @@ class Canvas:
             pointed(x * self._metres_per_px - width_m / 2, y * self._metres_per_px - height_m / 2)
             return True
 
-        self._handle.push_handlers(
-            on_key_press, on_text, on_mouse_press, on_close, on_mouse_motion,
-            on_mouse_drag=on_mouse_motion,
-        )  # fmt: skip
+        self._handle.push_handlers(on_key_press, on_text, on_activate, on_deactivate, on_close)
+        self._handle.push_handlers(on_mouse_press, on_mouse_motion, on_mouse_drag=on_mouse_motion)
 
     def _measure_frame_s(self) -> float:
         """A screen whose flips are not steady has no refresh to wait for."""
@@ -193,14 +214,3 @@ class Canvas:
         low, median, high = statistics.quantiles(intervals)
         steady = 1 / 400 < median < 1 / 20 and high - low < 0.03 * median
         return median if steady else _USUAL_FRAME_S
-
-
-def _choose_font(wanted: str) -> str:
-    from pyglet.font import have_font
-
-    if wanted and not have_font(wanted):
-        raise CortirigError(
-            f"The font {wanted} is not installed. Install it, or change or remove font under "
-            "[display] in rig.toml."
-        )
-    return wanted or next(filter(have_font, _FONTS), "")

@@ -28,9 +28,11 @@ class DisplayConfig(Settings):
     sound: bool = True
     volume: Fraction = 0.5
     font: str = ""
-    """An installed font, for scripts that the default lacks."""
+    """An installed font. Letters that it lacks are taken from other installed fonts."""
     texts: dict[str, str] = {}
     """Replacements for the words in `rig.cues.texts`, by key."""
+    other_texts: tuple[str, ...] = ()
+    """Further texts that the window tries as it opens. A session adds its protocol's."""
     buttons: dict[str, str] = {}
     """For a button box that acts as a keyboard: the response that each of its keys stands for."""
 

@@ -47,8 +47,15 @@ class Pressed:
 
 
 @dataclass(frozen=True)
+class Focus:
+    """The window got or lost the keyboard, and with it the participant's buttons."""
+
+    has_keyboard: bool
+
+
+@dataclass(frozen=True)
 class CueFailed:
-    """A lab's picture, sound or drawing could not be shown. The window itself is well."""
+    """A lab's text, picture, sound or drawing could not be shown. The window itself is well."""
 
     problem: str
 
@@ -60,7 +67,7 @@ class Snapshot:
     jpeg: str
 
 
-CueReport = Shown | FramesDropped | Pressed | CueFailed | Snapshot
+CueReport = Shown | FramesDropped | Pressed | Focus | CueFailed | Snapshot
 """What the window tells whoever runs the protocol."""
 DisplayEvent = CueReport | Pointer | DisplayState | Command
 Post = Callable[[DisplayEvent], None]

@@ -18,6 +18,16 @@ _USUAL_BUTTONS = {
 }
 
 
+def response_of(key: str, buttons: Mapping[str, str]) -> str | None:
+    """The participant's response that a key stands for. Such a key is no command in any window.
+
+    `key` is its name in lower case, and `buttons` is the rig's [display.buttons].
+    """
+    # Digits are named _1 on the main row, and num_1 on the keypad.
+    name = key.removeprefix("num").removeprefix("_")
+    return buttons.get(name) or _USUAL_BUTTONS.get(name)
+
+
 class Keyboard:
     def __init__(
         self,
@@ -26,7 +36,7 @@ class Keyboard:
         buttons: Mapping[str, str] | None = None,
     ) -> None:
         self._send, self._now = send, now
-        self._buttons = {**_USUAL_BUTTONS, **(buttons or {})}
+        self._buttons = buttons or {}
         self._note: str | None = None
         self._opening = False
         self._typed_at = 0.0
@@ -46,8 +56,7 @@ class Keyboard:
                 self.finish_note()
                 self._send(Command("stop"))
         elif self._note is None:
-            # Digits are named _1 on the main row, and num_1 on the keypad.
-            if response := self._buttons.get(key.removeprefix("num").removeprefix("_")):
+            if response := response_of(key, self._buttons):
                 self._send(Pressed(response, self._typed_at))
             elif KEYS.get(key) == "note":
                 self._note, self._opening = "", True

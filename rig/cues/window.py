@@ -11,7 +11,7 @@ from typing import BinaryIO, NoReturn
 
 from rig.cues import messages
 from rig.cues.canvas import Canvas, check_screen
-from rig.cues.display import CueFailed, FramesDropped, Pointer, Shown, Snapshot
+from rig.cues.display import CueFailed, Focus, FramesDropped, Pointer, Shown, Snapshot
 from rig.cues.keys import Keyboard
 from rig.cues.messages import Alive, Failed, Report, Request
 from rig.cues.own import SOUND_SUFFIXES
@@ -24,7 +24,7 @@ from rig.system.promptness import prompt_on_windows
 
 _POLL_S = 0.01
 _ALIVE_S = 0.2
-# Restores a picture that was covered, and keeps the screen saver away.
+# Restores a picture that was covered.
 _REDRAW_S = 1.0
 _SNAPSHOT_S = 0.2
 _WARM_UP = (Instruction("relax"), Countdown(1234567890), Result("completed", True, 0.2, 0.2, 0.1))
@@ -45,6 +45,8 @@ class Window:
         self._keyboard = Keyboard(self._send, time.perf_counter, self._config.buttons)
         self._own: OwnStimuli | None = None
         self._has_failed = False
+        self._had_keyboard = True
+        self._told: set[str] = set()
         self._speaker: Speaker | None = None
         self._pointer: Pointer | None = None
         self._cue: Cue = Instruction("wait")
@@ -61,11 +63,19 @@ class Window:
             canvas = Canvas(self._config, self._keyboard, self._point)
             scene = Scene(self._config, canvas.size_m)
             canvas.prepare([shape for cue in _WARM_UP for shape in scene.shapes(cue)])
+            self._try_texts(canvas, scene)
             self._load_kit(canvas)
             while True:
                 self._turn(canvas)
         except Exception as error:
             self._end(error)
+
+    def _try_texts(self, canvas: Canvas, scene: Scene) -> None:
+        """A text that cannot be drawn must fail now, and not in the middle of a session."""
+        for text in (*self._config.texts.values(), *self._config.other_texts):
+            if problem := canvas.lettering.problem(text):
+                raise CortirigError(problem)
+            canvas.prepare(scene.shapes(Instruction(text)))
 
     def _load_kit(self, canvas: Canvas) -> None:
         if self._kit is None:
@@ -88,6 +98,13 @@ class Window:
                 self._arrived.wait_for(self._numbered_waits, left_s)
         canvas.poll()
         self._keyboard.poll()
+        if canvas.has_keyboard != self._had_keyboard:
+            self._had_keyboard = canvas.has_keyboard
+            self._send(Focus(canvas.has_keyboard))
+        while canvas.text_problems:
+            if (problem := canvas.text_problems.pop()) not in self._told:
+                self._told.add(problem)
+                self._send(CueFailed(problem))
         if self._pointer:
             self._send(self._pointer)
             self._pointer = None
@@ -95,6 +112,7 @@ class Window:
             if self._speaker:
                 self._speaker.check()
             self._alive_at = began
+            canvas.stay_awake()
             self._send(Alive())
 
     def _numbered_waits(self) -> bool:

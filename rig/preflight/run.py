@@ -13,6 +13,7 @@ from rig.preflight.screen import check_screen
 from rig.preflight.signals import check_channels, check_sensors
 from rig.preflight.storage import check_storage
 from rig.preflight.triggers import check_triggers
+from rig.protocol.participant_io import display_for
 from rig.system.progress import Progress, no_progress
 from rig.system.promptness import prompt_threads
 
@@ -43,7 +44,7 @@ def run_checks(
         checks = _check_equipment(rig, acquisition, progress)
     progress(_STAGE, 0.7)
     if display:
-        checks += check_screen(rig.display, runtime)
+        checks += check_screen(display_for(rig), runtime)
     layouts = [link.info for link in acquisition.links.values()]
     checks += check_storage(runtime.disk, Path(destination or rig.data_folder), layouts, planned_s)
     progress(_STAGE, 1.0)

@@ -24,7 +24,8 @@ def check_screen(config: DisplayConfig, runtime: Runtime) -> Iterator[Check]:
     if blind:
         yield from_problem("display", "fail", blind.cause, blind.remedy or _SCREEN_REMEDY)
         return
-    yield Check("display", "pass", f"A cue was drawn on screen {config.screen}.")
+    texts = " and your own texts were" if config.texts or config.other_texts else " was"
+    yield Check("display", "pass", f"A cue{texts} drawn on screen {config.screen}.")
     if problem:
         yield from_problem("sound", "fail", problem.cause, problem.remedy or _SOUND_REMEDY)
     elif config.sound:

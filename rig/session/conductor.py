@@ -9,7 +9,7 @@ import numpy as np
 
 from rig.acquisition.block import Block
 from rig.body.signals import Muscle, SignalSpec
-from rig.cues.display import CueFailed, CueReport, Display, Pressed, Shown, Snapshot
+from rig.cues.display import CueFailed, CueReport, Display, Focus, Pressed, Shown, Snapshot
 from rig.cues.own import as_sent
 from rig.cues.values import Cue, Drawn, Heard
 from rig.devices.runtime import Runtime
@@ -22,6 +22,7 @@ from rig.protocol.context import Context
 from rig.protocol.features.live import LiveFeatures
 from rig.protocol.features.sources import Sources
 from rig.protocol.live import BatchedSignal, LiveSignal, MappedSignal
+from rig.protocol.participant_io import takes_responses
 from rig.protocol.sample_clock import SampleClock
 from rig.protocol.trials import Trial
 from rig.recording.entries import CueAsked, Dropped, Entry, Flipped, Planned, StateChanged
@@ -38,6 +39,13 @@ _UPDATE_EVERY_S = 0.012
 _FLIP_TIMEOUT_S = 1.0
 _FEATURES_WAIT_S = 0.05
 """For a flip whose trigger they could hold up."""
+_KEYBOARD_LOST = Notice(
+    "keyboard",
+    "The cue window has lost the keyboard. The console passes the participant's buttons on, but "
+    "in any other program they are lost.",
+    "Click on the cue window, or keep the console in front.",
+)
+_KEYBOARD_BACK = Notice("keyboard", "The cue window has the keyboard again.", kind="info")
 
 
 class _Awaited(NamedTuple):
@@ -68,6 +76,7 @@ class Conductor:
         self._updated = self._ticked = -math.inf
         self._fresh = False
         self._outputs = outputs
+        self.takes_responses = False
         self._clocks: dict[str, SampleClock] = {}
 
     def start(
@@ -102,6 +111,7 @@ class Conductor:
             )
         if meta.step:
             self.protocol.more_follows = meta.step.more_follows
+        self.takes_responses = takes_responses(type(self.protocol))
         self._reporter.log(Planned(len(self.protocol.book.plan)))
         self.protocol.start(self._runtime.now())
 
@@ -162,6 +172,9 @@ class Conductor:
         elif isinstance(item, Pressed):
             self.protocol.pressed(item)
             self._fresh = True
+        elif isinstance(item, Focus):
+            if self.takes_responses:
+                self._reporter.tell(_KEYBOARD_BACK if item.has_keyboard else _KEYBOARD_LOST)
         elif isinstance(item, Snapshot):
             self._reporter.notify("snapshot", item)
         elif isinstance(item, CueFailed):

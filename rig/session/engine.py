@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from rig.acquisition.devices import Acquisition
-from rig.cues.display import Display, DisplayEvent
+from rig.cues.display import Display, DisplayEvent, Pressed
 from rig.devices.runtime import Runtime
 from rig.errors import CortirigError, ProtocolError, RecordingError
 from rig.operator import Command, Notice
+from rig.protocol.participant_io import display_for
 from rig.quality import Quality, write_quality_page
 from rig.recording.entries import Began, Ended, Ready, Warned
 from rig.recording.finish import finish
@@ -128,7 +129,7 @@ class Session:
                 reporter = Reporter(runtime, recorder, observers, lambda: self._stop_asked)
                 self._log_beginning(reporter)
                 stack.callback(reporter.flush, "close")
-                reporter.notify("attached", self.command)
+                reporter.notify("attached", self._from_observer)
                 reporter.flush()
                 acquisition = Acquisition(
                     plan.rig, runtime, recorder, earlier=plan.earlier.layouts()
@@ -175,12 +176,20 @@ class Session:
     def _open_display(self, stack: ExitStack) -> Display | None:
         if self.plan.protocol is None:
             return None
-        display = self._runtime.make_display(self.plan.rig.display, self._from_display)
+        config = display_for(self.plan.rig, self.plan.protocol, self.plan.settings)
+        display = self._runtime.make_display(config, self._from_display)
         stack.callback(display.close)
         if self.plan.protocol.cue_kit:
             display.load(self.plan.protocol.cue_kit)
         display.open()
         return display
+
+    def _from_observer(self, sent: Command | Pressed) -> None:
+        """The console passes on the participant's buttons while it has the keyboard."""
+        if isinstance(sent, Pressed):
+            self._from_display(sent)
+        else:
+            self.command(sent)
 
     def _from_display(self, event: DisplayEvent) -> None:
         if isinstance(event, Command):

@@ -16,7 +16,7 @@ BLANK, SOUND, SECOND, FAULTY = range(4)
 """The picture's values. Neighbouring traces alternate between `SOUND` and `SECOND`."""
 
 _NOTCH_QUALITY = 15.0
-_FURTHEST_ROWS = 1.5
+_FURTHEST_ROWS, _OWN_ROW = 1.5, 0.45
 _VALUES_AT_ONCE = 2**21
 """A fast, wide stream catches up over several frames: a long one would pass for a freeze."""
 
@@ -90,8 +90,13 @@ class Envelope:
         view, (traces, count) = self.view, low.shape
         middles = np.arange(traces)[:, None] + 0.5
 
+        # A sound trace may reach into its neighbours' rows. A loose one would cover them.
+        beyond = np.maximum(high, -low) > _FURTHEST_ROWS * view.volts_per_row
+        is_loose = beyond | np.array(view.faulty)[:, None]
+        furthest = np.where(is_loose, _OWN_ROW, _FURTHEST_ROWS)
+
         def pixels(volts: np.ndarray) -> np.ndarray:
-            rows = middles - np.clip(volts / view.volts_per_row, -_FURTHEST_ROWS, _FURTHEST_ROWS)
+            rows = middles - np.clip(volts / view.volts_per_row, -furthest, furthest)
             return np.clip(rows * view.height / traces, 0, view.height - 1).astype(int)
 
         top, bottom = pixels(high), pixels(low) + 1
