@@ -30,13 +30,12 @@ class Lettering:
         self._application = QtGui.QGuiApplication.instance() or QtGui.QGuiApplication(
             ["cortirig", "-platform", "minimal:enable_fonts"]
         )
-        is_installed = QtGui.QFontDatabase.hasFamily
-        if font and not is_installed(font):
+        if font and not self._is_installed(font):
             raise CortirigError(
                 f"The font {font} is not installed. Install it, or change or remove font under "
                 "[display] in rig.toml."
             )
-        self._font = QtGui.QFont(font or next(filter(is_installed, _USUAL_FONTS), ""))
+        self._font = QtGui.QFont(font or next(filter(self._is_installed, _USUAL_FONTS), ""))
         self._font.setStyleStrategy(QtGui.QFont.StyleStrategy.NoSubpixelAntialias)
 
     def problem(self, text: str) -> str:
@@ -71,6 +70,12 @@ class Lettering:
             painter.drawText(margin, baseline, _with_direction(text))
         pixels = np.frombuffer(image.constBits().asstring(image.sizeInBytes()), np.uint32)
         return (pixels >> 24).astype(np.uint8).reshape(height, width)
+
+    def _is_installed(self, font: str) -> bool:
+        """Linux lists a font's English name, and finds it by its Chinese or Japanese name too."""
+        qt = self._qt
+        found, fallback = (qt.QFontInfo(qt.QFont(name)).family() for name in (font, "No such font"))
+        return bool(qt.QFontDatabase.styles(font)) or (not font.isascii() and found != fallback)
 
     def _is_missing(self, letter: str) -> bool:
         layout = self._qt.QTextLayout(letter, self._font)

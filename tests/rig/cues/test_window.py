@@ -1,5 +1,6 @@
 """The real PsychoPy window, on a virtual screen."""
 
+import json
 import os
 import queue
 import signal
@@ -15,7 +16,8 @@ from PIL import ImageGrab
 
 from rig.cues import values as cues
 from rig.cues.config import DisplayConfig
-from rig.cues.display import DisplayState, Pointer, Shown
+from rig.cues.display import CueFailed, DisplayState, Pointer, Shown
+from rig.cues.texts import TEXTS
 from rig.cues.window_proxy import WindowProxy
 from rig.errors import CortirigError
 from rig.operator import Command
@@ -63,6 +65,8 @@ def xdotool(*arguments):
 
 @posix_only("the window is looked at and typed into through X11")
 def test_it_draws_answers_listens_and_comes_back(screen):
+    from Xlib import display as xlib
+
     events = queue.SimpleQueue()
     with closing(WindowProxy(CONFIG, events.put)) as window:
         window.open()
@@ -86,12 +90,20 @@ def test_it_draws_answers_listens_and_comes_back(screen):
         while (pointer := next_of(events, Pointer)).x_m < 0.05:
             pass
         assert (pointer.x_m, pointer.y_m) == pytest.approx((0.1, 0.05), abs=0.001)
+        xdotool("key", "ctrl+alt+c")  # As Windows reports AltGr+C.
         xdotool("type", "pnarm aches")
         assert next_of(events, Command) == Command("pause")
         assert np.array_equal(pixels(screen)[:700], resting[:700])
         xdotool("key", "Return", "Escape", "Escape")
         assert next_of(events, Command) == Command("note", "arm aches")
         assert next_of(events, Command) == Command("stop")
+
+        with closing(xlib.Display(screen)) as server:
+            server.force_screen_saver(1)
+            deadline = time.monotonic() + PATIENCE_S
+            while server.screen().root.screensaver_query_info().state == 1:
+                assert time.monotonic() < deadline, "the screen saver stays on"
+                time.sleep(0.05)
 
         frozen = window_process()
         frozen.suspend()
@@ -163,6 +175,7 @@ def OutputStream(**options): raise PortAudioError('Error querying device -1')
     ("settings", "module", "source", "message"),
     [
         ({"screen": 1}, "", "", "no screen 1: this computer has 1.*change screen"),
+        ({"font": "不存在的字体"}, "", "", "font 不存在的字体 is not installed"),
         ({"sound": True}, "sounddevice", NO_CARD, "no sound device.*sound = false"),
         ({"sound": True}, "sounddevice", NO_PORTAUDIO, "libportaudio2.*sound = false"),
         ({}, "sitecustomize", NO_PSYCHOPY, "PsychoPy.* is not installed.*lab extra"),
@@ -182,3 +195,52 @@ def test_what_is_missing_is_named_with_a_remedy(
     window = WindowProxy(CONFIG.model_copy(update=settings), print)
     with pytest.raises(CortirigError, match=message), closing(window):
         window.open()
+
+
+SCRIPTS = {
+    "decomposed accents": "De\u0301tendez-vous",
+    "Thai": "ผ่อนคลายที่นี่",
+    "Hindi": "हाथ को ढीला छोड़िए",
+    "marked Arabic": "اِسْتَرِحْ",
+    "Chinese": "请放松手臂",
+}
+LETTERING = """
+import json, sys
+from rig.cues.lettering import Lettering
+lettering = Lettering()
+texts = json.loads(sys.argv[1])
+print(json.dumps([[lettering.problem(t), int(lettering.picture(t, 40, 900).sum())] for t in texts]))
+"""
+
+
+@pytest.fixture(scope="module")
+def ink(qt):
+    """Of each text. Lettering needs a process without the console's application."""
+    texts = [*SCRIPTS.values(), "Détendez-vous", "Detendez-vous", "ผอนคลายทน", "\U00030000"]
+    command = [sys.executable, "-P", "-c", LETTERING, json.dumps(texts)]
+    said = subprocess.run(command, capture_output=True, check=True).stdout
+    found = dict(zip(texts, json.loads(said), strict=True))
+    if any(found[text][0] for text in SCRIPTS.values()):
+        pytest.skip("fonts for Thai, Hindi, Arabic and Chinese are not all installed")
+    return found
+
+
+def test_marks_are_drawn_and_a_letter_that_no_font_has_is_named(ink):
+    assert ink[SCRIPTS["decomposed accents"]] == ink["Détendez-vous"]
+    assert ink["Détendez-vous"][1] > ink["Detendez-vous"][1]
+    assert ink[SCRIPTS["Thai"]][1] > ink["ผอนคลายทน"][1] > 0
+    assert "No installed font has the letters \U00030000" in ink["\U00030000"][0]
+
+
+def test_every_script_is_shown_and_an_undrawable_text_is_reported(screen, ink):
+    events, texts = queue.SimpleQueue(), dict(zip(TEXTS, SCRIPTS.values(), strict=False))
+    with closing(WindowProxy(CONFIG.model_copy(update={"texts": texts}), events.put)) as window:
+        window.open()
+        for number, key in enumerate(texts):
+            window.show(cues.Instruction(key), number)
+            assert next_of(events, Shown | DisplayState | CueFailed).number == number
+        window.show(cues.Instruction("\U00030000"), 9)
+        assert "No installed font" in next_of(events, CueFailed).problem
+    refusing = WindowProxy(CONFIG.model_copy(update={"other_texts": ("\U00030000",)}), print)
+    with pytest.raises(CortirigError, match="No installed font"), closing(refusing):
+        refusing.open()
