@@ -9,8 +9,6 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
-from PIL import Image
-
 from rig.cues.availability import require_psychopy
 from rig.cues.config import DisplayConfig
 from rig.cues.keys import Keyboard
@@ -139,7 +137,7 @@ class Canvas:
         for place, shape in enumerate(s for s in shapes if isinstance(s, Polygon)):
             self._polygon(place, shape).draw()
         for text in (shape for shape in shapes if isinstance(shape, Text)):
-            self._text(text).draw()
+            self._text(text).draw(self._window.size)
 
     def _polygon(self, place: int, shape: Polygon) -> Any:
         # Changing a stimulus is much quicker than making one.
@@ -155,20 +153,14 @@ class Canvas:
         return stimulus
 
     def _make_text(self, shape: Text) -> Any:
+        from rig.cues.text_line import TextLine  # Importing pyglet's OpenGL needs a display.
+
         if problem := self.lettering.problem(shape.text):
             self.text_problems.append(problem)
         height_px = self._window.size[1]
         ink = self.lettering.picture(shape.text, shape.size * height_px, shape.widest * height_px)
-        picture = Image.new("RGBA", ink.shape[::-1], shape.colour)
-        picture.putalpha(Image.fromarray(ink))
-        return self._visual.ImageStim(
-            self._window,
-            picture,
-            units="pix",
-            size=picture.size,
-            pos=[round(place * height_px) for place in shape.position],
-            autoLog=False,
-        )
+        x, y = (round(place * height_px) for place in shape.position)
+        return TextLine(ink, shape.colour, (x, y))
 
     def _listen(self, keyboard: Keyboard, pointed: Callable[[float, float], None]) -> None:
         from pyglet.window import key, mouse
