@@ -9,6 +9,7 @@ from rig.system.files import write_text_durably
 
 _ARGUMENTS = "-m cortirig console --rig rig.toml"
 _SUFFIXES = {"win32": ".cmd", "darwin": ".command"}
+_DESKTOP_ESCAPES = str.maketrans({"\n": r"\n", "\r": r"\r", "\t": r"\t"})
 
 
 def write_launcher(folder: Path) -> Path:
@@ -43,6 +44,8 @@ def _desktop(folder: Path) -> str:
     quoted = "".join("\\\\" + c if c in '"`$' else c for c in _command().replace("\\", 4 * "\\"))
     quoted = quoted.replace("%", "%%")
     place = str(folder.resolve()).replace("\\", "\\\\")
+    # A line break in a name would otherwise end the entry, and begin another.
+    place, quoted = (text.translate(_DESKTOP_ESCAPES) for text in (place, quoted))
     return (
         "[Desktop Entry]\nType=Application\nName=Open console\nTerminal=true\n"
         f'Path={place}\nExec=sh -c "{quoted}"\n'

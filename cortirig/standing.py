@@ -44,10 +44,12 @@ def step_cells(stage: Stage, verdicts: Mapping[Path, str]) -> list[str]:
     if record is None:
         return [stage.step.name, "due", "", "", ""]
     state = "stopped early" if stage.state == "unfinished" else "done"
+    state = "closed early" if record.is_closed else state
     notes = record.calibration.lines() if record.protocol == "mvt" else []
     notes = [f"{notes[0]}{' and more' * (len(notes) > 1)}."] if notes else []
     if (step := record.meta.step) and step.departures:
         notes += [*step.departures, f"Reason: {step.reason}" if step.reason else NO_REASON]
+    notes += [correction.sentence for correction in record.meta.corrections]
     return [
         stage.step.name,
         _UNFINISHED.get(record.state, state),

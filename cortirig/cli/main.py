@@ -19,7 +19,7 @@ _PANELS = {
     "Try it without hardware": ["demo", "simulate", "cohort", "emulate", "protocols"],
     "Set up a rig": ["init", "check", "monitor", "calibrate", "timing", "verify", "about"],
     "Run a visit": ["console", "visit", "measure", "mvt", "run", "record", "recover"],
-    "Keep track of a study": ["status", "report", "copy"],
+    "Keep track of a study": ["status", "report", "correct", "copy"],
     "Work with recordings": ["info", "view", "import", "analyze", "study", "compare", "export"],
 }
 

@@ -81,11 +81,13 @@ def ask_measurements(rig: "Rig", participant: str, side: Side) -> None:
     """For the lengths that are lacking, if somebody is at the keyboard."""
     from cortirig.cli.keyboard import has_keyboard
     from rig.preflight.calibration import parse_value
+    from rig.session.mirror import is_emulated
     from rig.study import measurements
     from rig.study.catalogue import Catalogue
 
-    home = Catalogue.of_rig(rig).home(participant)
-    lacking = measurements.lengths_lacking(rig, measurements.read_measurements(rig, home, side))
+    home, rehearsal = Catalogue.of_rig(rig).home(participant), is_emulated(rig)
+    own = measurements.read_measurements(rig, home, side, rehearsal)
+    lacking = measurements.lengths_lacking(rig, own)
     while lacking and has_keyboard():
         try:
             values = {}
@@ -94,7 +96,7 @@ def ask_measurements(rig: "Rig", participant: str, side: Side) -> None:
                 question = f"{participant}'s {side} {words}, {how}, in {unit} (Enter: later)"
                 if text := typer.prompt(question, "", show_default=False).strip():
                     values[key] = parse_value(text, unit)
-            measurements.save_arm(home, side, values)
+            measurements.save_arm(home, side, values, rehearsal)
             return
         except CortirigError as error:
             warn(str(error))

@@ -46,14 +46,17 @@ class Job(BaseModel):
             emulated=self.training, step=self.step, reason=self.reason,
         )  # fmt: skip
 
+    def is_rehearsal(self, rig: "Rig") -> bool:
+        from rig.session.mirror import is_emulated
+
+        return self.training or is_emulated(rig)
+
     def course(self, rig: "Rig") -> "Course":
-        from rig.session.mirror import emulator_port
         from rig.study.catalogue import Catalogue
         from rig.study.plan import load_plan
         from rig.study.visits import Course
 
-        rehearsal = self.training or emulator_port(rig) is not None
-        study = Catalogue.of_rig(rig)
+        study, rehearsal = Catalogue.of_rig(rig), self.is_rehearsal(rig)
         return Course(load_plan(rig.folder), study, self.participant, self.side, rehearsal)
 
 

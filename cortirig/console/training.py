@@ -12,7 +12,7 @@ from rig.config.load import load_rig
 from rig.config.model import Rig
 from rig.config.template import rig_text
 from rig.devices.runtime import Runtime
-from rig.session.mirror import emulator_port
+from rig.session.mirror import is_emulated
 from rig.study.participants import (
     Participant,
     add_participant,
@@ -58,7 +58,7 @@ SHORTENED = {"instructions_s": "4", "rest_s": "3", "trials": "6", "break_s": "10
 
 def training_rig(study: str = "abduction-hold") -> Path:
     """The rig file of a study for training, which is set up on first use."""
-    path = Path.home() / "cortirig-training" / study / "rig.toml"
+    path = _training_folder() / study / "rig.toml"
     if not path.exists():
         if study == "planned":
             write_text_durably(path.with_name("study.toml"), _PLAN)
@@ -72,9 +72,17 @@ def training_rig(study: str = "abduction-hold") -> Path:
     return path
 
 
-def is_emulated(rig: Rig | None) -> bool:
-    """Whether `cortirig emulate` is serving it."""
-    return rig is not None and emulator_port(rig) is not None
+def may_change_study(rig: Rig, training: bool) -> bool:
+    """Whether the participants table and the rig file may be edited.
+
+    Training may edit only the studies that were made for it.
+    """
+    is_for_training = rig.folder.resolve().is_relative_to(_training_folder().resolve())
+    return is_for_training or not (training or is_emulated(rig))
+
+
+def _training_folder() -> Path:
+    return Path.home() / "cortirig-training"
 
 
 def virtual_person(participant: str, group: str | None, side: Side, visit: int) -> "Simulation":

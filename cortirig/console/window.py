@@ -22,17 +22,19 @@ from cortirig.console.pages.session import SessionPage
 from cortirig.console.pages.setup import SetupPage
 from cortirig.console.pages.starting import MvtPage, ProtocolPage, ask_for_protocol_file
 from cortirig.console.pages.visit import VisitPage
-from cortirig.console.training import is_emulated, training_rig
+from cortirig.console.training import may_change_study, training_rig
 from rig.body.electrodes import site_position
 from rig.config.load import load_rig
 from rig.config.model import Rig
 from rig.cues.config import DisplayConfig
 from rig.errors import CortirigError
 from rig.protocol.loading import protocol_names
+from rig.session.mirror import is_emulated
 from rig.study.catalogue import Catalogue
 from rig.study.copies import copy_in_background
 from rig.study.measurements import lengths_lacking, read_measurements
 from rig.study.plan import StudyPlan
+from rig.study.records import Record, has_ended
 from rig.study.visits import Stage
 
 
@@ -55,6 +57,8 @@ class ConsoleWindow(QWidget):
         """The rig and participant whose pre-flight the operator has gone past."""
         self._accepted: tuple[object, ...] = ()
         self._checked: tuple[object, ...] = ()
+        self._shown_for: tuple[object, ...] = ()
+        """The rig, participant and arm that the pages were filled for."""
         self._to_resume: Job | None = None
         self._protocol_files: dict[str, str] = {}
         self._may_close = False
@@ -80,7 +84,7 @@ class ConsoleWindow(QWidget):
     def _connect(self) -> None:
         self.header.chosen.connect(self.go)
         self.study.chosen.connect(self._open_study)
-        self.participant.changed.connect(self._show_header)
+        self.participant.changed.connect(self._follow_participant)
         self.participant.done.connect(self._accept_participant)
         self.participant.report.connect(self._show_study)
         self.visit.done.connect(self._begin_visit)
@@ -95,6 +99,9 @@ class ConsoleWindow(QWidget):
         self.mvt.start.connect(self._launch)
         self.protocol.start.connect(self._launch)
         self.results.resume.connect(self._resume)
+        self.results.shown.connect(
+            lambda: self.results.offer_resume(self._may_resume(self.results.recording))
+        )
         self.results.done.connect(
             lambda: self.go("Protocol" if self._may_start() else "Participant")
         )
@@ -138,7 +145,9 @@ class ConsoleWindow(QWidget):
         elif self._rig is None:
             return
         elif step == "Participant":
-            self.participant.enter(self._rig, self._training or is_emulated(self._rig), self._plan)
+            rehearsal = self._training or is_emulated(self._rig)
+            may_add = may_change_study(self._rig, self._training)
+            self.participant.enter(self._rig, rehearsal, self._plan, may_add)
         elif step == "Visit":
             words = self._onward_words() if self._may_start() else "Next: set-up"
             self.visit.enter(self._rig, self._job(), words or "Next: protocol")
@@ -149,6 +158,7 @@ class ConsoleWindow(QWidget):
         elif step == "Pre-flight":
             self._enter_preflight()
         elif step == "Results":
+            self.results.offer_resume(self._may_resume(self.results.recording))
             self.results.offer(self._onward_words() if self._may_start() else "")
         else:
             page = self.mvt if step == "MVT" else self.protocol
@@ -182,11 +192,35 @@ class ConsoleWindow(QWidget):
         else:
             self.go("Protocol")
 
+    def _follow_participant(self) -> None:
+        """Nothing of one participant or arm stays on any page once another is chosen."""
+        if self._shown_for != self._whose():
+            self._shown_for, self._to_resume = self._whose(), None
+            self.results.clear()
+            self.mvt.show_efforts(None)
+            self.mvt.forget()
+            self.protocol.forget()
+        self._show_header()
+
+    def _may_resume(self, recording: Path | None) -> bool:
+        """Whether it is the chosen participant's and arm's, and may go on."""
+        if not (self._rig and recording):
+            return False
+        job, study = self._job(), Catalogue.of_rig(self._rig)
+        try:
+            protocol = study.record(recording).protocol or ""
+            rehearsal = job.is_rehearsal(self._rig)
+            study.to_resume(job.participant, protocol, job.side, None, rehearsal, recording)
+        except CortirigError:
+            return False
+        return True
+
     def _accept_participant(self) -> None:
         assert self._rig
         self._accepted, job, rig = self._whose(), self._job(), self._rig
         try:
-            own = read_measurements(rig, Catalogue.of_rig(rig).home(job.participant), job.side)
+            home = Catalogue.of_rig(rig).home(job.participant)
+            own = read_measurements(rig, home, job.side, job.is_rehearsal(rig))
         except CortirigError as error:
             self.trouble.say(str(error))
             return
@@ -302,9 +336,29 @@ class ConsoleWindow(QWidget):
         self.go("Participant")
         self.participant.choose("", None)
 
-    def _resume(self, recording: Path) -> None:
+    def _chosen_session(self, recording: Path) -> Record | None:
+        """Its record, unless another participant is chosen. If nobody is, its own becomes so."""
         assert self._rig
-        session = Catalogue.of_rig(self._rig).record(recording)
+        try:
+            study = Catalogue.of_rig(self._rig)
+        except CortirigError as error:
+            self.trouble.say(str(error))
+            return None
+        session, chosen = study.record(recording), self.participant.participant
+        if chosen and not study.same(chosen, session.participant):
+            self.trouble.say(f"{recording.name} is {session.participant}'s, not {chosen}'s.")
+            return None
+        if not chosen or session.side not in (None, self.participant.side):
+            self.participant.choose(session.participant, session.side, session.visit)
+        return session
+
+    def _resume(self, recording: Path) -> None:
+        session = self._chosen_session(recording)
+        if session is None:
+            return
+        if has_ended(session):
+            self._recover(recording)
+            return
         protocol = session.protocol or ""
         named = session.meta.step and session.meta.step.name
         step = next((s for s in (self._plan.steps if self._plan else ()) if s.name == named), None)
@@ -316,7 +370,8 @@ class ConsoleWindow(QWidget):
             )
         if not protocol:
             return
-        self.participant.choose(session.participant, session.side, session.visit)
+        side = session.side or self.participant.side
+        self.participant.choose(session.participant, side, session.visit)
         job = self._job().but(protocol=protocol, recording=session.path, step=named)
         if self._cleared == self._whose():
             self._launch(job)
@@ -325,10 +380,14 @@ class ConsoleWindow(QWidget):
             self.go("Pre-flight")
 
     def _recover(self, recording: Path) -> None:
-        self.results.recover(self._job().but(recording=recording))
-        self.go("Results")
+        if self._chosen_session(recording):
+            self.results.recover(self._job().but(recording=recording))
+            self.go("Results")
 
     def _launch(self, job: Job) -> None:
+        if (job.rig, job.participant, job.side) != self._whose():
+            self.trouble.say(f"That session was prepared for {job.participant}. Prepare it again.")
+            return
         self.results.stop_analysis()
         try:
             self._watch(launch(job))
@@ -390,7 +449,7 @@ class ConsoleWindow(QWidget):
 
 
 def _is_resumable(stage: Stage) -> bool:
-    return bool(stage.record and stage.record.state in ("stopped", "cut_off"))
+    return bool(stage.record and stage.record.is_left_open)
 
 
 def _why_lost(job: Job, last_words: str) -> str:

@@ -104,7 +104,7 @@ def _fitted(job: Job, rig: "Rig") -> "Rig":
     if not job.participant:
         return rig
     home = Catalogue.of_rig(rig).home(job.participant)
-    return fitted(rig, home, read_measurements(rig, home, job.side))
+    return fitted(rig, home, read_measurements(rig, home, job.side, job.is_rehearsal(rig)))
 
 
 def _check(job: Job, progress: Progress) -> Ending:

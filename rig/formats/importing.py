@@ -27,6 +27,7 @@ from rig.recording.reader import Recording, open_recording
 from rig.recording.review import reviewed
 from rig.recording.writer import RecordingWriter
 from rig.streams import MAX_RATE_HZ, ChannelKind, StreamInfo
+from rig.study.identity import for_import, identified
 from rig.system.files import scratch_folder
 from rig.system.progress import Progress, no_progress
 from rig.tables.units import parse_unit
@@ -55,6 +56,7 @@ def open_any(
     """
     if is_ours(Path(path)):
         with open_recording(path, reread=reread) as recording:
+            recording.meta = identified(recording.path, recording.meta)
             yield recording
         return
     with scratch_folder() as folder:
@@ -104,7 +106,7 @@ def import_files(
     out = Path(out)
     _check_paths(files, out)
     offsets_s = parse_offsets(offset, files)
-    meta = meta.model_copy(deep=True) if meta else None
+    meta = for_import(files, meta)
     with (
         RecordingWriter(out, meta, overwrite, scratch) as writer,
         ExitStack() as stack,

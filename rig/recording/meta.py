@@ -60,6 +60,8 @@ class StepRecord(BaseModel):
     reason: str = ""
     plan_file: str = ""
     plan_text: str = ""
+    enrolment: dict[str, Any] | None = None
+    """The participant's entry in enrolment.json. It tells the allocation, so it is never shown."""
 
 
 class TaskRecord(BaseModel):
@@ -95,6 +97,40 @@ class Adjustment(BaseModel):
         return f"{when}, the operator changed {changes} (reason: {self.reason})."
 
 
+class Labels(BaseModel):
+    """Who was recorded, with which arm, at which visit."""
+
+    participant: str | None = None
+    side: Side | None = None
+    visit: int | None = None
+
+    @classmethod
+    def of(cls, labelled: "Meta | Labels") -> "Labels":
+        return Labels(participant=labelled.participant, side=labelled.side, visit=labelled.visit)
+
+
+class Correction(Labels):
+    """One use of `cortirig correct`. A label that is None stays as it was."""
+
+    number: int
+    """Its place among the session's corrections. A clock may have been set back."""
+    made: str
+    reason: str
+    closed: bool = False
+    """Whether it closed an unfinished session for good."""
+
+    @property
+    def sentence(self) -> str:
+        """What was corrected and why."""
+        changes = [
+            self.participant and f"the participant is {self.participant}",
+            self.side and f"the tested arm is the {self.side}",
+            self.visit is not None and f"the visit is {self.visit}",
+            self.closed and "the session is closed and will not be resumed",
+        ]
+        return f"Corrected: {', '.join(text for text in changes if text)} (reason: {self.reason})."
+
+
 class Filled(BaseModel):
     """Samples that `cortirig verify --fill` copied into a gap from the vendor's file."""
 
@@ -114,6 +150,12 @@ class Meta(BaseModel):
     visit: int | None = None
     started: str | None = None
     """ISO 8601, with the local time's offset."""
+    follows: str | None = None
+    """Where the participant's previous session stands in time. It counts if a clock is set back."""
+    corrections: list[Correction] = []
+    """Those from the file beside the recording. They are applied to the labels above."""
+    recorded_as: Labels | None = None
+    """The labels that it was recorded with, if they were corrected."""
     protocol: str | None = None
     protocol_source: str | None = None
     """The protocol's Python text, for the record. It is never run from here."""

@@ -1,13 +1,20 @@
 """The files that belong to a recording."""
 
+import glob
+import re
 import uuid
 from itertools import count
 from pathlib import Path
 
 JOURNAL_SUFFIX = ".journal"
 MARKS_SUFFIX = ".marks.csv"
+CORRECTIONS_SUFFIX = ".corrections.json"
 KEPT_MARK = ".journal.damaged-"
 """In the name of a journal that was kept because some of it could not be read."""
+_COMPANION = re.compile(
+    rf"({re.escape(MARKS_SUFFIX)}|{re.escape(CORRECTIONS_SUFFIX)}|{re.escape(KEPT_MARK)}\d+"
+    r"|\.quality\.html|\.verify(-\d+)?\.(html|json))$"
+)
 
 
 def journal_path(recording: Path) -> Path:
@@ -26,6 +33,26 @@ def marks_path(recording: Path) -> Path:
 
 def quality_page_path(recording: Path) -> Path:
     return recording.with_suffix(".quality.html")
+
+
+def corrections_path(recording: Path) -> Path:
+    return recording.with_name(recording.name + CORRECTIONS_SUFFIX)
+
+
+def companions(recording: Path) -> list[Path]:
+    """The existing files that belong to a recording, and go with every copy of it.
+
+    They are its marks, corrections, damaged journals, verifications and quality page.
+    """
+    folder, name, stem = recording.parent, glob.escape(recording.name), glob.escape(recording.stem)
+    numbered = [*folder.glob(f"{name}{KEPT_MARK}*"), *folder.glob(f"{stem}.verify*")]
+    named = [marks_path(recording), corrections_path(recording), quality_page_path(recording)]
+    return [path for path in [*named, *sorted(numbered)] if is_companion(path) and path.is_file()]
+
+
+def is_companion(path: Path) -> bool:
+    """Whether a file is named like one that belongs to a recording."""
+    return bool(_COMPANION.search(path.name))
 
 
 def rescue_path(recording: Path) -> Path:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import h5py
 import numpy as np
 
-from rig.errors import RecordingError
+from rig.errors import CortirigError, RecordingError
 from rig.recording.contents import Contents
+from rig.recording.corrections import own_corrections, with_corrections
 from rig.recording.heaps import check_heap_of, check_heaps
 from rig.recording.meta import FORMAT_NAME, FORMAT_VERSION, Meta, parse_meta
 from rig.recording.paths import journal_path
@@ -30,7 +31,7 @@ class Recording(Contents):
 
 
 def open_recording(path: str | Path, *, reread: bool = False) -> Recording:
-    """Open a Cortirig recording for reading.
+    """Open a Cortirig recording for reading. Its `meta` has the corrections beside it applied.
 
     With `reread`, up to 256 MB of each stream stay unpacked, for work that reads them repeatedly.
     """
@@ -52,7 +53,9 @@ def open_recording(path: str | Path, *, reread: bool = False) -> Recording:
     try:
         check_heaps(path)
         _check_format(path, file)
-        return Recording(path, file)
+        recording = Recording(path, file)
+        recording.meta = _corrected(path, recording.meta)
+        return recording
     except (OSError, KeyError, ValueError, RuntimeError, AttributeError) as error:
         file.close()
         raise RecordingError(f"{path} is damaged ({error}). Restore it from a backup.") from error
@@ -61,8 +64,15 @@ def open_recording(path: str | Path, *, reread: bool = False) -> Recording:
         raise
 
 
+def _corrected(path: Path, meta: Meta) -> Meta:
+    try:
+        return with_corrections(meta, own_corrections(path, meta))
+    except CortirigError as error:  # The samples must stay within reach, for a recovery or a copy.
+        return meta.model_copy(update={"warnings": [*meta.warnings, str(error)]})
+
+
 def read_meta(path: Path) -> Meta:
-    """For listing many files. h5py's own objects would take twice as long as these calls."""
+    """The metadata as stored, for listing many files. It takes half the time of opening them."""
     with suppress(Exception), h5py.File(path, "r", locking=False) as file:
         version, text = np.empty((), np.int64), np.empty((), h5py.string_dtype())
         h5py.h5a.open(file.id, b"format_version").read(version)

@@ -29,6 +29,13 @@ def emulator_port(rig: Rig) -> int | None:
     return _announced(rig).get("port")
 
 
+def is_emulated(rig: Rig | None) -> bool:
+    """Whether `cortirig emulate` is serving this rig file, or wrote it for that."""
+    if rig is None or rig.path is None:
+        return False
+    return rig.path.name.endswith(".emulated.toml") or emulator_port(rig) is not None
+
+
 def emulated_side(rig: Rig) -> Side | None:
     """The arm that the emulator's virtual participant uses."""
     return _announced(rig).get("side")

@@ -4,6 +4,7 @@ import os
 import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -25,6 +26,7 @@ from rig.session.calibration import torque_setup, vet_calibration
 from rig.session.mirror import emulated_side, emulator_port, rehearsal_observer
 from rig.session.observer import Observer
 from rig.session.outputs import missing_line_text
+from rig.study import days
 from rig.study.catalogue import Catalogue
 from rig.study.departures import misfits, place
 from rig.study.measurements import defaults_used, fitted, read_measurements
@@ -34,6 +36,9 @@ from rig.study.plan import load_plan
 from rig.study.records import Record
 from rig.study.visits import Course
 from rig.system.plugins import plugins
+
+_CLOCK_SLACK = timedelta(minutes=5)
+"""Two computers of one lab may differ by this much."""
 
 
 @dataclass
@@ -129,7 +134,7 @@ def plan_session(
     notices += _about_outputs(cls, chosen, rig)
     home, stand_ins = study.home(participant), []
     if in_study:
-        own = read_measurements(rig, home, side)
+        own = read_measurements(rig, home, side, emulated)
         stand_ins = defaults_used(rig, participant, own, "torque" in cls.needs)
         rig = fitted(rig, home, own)
     meta = _rig_meta(rig, side)
@@ -138,6 +143,9 @@ def plan_session(
         meta.step, meta.hidden_settings = placed.record, placed.hidden
         notices += placed.notices
     meta.participant, meta.visit, meta.emulated = participant, visit, emulated
+    if in_study and (earlier := study.of(participant)):
+        meta.follows = earlier[-1].order.isoformat()
+        notices += _about_clock(earlier[-1])
     meta.lesion_side = listed.lesion_side if listed else None
     meta.protocol, meta.protocol_source, meta.analyses = cls.name, loaded.source, [*cls.analyses]
     meta.settings = chosen.model_dump(mode="json")
@@ -159,6 +167,17 @@ def _about_outputs(cls: type[Protocol], settings: ProtocolSettings, rig: Rig) ->
     missing = [name for name in outputs_used(cls, settings) if name not in rig.output_masks]
     remedy = f"Add it to {rig.label} if a device is meant to get these pulses."
     return [Notice("output", missing_line_text(name), remedy) for name in missing]
+
+
+def _about_clock(latest: Record) -> list[Notice]:
+    if latest.started <= days.now() + _CLOCK_SLACK:
+        return []
+    text = (
+        f"The latest recording, {latest.path.name}, is dated {latest.started:%Y-%m-%d %H:%M}, "
+        "which is in the future."
+    )
+    remedy = "Check this computer's clock. New sessions still count as the later ones."
+    return [Notice("clock", text, remedy)]
 
 
 def _about_folder(study: Catalogue, participant: str) -> list[Notice]:
@@ -292,7 +311,8 @@ def _plan_resume(
             f"{changed[0]}={meta.settings.get(changed[0])}. Leave out --set."
         )
     check_fits(cls, chosen, rig, meta.side)
-    rig = fitted(rig, study.home(record.participant), meta.measurements)
+    rig = fitted(rig, study.home_of_measurements(record), meta.measurements)
+    meta.visit = record.visit
     now = _rig_meta(rig, meta.side)
     kept = ("signals", "torque_setup", "muscles", "delays_ms")
     if any(getattr(now, name) != getattr(meta, name) for name in kept):
@@ -315,7 +335,7 @@ def _plan_resume(
             meta.side,
             meta.emulated,
         )
-        if is_same_arm and later.started > record.started and later.calibration.mvt_nm:
+        if is_same_arm and later.order > record.order and later.calibration.mvt_nm:
             warnings.append("This session keeps the MVT that it began with, not the later one.")
     warnings = list(dict.fromkeys(warnings))
     meta.participant, meta.warnings = record.participant, meta.warnings + warnings

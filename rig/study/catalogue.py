@@ -7,7 +7,7 @@ resume goes on with.
 import os
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -20,15 +20,32 @@ from rig.config.typed import read_rig_text
 from rig.errors import ConfigError, CortirigError, RecordingError
 from rig.operator import Notice
 from rig.recording.calibration import Calibration
+from rig.recording.corrections import (
+    Corrections,
+    merged,
+    read_corrections,
+    session_key,
+    with_corrections,
+)
 from rig.recording.joining import Relation, read_log, relate
-from rig.recording.paths import KEPT_MARK, journal_path, recording_path
+from rig.recording.meta import Meta
+from rig.recording.paths import (
+    CORRECTIONS_SUFFIX,
+    KEPT_MARK,
+    corrections_path,
+    journal_path,
+    recording_path,
+)
+from rig.study.companions import companion_notices
 from rig.study.names import guess_from_name
 from rig.study.participants import Participant, find_participant, find_table, read_participants
-from rig.study.records import Record, look_at
+from rig.study.records import Record, look_at, visit_numbers
 from rig.system.files import safe_name, typed_path
 
 _REALIGNED_S = 1.0
 """A part's length changes by less when its session is aligned afresh."""
+_DEEPEST = 4
+"""A recording lies at most in a subfolder of a participant's folder in the data folder."""
 
 
 def data_folder(study: Path) -> Path:
@@ -64,6 +81,23 @@ class Catalogue:
             raise CortirigError(f"There is no folder {study}.", remedy="Name the study's folder.")
         return cls(data_folder(study), _participants(study))
 
+    @classmethod
+    def around(cls, path: Path) -> Self:
+        """The study whose data folder holds a file. If there is none, the file's own folder."""
+        path = Path(os.path.normpath(path.absolute()))
+        for folder in _possible_studies(path):
+            if _is_study(folder) and _relative(path, data_folder(folder)):
+                return cls.of_folder(folder)
+        return cls.beside(path)
+
+    @classmethod
+    def beside(cls, path: Path) -> Self:
+        """Only the files in the same folder as a file, without a participants table."""
+        alone = cls(path.parent)
+        alone.files = sorted(path.parent.glob("[!.]*"))
+        alone._folders = {}
+        return alone
+
     # Who is who
 
     def spelling(self, participant: str) -> str:
@@ -80,6 +114,10 @@ class Catalogue:
         return next(
             iter(self._homes(participant)), self.data / safe_name(self.spelling(participant))
         )
+
+    def home_of_measurements(self, record: Record) -> Path:
+        """The folder with the measurements that a session used. A correction does not move them."""
+        return record.path.parent if _is_reassigned(record.meta) else self.home(record.participant)
 
     # What there is
 
@@ -101,6 +139,8 @@ class Catalogue:
     def notices(self) -> list[Notice]:
         """All that is odd about the folder, apart from unfinished and unreadable files."""
         notices = [notice for record in self.records for notice in record.notices]
+        notices += [notice for record in self.records for notice in self.foreign_target(record)]
+        notices += companion_notices(self.files, self.records, self.copies)
         for path in self.files:
             if KEPT_MARK in path.name:
                 text = f"{path.name} is a damaged journal, and may hold samples that no file does."
@@ -122,14 +162,54 @@ class Catalogue:
         return copies
 
     def of(self, participant: str) -> list[Record]:
-        """Those right in this participant's folder that are theirs beyond doubt."""
+        """Those that are theirs beyond doubt: right in their folder, or corrected to them."""
         here = self._in_homes(participant)
+        named = (one.participant for file in self._all_corrections for one in file.corrections)
+        if any(who and self.same(who, participant) for who in named):
+            here = [record for record in self.records if record.at_home]
         return [r for r in here if self.same(r.participant, participant) and not r.disputed]
 
     def strays(self, participant: str) -> list[Record]:
         """Those in this participant's folder that name somebody else."""
         own = self.of(participant)
-        return [record for record in self._in_homes(participant) if record not in own]
+        here = self._in_homes(participant)
+        return [record for record in here if record not in own and not _is_reassigned(record.meta)]
+
+    def visit_of(self, record: Record) -> int:
+        """Its visit's number. One that has none gets it from the days of that person's sessions."""
+        if record.visit is not None:
+            return record.visit
+        theirs = [
+            other
+            for other in self.records
+            if self.same(other.participant, record.participant)
+            and (other.rehearsal == record.rehearsal or other.problem)
+            and not other.disputed
+        ]
+        return visit_numbers([*theirs, record])[record.path]
+
+    def corrections_of(self, meta: Meta, own: Corrections | None) -> Corrections | None:
+        """All that were made for a session, beside this file (`own`) or any other copy of it."""
+        # Only a session's seed tells it from every other. An imported file has none.
+        others = self._all_corrections if meta.seed is not None else []
+        key = session_key(meta)
+        return merged(file for file in [own, *others] if file and file.session == key)
+
+    def foreign_target(self, record: Record) -> list[Notice]:
+        """A notice if its target came from the MVT of another person or arm."""
+        measured = record.protocol != "mvt" and record.calibration.measured
+        for mvt in self._mvts.get(measured, []) if measured else []:
+            is_other_arm = mvt.side and record.side and mvt.side != record.side
+            if is_other_arm or not self.same(mvt.participant, record.participant):
+                text = (
+                    f"{record.path.name} is of {record.participant}'s {record.side} arm, but its "
+                    f"MVT, {mvt.path.name}, is of {mvt.participant}'s {mvt.side} arm."
+                )
+                remedy = (
+                    "Correct both if they were recorded together. If not, its target was wrong."
+                )
+                return [Notice("foreign target", text, remedy)]
+        return []
 
     def cut_off(self) -> list[Record]:
         """Anybody's whose journal is still to be made into a file."""
@@ -139,15 +219,27 @@ class Catalogue:
     def record(self, path: Path) -> Record:
         """Of any recording. One outside the data folder is whose it says it is."""
         meta, state, started, problem, has_stale_journal = look_at(path)
-        inside = Path(os.path.relpath(path, self.data) if self._holds(path) else path.name)
+        try:
+            own = read_corrections(corrections_path(path))
+            meta = with_corrections(meta, self.corrections_of(meta, own))
+        except CortirigError as error:  # It may be anybody's, so it must count for nobody.
+            problem, state = (
+                str(error),
+                state if state in ("cut_off", "recording") else "unreadable",
+            )
+        inside = _relative(path, self.data) or Path(path.name)
         folders = [unquote(part) for part in inside.parts[:-1]]
         named, notices = meta.participant, []
         # A listed participant's folder wins, since moving a file is how a mistyped ID is mended.
         owner = next(filter(None, map(self._in_table, folders)), None) or self.spelling(
             named or self._in_table(path.stem) or (folders[0] if folders else path.stem)
         )
-        disputed = False
-        if named and not self.same(named, owner):
+        disputed, is_reassigned = False, _is_reassigned(meta)
+        if named and is_reassigned:
+            owner = self.spelling(named)
+        elif named and not self.same(named, owner):
+            if not meta.sources:  # The lesion's side came from the other person's row of the table.
+                meta = meta.model_copy(update={"lesion_side": None})
             disputed = bool(self._in_table(named) or self._has_recordings(named))
             text = (
                 f"{path.name} was recorded as {named} but lies in the folder of {owner}, and is "
@@ -155,7 +247,8 @@ class Catalogue:
             )
             remedy = (
                 f"As {named} takes part too, it sets no target and cannot be resumed. If it is "
-                f"{named}'s, move it back."
+                f"{named}'s, move it back. If not, confirm that with: cortirig correct "
+                f'"{path}" --participant "{owner}" --reason TEXT'
             )
             notices.append(Notice("misfiled", text, remedy * disputed))
         elif named and folders and not any(self.same(named, folder) for folder in folders):
@@ -171,7 +264,10 @@ class Catalogue:
             text = f"{journal_path(path).name} is left over: {path.name} holds all of it."
             remedy = f'Check and tidy it with: cortirig recover "{path}"'
             notices.append(Notice("stale journal", text, remedy, "info"))
-        at_home = len(folders) == 1 and self.same(folders[0], owner)
+        # A correction moves no file. One that was moved out of everybody's folder is set aside.
+        homes = [owner, (meta.recorded_as or meta).participant or "", *map(self._in_table, folders)]
+        homes = homes if is_reassigned else [owner]
+        at_home = len(folders) == 1 and any(who and self.same(folders[0], who) for who in homes)
         return Record(path, owner, meta, state, started, problem, (*notices,), at_home, disputed)
 
     # What a session rests on
@@ -271,6 +367,12 @@ class Catalogue:
             return "it cannot be read"
         if mismatch := _mismatch(record, side, visit, rehearsal):
             return mismatch
+        if record.is_closed:
+            return "it was closed for good"
+        if record.recorded_as.side not in (record.side, None):
+            return f"it was set up for the {record.recorded_as.side} arm"
+        if record.meta.corrections and self.foreign_target(record):
+            return "its target comes from the MVT of another person or arm"
         if record.state in ("complete", "recording"):
             return (
                 "it is complete" if record.state == "complete" else "another Cortirig is writing it"
@@ -286,7 +388,7 @@ class Catalogue:
     def _records(self, files: Iterable[Path]) -> list[Record]:
         paths = {path for path in map(recording_path, files) if path.suffix.lower() == ".h5"}
         return sorted(
-            map(self.record, paths), key=lambda record: (record.started, record.extent, record.path)
+            map(self.record, paths), key=lambda record: (record.order, record.extent, record.path)
         )
 
     def _in_homes(self, participant: str) -> list[Record]:
@@ -297,8 +399,22 @@ class Catalogue:
         homes = self._homes(participant)
         return any(any(home.glob(name)) for home in homes for name in ("*.h5", "*.h5.journal"))
 
-    def _holds(self, path: Path) -> bool:
-        return path.absolute().is_relative_to(self.data.absolute())
+    @cached_property
+    def _all_corrections(self) -> list[Corrections]:
+        found = []
+        for path in (path for path in self.files if path.name.endswith(CORRECTIONS_SUFFIX)):
+            with suppress(CortirigError):  # The recording beside it reports the damage.
+                found.append(read_corrections(path))
+        return [file for file in found if file]
+
+    @cached_property
+    def _mvts(self) -> dict[str | None, list[Record]]:
+        """By the text of their start, which a session's calibration quotes."""
+        found: dict[str | None, list[Record]] = {}
+        for record in self.records:
+            if record.protocol == "mvt":
+                found.setdefault(record.meta.started, []).append(record)
+        return found
 
     def _in_table(self, participant: str) -> str | None:
         if participant not in self._listed:
@@ -321,6 +437,34 @@ class Catalogue:
         return found
 
 
+def _is_reassigned(meta: Meta) -> bool:
+    """Whether a correction names its participant. That counts for more than any folder."""
+    return any(correction.participant for correction in meta.corrections)
+
+
+def _relative(path: Path, folder: Path) -> Path | None:
+    """Its path within a folder, also if a link leads to either. None if it lies outside."""
+    for normal in (os.path.abspath, os.path.realpath):
+        with suppress(ValueError):
+            return Path(normal(path)).relative_to(normal(folder))
+    return None
+
+
+def _is_study(folder: Path) -> bool:
+    names = ("rig.toml", "study.toml", "participants.csv", "participants.tsv", "participants.xlsx")
+    with suppress(OSError):
+        return any(path.name.lower() in names for path in folder.iterdir())
+    return False
+
+
+def _possible_studies(path: Path) -> Iterator[Path]:
+    """The folders above a file, then the one that it was recorded from: data may lie elsewhere."""
+    yield from path.parents[:_DEEPEST]
+    meta = look_at(path).meta
+    if meta.step and meta.step.plan_file:
+        yield Path(meta.step.plan_file).parent
+
+
 def _checked(record: Record) -> Calibration:
     """Metadata have no checksum, and one changed digit is a wrong target. The log has one."""
     calibration = record.calibration
@@ -330,7 +474,7 @@ def _checked(record: Record) -> Calibration:
         cause = f"The MVT calibration {record.path} is damaged."
         raise RecordingError(cause, remedy="Restore it, or calibrate again.") from None
     logged = Calibration.of(log.meta())
-    if log.parts and (logged.mvt_nm, logged.side) != (calibration.mvt_nm, calibration.side):
+    if log.parts and (logged.mvt_nm, logged.side) != (calibration.mvt_nm, record.recorded_as.side):
         calibration.is_altered = True
     return calibration
 

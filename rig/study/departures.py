@@ -149,7 +149,7 @@ def _out_of_turn(visit: Visit, at: int) -> list[str]:
     stages, name = visit.planned, visit.planned[at].step.name
     if stages[at].state == "done":
         return [f"{name} was done already, and is repeated."]
-    if stages[at].record:
+    if (record := stages[at].record) and not record.is_closed:
         return [f"{name} is begun anew, not resumed."]
     if at < visit.reached:
         return [f"{name} comes after {stages[visit.reached].step.name}, not before it."]

@@ -56,12 +56,18 @@ def lengths_lacking(rig: Rig, own: Measurements | None) -> list[str]:
     return [k for k in wanted(rig) if QUANTITIES[k].unit == "m" and getattr(own, k, None) is None]
 
 
-def read_measurements(rig: Rig, home: Path, side: Side | None) -> Measurements:
-    """`home` is the participant's folder."""
-    stored = _read(home)
+def read_measurements(
+    rig: Rig, home: Path, side: Side | None, rehearsal: bool = False
+) -> Measurements:
+    """`home` is the participant's folder. A rehearsal has its own, and else uses the real ones."""
+    stored = _read(_file(home, False))
     arm = stored.arms.get(side, {}) if side else {}
+    if rehearsal:
+        rehearsed = _read(_file(home, True))
+        arm |= rehearsed.arms.get(side, {}) if side else {}
+        stored.positions |= rehearsed.positions
     own = {key: arm[key] for key in wanted(rig) if key in arm}
-    check_plausible(own, f"{_file(home)}: ")
+    check_plausible(own, f"{_file(home, rehearsal)}: ")
     positions = {device: name for device, name in stored.positions.items() if device in rig.devices}
     return Measurements.model_validate({**own, "positions": positions})
 
@@ -114,16 +120,20 @@ def check_plausible(values: Mapping[str, float], where: str = "") -> None:
         )
 
 
-def save_arm(home: Path, side: Side, values: Mapping[str, float | None]) -> None:
+def save_arm(
+    home: Path, side: Side, values: Mapping[str, float | None], rehearsal: bool = False
+) -> None:
     """None removes a measurement. Recordings keep the values that they were made with."""
-    stored = _read(home)
+    stored = _read(_file(home, rehearsal))
     merged = {**stored.arms.get(side, {}), **values}
     stored.arms[side] = {key: value for key, value in merged.items() if value is not None}
     check_plausible({k: v for k, v in stored.arms[side].items() if k in QUANTITIES})
-    _write(home, stored)
+    _write(_file(home, rehearsal), stored)
 
 
-def save_positions(rig: Rig, home: Path, file: Path | None, device: str | None = None) -> None:
+def save_positions(
+    rig: Rig, home: Path, file: Path | None, device: str | None = None, rehearsal: bool = False
+) -> None:
     """Keeps a copy, under a name of its own: a session that is resumed needs the earlier one."""
     from rig.config.positions import read_points
 
@@ -131,31 +141,36 @@ def save_positions(rig: Rig, home: Path, file: Path | None, device: str | None =
     device = device or names[0]
     if device not in names:
         raise ConfigError(f"There is no device {device}. {suggest(device, names)}")
-    stored = _read(home)
+    stored = _read(_file(home, rehearsal))
     stored.positions.pop(device, None)
     if file:
         read_points(file)
         data = read_bytes(file)
         name = stored.positions[device] = f"electrodes-{zlib.crc32(data):08x}{file.suffix.lower()}"
         replace_file(home / name, data)
-    _write(home, stored)
+    _write(_file(home, rehearsal), stored)
 
 
-def _file(home: Path) -> Path:
-    return home / "measurements.json"
+def measurement_files(home: Path) -> list[Path]:
+    """The files in a participant's folder that hold their real measurements and electrodes."""
+    return [path for path in (_file(home, False), *home.glob("electrodes-*")) if path.is_file()]
 
 
-def _read(home: Path) -> _Stored:
-    if not _file(home).exists():
+def _file(home: Path, rehearsal: bool) -> Path:
+    return home / ("measurements.rehearsal.json" if rehearsal else "measurements.json")
+
+
+def _read(file: Path) -> _Stored:
+    if not file.exists():
         return _Stored()
     try:
-        return _Stored.model_validate_json(read_text(_file(home)))
+        return _Stored.model_validate_json(read_text(file))
     except ValidationError:
         raise ConfigError(
-            f"{_file(home)} is damaged, or was written by a newer Cortirig.",
+            f"{file} is damaged, or was written by a newer Cortirig.",
             remedy="Upgrade, or remove it and enter the measurements again.",
         ) from None
 
 
-def _write(home: Path, stored: _Stored) -> None:
-    write_text_durably(_file(home), stored.model_dump_json(indent=1) + "\n")
+def _write(file: Path, stored: _Stored) -> None:
+    write_text_durably(file, stored.model_dump_json(indent=1) + "\n")

@@ -1,6 +1,7 @@
 """The study's participants table: participants.csv, .tsv or .xlsx beside rig.toml."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -44,6 +45,7 @@ _SIDES: dict[str, Side] = {"l": "left", "lt": "left", "left": "left"}
 _SIDES |= {"r": "right", "rt": "right", "right": "right"}
 _NEITHER = {"none", "no", "both", "bilateral", "ambidextrous", "mixed", "unknown", "a"}
 _FIXED = ("group", "lesion_side", "dominant_side")  # the same at every visit
+_WHOLE_NUMBER = re.compile(r"(\d{1,18})(?:[.,]0+)?")
 _FUGL_MEYER_MAX = 226  # the whole assessment; the arm's motor part ends at 66
 
 
@@ -188,10 +190,18 @@ def _field(key: str) -> str:
 
 
 def _same(first: str, second: str) -> bool:
-    """Equal but for letter case, or for the leading zeros that Excel drops from a number."""
-    if first.isdecimal() and second.isdecimal():
-        return int(first) == int(second)
+    """Equal but for letter case, or for how a spreadsheet writes a number: 007, 7 and 7.0."""
+    numbers = [_WHOLE_NUMBER.fullmatch(text) for text in (first, second)]
+    if numbers[0] and numbers[1]:
+        return int(numbers[0][1]) == int(numbers[1][1])
     return first.casefold() == second.casefold()
+
+
+def _visit_label(cell: str) -> str | None:
+    """A visit's number without decimals, or its name as it was typed."""
+    if number := _WHOLE_NUMBER.fullmatch(cell):
+        return number[1]
+    return None if is_missing(cell) else cell
 
 
 def _read(path: str | Path) -> tuple[TextTable, dict[str, int]]:
@@ -253,7 +263,7 @@ def _parse_row(row: Row, table: TextTable, fields: dict[str, int], path: str | P
         lesion_side=side("lesion_side"),
         dominant_side=side("dominant_side"),
         fugl_meyer=None if math.isnan(score) else score,
-        visit=None if is_missing(cell("visit")) else cell("visit"),
+        visit=_visit_label(cell("visit")),
         extra={
             name: row.cells[index]
             for index, name in enumerate(table.columns)

@@ -1,7 +1,9 @@
 """One recording as the study sees it: whose it is, and how far it got."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -12,13 +14,13 @@ from rig.errors import CortirigError
 from rig.operator import Notice
 from rig.recording.calibration import Calibration
 from rig.recording.entries import Entry
-from rig.recording.joining import Relation, relate
+from rig.recording.joining import Relation, read_log, relate
 from rig.recording.journal import unreadable
 from rig.recording.log import SessionLog, new_records
-from rig.recording.meta import Meta
+from rig.recording.meta import Labels, Meta
 from rig.recording.paths import journal_path
 from rig.recording.reader import read_meta
-from rig.study.days import is_today
+from rig.study.days import is_today, visit_days
 from rig.study.names import guess_from_name
 from rig.system.lock import is_being_written
 
@@ -31,9 +33,9 @@ class Record:
     path: Path
     """The .h5 name, even while there is only a journal."""
     participant: str
-    """As the participants table spells it. `meta.participant` is as it was typed."""
+    """As the participants table spells it. `meta.participant` is as it was typed or corrected."""
     meta: Meta
-    """Shared between readers: do not change it. Of an unreadable file, what its name tells."""
+    """Corrected, and shared between readers. Of an unreadable file, what its name tells."""
     state: State
     """`stopped` has a finished file, but the protocol did not reach its end."""
     started: datetime
@@ -68,6 +70,29 @@ class Record:
         return self.state in ("complete", "stopped")
 
     @property
+    def is_closed(self) -> bool:
+        """Whether somebody decided that it is never to be resumed."""
+        return any(correction.closed for correction in self.meta.corrections)
+
+    @property
+    def is_left_open(self) -> bool:
+        """Whether it was stopped or cut off, and not closed."""
+        return self.state in ("stopped", "cut_off") and not self.is_closed
+
+    @property
+    def recorded_as(self) -> Labels:
+        """The labels that it had before any correction."""
+        return self.meta.recorded_as or Labels.of(self.meta)
+
+    @property
+    def order(self) -> datetime:
+        """Its place in time. That is its start, unless the clock had been set back before it."""
+        with suppress(ValueError, OSError, OverflowError):
+            previous = datetime.fromisoformat(self.meta.follows or "").astimezone()
+            return max(self.started, previous + timedelta(milliseconds=1))
+        return self.started
+
+    @property
     def is_of_today(self) -> bool:
         return is_today(self.started)
 
@@ -84,6 +109,34 @@ class Record:
         if self.protocol == "mvt":
             found.participant = self.participant
         return found
+
+
+def has_ended(record: Record) -> bool:
+    """Whether it was cut off with nothing left to record. It needs recovering, not resuming."""
+    if any(notice.topic == "stale journal" for notice in record.notices):
+        return True
+    if record.state != "cut_off" or record.problem:
+        return False
+    try:
+        return record.is_closed or read_log(record.path).meta().ending == "completed"
+    except (CortirigError, OSError):  # Resuming it says what is wrong.
+        return False
+
+
+def visit_numbers(records: Sequence[Record]) -> dict[Path, int]:
+    """The visit of each of one person's recordings, by its path.
+
+    One without a number has that of another recording of its day, or else its day's place among
+    the days.
+    """
+    day_of = visit_days(record.started for record in records)
+    days = sorted(set(day_of.values()))
+    numbers = {day: place for place, day in enumerate(days, 1)}
+    numbers |= {day_of[one.started]: one.visit for one in records if one.visit is not None}
+    return {
+        one.path: numbers[day_of[one.started]] if one.visit is None else one.visit
+        for one in records
+    }
 
 
 class Found(NamedTuple):

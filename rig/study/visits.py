@@ -7,10 +7,9 @@ from typing import Literal
 from rig.body.sides import Side
 from rig.study.allocation import Enrolled, Lot, lot_of
 from rig.study.catalogue import Catalogue
-from rig.study.days import visit_days
 from rig.study.participants import find_participant
 from rig.study.plan import Step, StudyPlan
-from rig.study.records import Record
+from rig.study.records import Record, visit_numbers
 
 
 @dataclass(frozen=True)
@@ -75,14 +74,11 @@ class Course:
             for record in (study.of(participant) if records is None else records)
             if record.rehearsal == rehearsal or record.problem
         ]
-        day_of = visit_days(record.started for record in own)
-        days = sorted(set(day_of.values()))
-        numbered = {day_of[r.started]: r.visit for r in own if r.visit is not None}
+        numbers = visit_numbers(own)
         self._by_visit: dict[int, list[Record]] = {}
         self._of_today: set[int] = set()
         for record in own:
-            day, number = day_of[record.started], record.visit
-            number = numbered.get(day, days.index(day) + 1) if number is None else number
+            number = numbers[record.path]
             is_ours = side is None or record.side in (side, None)
             self._by_visit.setdefault(number, []).extend([record] * is_ours)
             if record.is_of_today:
@@ -100,7 +96,9 @@ class Course:
         steps = self.lot().steps(number) if 1 <= number <= self.plan.visits else []
         records = self._by_visit.get(number, [])
         chosen: dict[str, Record] = {}
-        for record in sorted(records, key=lambda one: (_is_done(one), one.started)):
+        for record in sorted(
+            records, key=lambda one: (_is_done(one), not one.is_closed, one.order)
+        ):
             if step := _step_of(record, steps):
                 chosen[step.name] = record
         used = {record.path for record in chosen.values()}
@@ -127,7 +125,7 @@ class Course:
 
 def _is_done(record: Record) -> bool:
     has_result = record.protocol != "mvt" or bool(record.calibration.mvt_nm)
-    return record.state == "complete" and has_result
+    return has_result and (record.state == "complete" or (record.is_closed and record.is_finished))
 
 
 def _step_of(record: Record, steps: list[Step]) -> Step | None:

@@ -23,6 +23,7 @@ def command(
     """Show or enter a participant's own measurements, such as --set lever_arm_m=27cm."""
     from rig.config.load import load_rig
     from rig.preflight.calibration import parse_value
+    from rig.session.mirror import is_emulated
     from rig.settings import parse_assignments
     from rig.study import measurements
     from rig.study.catalogue import Catalogue
@@ -31,6 +32,7 @@ def command(
     if not participant.strip():
         raise ConfigError("The participant's ID is empty.", remedy="Give one, such as P01.")
     loaded = load_rig(rig)
+    rehearsal = is_emulated(loaded)
     study, wanted = Catalogue.of_rig(loaded), measurements.wanted(loaded)
     home, listed = study.home(participant), find_participant(study.participants, participant)
     side = side or (listed.side if listed else None)
@@ -44,12 +46,14 @@ def command(
             key: parse_value(text, measurements.QUANTITIES[key].unit) if text else None
             for key, text in typed.items()
         }
-        measurements.save_arm(home, side, values)
+        measurements.save_arm(home, side, values, rehearsal)
     if electrodes:
-        measurements.save_positions(loaded, home, electrodes, device)
+        measurements.save_positions(loaded, home, electrodes, device, rehearsal)
     elif side and not typed:
         ask_measurements(loaded, participant, side)
-    own = measurements.read_measurements(loaded, home, side)
+    own = measurements.read_measurements(loaded, home, side, rehearsal)
+    if rehearsal:
+        say("This rig is emulated, so what you enter is used only in rehearsals.")
     rows = [
         (key, f"{default:g}", "the rig file's") if (value := getattr(own, key)) is None
         else (key, f"{value:g}", f"{study.spelling(participant)}'s {side} arm")

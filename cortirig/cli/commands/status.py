@@ -80,6 +80,8 @@ def _as_json(stage: "Stage", judged: dict[Path, Any]) -> dict[str, Any]:
         "quality": judged.get(record.path) if record else None,
         "departures": step.departures if step else [],
         "reason": (step and step.reason) or None,
+        "closed": bool(record and record.is_closed),
+        "corrections": [one.model_dump() for one in record.meta.corrections] if record else [],
     }
 
 

@@ -1,5 +1,6 @@
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,6 +20,7 @@ from rig.errors import ConfigError, CortirigError
 if TYPE_CHECKING:
     from rig.config.model import Rig
     from rig.session.plan import SessionPlan
+    from rig.study.catalogue import Catalogue
     from rig.study.visits import Course
 
 
@@ -57,6 +59,8 @@ def command(
     if not participant.strip():
         raise ConfigError("The participant's ID is empty.", remedy="Give one, such as P01.")
     who, asks = study.spelling(participant), has_keyboard() and not simulate
+    recovered = _finish_ended(study, who)
+    study = Catalogue.of_rig(loaded)
     rehearsal = simulate or emulator_port(loaded) is not None
     listed = find_participant(study.participants, who, visit)
     earlier = {r.side for r in study.of(who) if r.side and r.rehearsal == rehearsal}
@@ -67,6 +71,12 @@ def command(
     def course() -> Course:
         return Course(plan, Catalogue.of_rig(loaded), who, side, rehearsal)
 
+    for last in course().visits if recovered and not step else ():
+        is_that_visit = any(record.path in recovered for record in last.records)
+        if is_that_visit and visit in (None, last.number) and last.next is None:
+            say(f"\nVisit {last.number} of {who} is done.")
+            _write_page(loaded, course(), last.number, not no_analysis)
+            return
     number = _number(course(), visit, bool(step), asks)
     stage = stage_called(course().visit(number), step) if step else course().visit(number).next
     if stage is None:
@@ -77,8 +87,8 @@ def command(
     must_check = not no_check
     while stage:
         name, record = stage.step.name, stage.record
-        resumed = record.path if record and stage.state == "unfinished" else None
-        resumed = None if record and record.state in ("complete", "unreadable") else resumed
+        may_go_on = record and (record.is_left_open or record.state == "recording")
+        resumed = record.path if record and may_go_on else None
         say(f"\n{who}, visit {number}: {name}{' (resumed)' * bool(resumed)}")
         if asks and not typer.confirm("Start it?", default=True):
             return
@@ -97,7 +107,8 @@ def command(
         if stage_called(now, name).state != "done":
             raise CortirigError(
                 f"{name} did not reach its end.",
-                remedy="The same command resumes it. To go on without it, add --step and a name.",
+                remedy="The same command resumes it. To go on without it, add --step and a name, "
+                "or close it for good with cortirig correct --close.",
             )
         later = now.planned[now.planned.index(stage_called(now, name)) + 1 :]
         stage = next((one for one in later if one.state != "done"), None)
@@ -105,6 +116,20 @@ def command(
     but = f", but for {', '.join(left)}" * bool(left)
     say(f"\nVisit {number} of {who} is done{but}.")
     _write_page(loaded, course(), number, not no_analysis)
+
+
+def _finish_ended(study: "Catalogue", who: str) -> list[Path]:
+    """Recover the sessions that were cut off after their end, while their file was being made."""
+    from rig.recording.finish import recover
+    from rig.session.engine import outcome_of
+    from rig.study.records import has_ended
+
+    ended = [record for record in study.of(who) if has_ended(record)]
+    for record in ended:
+        say(f"{record.path.name} was cut off while it was being saved. It is saved now.")
+        with progress_bars() as progress:
+            terminal.show_outcome(outcome_of(recover(record.path, progress)))
+    return [record.path for record in ended]
 
 
 def _write_page(rig: "Rig", course: "Course", number: int, analyse: bool) -> None:

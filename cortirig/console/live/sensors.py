@@ -38,8 +38,8 @@ class SensorPanel(style.Card):
         doing = (self.zero, self.calibrate, self.value, self.measure, self.save)
         self.fill((self.table, 1), self.advice, style.row(*doing, None, self.cancel))
 
-    def show_sensors(self, rig: Rig) -> None:
-        self._rig = rig
+    def show_sensors(self, rig: Rig, may_save: bool = True) -> None:
+        self._rig, self._may_save = rig, may_save
         self._keys = [
             (device, key)
             for device in rig.devices.keys() & self._feed.buffers.keys()
@@ -136,6 +136,10 @@ class SensorPanel(style.Card):
     def _save(self) -> None:
         device, key, _ = self._chosen
         assert self._rig.path
+        if not self._may_save:
+            self._ask()
+            self.advice.say("This is training, so the rig file was not changed.", "")
+            return
         try:
             Sensor(self._rig.path, f"{device}.{key}").save(self._found)
         except (CortirigError, OSError) as error:

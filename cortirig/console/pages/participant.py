@@ -9,7 +9,9 @@ from cortirig.console.pages.base import Page
 from rig.body.sides import Side
 from rig.config.model import Rig
 from rig.errors import CortirigError
+from rig.recording.meta import Labels
 from rig.study.catalogue import Catalogue
+from rig.study.correcting import correct
 from rig.study.participants import (
     Participant,
     add_participant,
@@ -38,6 +40,7 @@ class ParticipantPage(Page):
         self.id.textChanged.connect(self._look_up)
         self.id.textChanged.connect(self._suggest_visit)
         self._plan: StudyPlan | None = None
+        self._may_add = True
         self.arms: dict[Side, QRadioButton] = {
             "left": QRadioButton("Left"), "right": QRadioButton("Right"),
         }  # fmt: skip
@@ -66,7 +69,7 @@ class ParticipantPage(Page):
         form.addRow("Lesion", self.lesion)
 
         self.unfinished = style.Table(["Participant", "Protocol", "Arm", "Began", "State"], [4])
-        self.unfinished.setFixedHeight(104)
+        self.unfinished.setFixedHeight(124)
         self.unfinished.itemSelectionChanged.connect(self._review_unfinished)
         self.resume_button = style.button(
             "Resume it", lambda: self.resume.emit(self._left_over().path), "primary"
@@ -74,7 +77,14 @@ class ParticipantPage(Page):
         self.recover_button = style.button(
             "Only save what was recorded", lambda: self.recover.emit(self._left_over().path)
         )
-        actions = style.column(self.resume_button, self.recover_button, None)
+        self.close_button = style.button("Close it for good", self._close)
+        self.close_reason = QLineEdit()
+        self.close_reason.setPlaceholderText("Why? Then close it")
+        self.close_reason.setMaxLength(500)
+        self.close_reason.hide()
+        actions = style.column(
+            self.resume_button, self.recover_button, self.close_reason, self.close_button, None
+        )
         heading = style.label("Unfinished sessions", "heading")
         heading.setStyleSheet(f"color: {style.AMBER}; font-size: 16px")
         self.offer = style.Card().fill(heading, style.row((self.unfinished, 1), actions), margin=12)
@@ -100,8 +110,11 @@ class ParticipantPage(Page):
         """As the table spells it."""
         return listed.id if (listed := self._listed()) else self.id.text().strip()
 
-    def enter(self, rig: Rig, rehearsal: bool, plan: StudyPlan | None) -> None:
-        self._rig, self._rehearsal, self._plan = rig, rehearsal, plan
+    def enter(
+        self, rig: Rig, rehearsal: bool, plan: StudyPlan | None, may_add: bool = True
+    ) -> None:
+        """`may_add` says whether a new participant is written into the participants table."""
+        self._rig, self._rehearsal, self._plan, self._may_add = rig, rehearsal, plan, may_add
         self.visit.setMinimum(1 if plan else -1)
         self.visit.setSpecialValueText("" if plan else "The only one")
         self.notice.say()
@@ -151,7 +164,10 @@ class ParticipantPage(Page):
 
     def _take_row(self) -> None:
         if cells := self.table.selectedItems():
-            self.id.setText(cells[0].text())
+            previous, who = self.participant, cells[0].text()
+            self.id.setText(who)
+            if previous not in ("", who) and not self._plan:
+                self.visit.setValue(-1)  # That number was the previous participant's.
 
     def _set_side(self, side: Side | None) -> None:
         self._arm_group.setExclusive(False)
@@ -179,6 +195,8 @@ class ParticipantPage(Page):
         self._unfinished = [r for r in study.cut_off() if not who or study.same(r.participant, who)]
         stopped = study.resumable(who, None, self.visit_number, self._rehearsal) if who else []
         self._unfinished += [record for record in stopped if record.state == "stopped"]
+        if self._rehearsal:  # Training must not resume, save or close a real session.
+            self._unfinished = [record for record in self._unfinished if record.rehearsal]
         self.unfinished.show_rows(
             [
                 (u.participant, u.protocol or "", u.side or "", f"{u.started:%Y-%m-%d %H:%M}",
@@ -187,6 +205,7 @@ class ParticipantPage(Page):
             ]
         )  # fmt: skip
         self.unfinished.selectRow(0)
+        self._review_unfinished()
         self.offer.setVisible(bool(self._unfinished))
         self.offer.setEnabled(bool(self._unfinished))
         self._review()
@@ -195,8 +214,27 @@ class ParticipantPage(Page):
         return self._unfinished[max(self.unfinished.currentRow(), 0)]
 
     def _review_unfinished(self) -> None:
+        self.close_reason.clear()
+        self.close_reason.hide()
         if self.unfinished.selectedItems():
             self.recover_button.setEnabled(self._left_over().state == "cut_off")
+            self.resume_button.setEnabled(self._left_over().is_left_open)
+
+    def _close(self) -> None:
+        """The first click asks for the reason, and the second closes the session."""
+        record, reason = self._left_over(), self.close_reason.text().strip()
+        if not reason:
+            self.close_reason.show()
+            self.close_reason.setFocus()
+            return
+        try:
+            correct(record.path, Labels(), reason, close=True)
+            self.enter(self._rig, self._rehearsal, self._plan, self._may_add)
+        except (CortirigError, OSError) as error:
+            self.notice.say(str(error))
+            return
+        if record.state == "cut_off":
+            self.recover.emit(record.path)
 
     def _review(self) -> None:
         listed, who = self._listed(), self.participant
@@ -205,17 +243,19 @@ class ParticipantPage(Page):
                 f"The table has the {listed.side} arm for {who}. Are you sure?", "warn"
             )
         elif who:
-            new = f"{who} is new, and will be added to the participants table. " * (not listed)
+            new = f"{who} is new, and will be added to the participants table. "
+            new = new if self._may_add else f"{who} is new. Training adds nobody to the table. "
+            new = "" if listed else new
             self.listing.say((new + "Choose the tested arm." * (not self.side)).strip(), "")
         else:
             self.listing.say()
-        self.next.setText("Add, and go on" if who and not listed else "Next")
+        self.next.setText("Add, and go on" if who and not listed and self._may_add else "Next")
         self.next.setEnabled(bool(who and self.side))
         self.changed.emit()
 
     def _accept(self) -> None:
         try:
-            if self._listed() is None:
+            if self._listed() is None and self._may_add:
                 group = self.group.currentText().strip().lower() or None
                 new = Participant(self.participant, group, self.side, self.lesion.currentData())
                 folder = self._rig.folder

@@ -6,6 +6,7 @@ from PyQt6.QtWidgets import QFileDialog, QFormLayout, QLineEdit, QPushButton
 
 from cortirig.console import style
 from cortirig.console.job import Job
+from cortirig.console.training import may_change_study
 from cortirig.standing import score_at
 from rig.config.model import Rig
 from rig.errors import ConfigError
@@ -24,6 +25,8 @@ class PersonCard(style.Card):
         super().__init__()
         self.fields = {key: QLineEdit() for key in QUANTITIES}
         self.score = QLineEdit()
+        self._training_scores: dict[tuple[Path, str, int | None], float | None] = {}
+        """Scores that were typed while training on a real study. They are never stored."""
         self.heading, self.score_heading = style.label(kind="heading"), style.label(kind="heading")
         self.electrodes = style.label(kind="small", wrap=True)
         self.browse = QPushButton("Digitised electrodes…")
@@ -46,10 +49,8 @@ class PersonCard(style.Card):
         study = Catalogue.of_rig(rig)
         self._rig, self._job, self._home = rig, job, study.home(job.participant)
         self._visit = None if is_only_visit else job.visit
-        own, self._wanted = (
-            measurements.read_measurements(rig, self._home, job.side),
-            measurements.wanted(rig),
-        )
+        self._rehearsal, self._wanted = job.is_rehearsal(rig), measurements.wanted(rig)
+        own = measurements.read_measurements(rig, self._home, job.side, self._rehearsal)
         self.heading.setText(f"The {job.side} arm, for all visits" if self._wanted else "The head")
         for key, field in self.fields.items():
             self._form.setRowVisible(field, key in self._wanted)
@@ -65,6 +66,8 @@ class PersonCard(style.Card):
             ", ".join(own.positions.values()) or "None yet: the rig's cap is used."
         )
         self.stored_score = score_at(study, job.participant, job.visit or 1, is_only_visit)
+        if not may_change_study(rig, job.training):
+            self.stored_score = self._training_scores.get(self._score_key(), self.stored_score)
         self.score.setText("" if self.stored_score is None else f"{self.stored_score:g}")
         self.score_heading.setText("Clinical score" + f", visit {job.visit}" * (not is_only_visit))
         self._shown = self._typed()
@@ -78,9 +81,12 @@ class PersonCard(style.Card):
             if typed[key] != self._shown[key]
         }
         if arm and job.side:
-            measurements.save_arm(self._home, job.side, arm)
+            measurements.save_arm(self._home, job.side, arm, self._rehearsal)
         if (text := typed["score"]) != self._shown["score"]:
             score = parse_number(text, None if "," in text else ".", "The score")
+            if not may_change_study(self._rig, job.training):
+                self._training_scores[self._score_key()] = score
+                return
             table = find_table(self._rig.folder)
             if score is None or table is None:
                 remedy = "To remove a score, edit the participants table."
@@ -90,7 +96,10 @@ class PersonCard(style.Card):
     def choose_electrodes(self) -> None:
         self.save()
         if name := QFileDialog.getOpenFileName(self, "Open the digitised electrodes")[0]:
-            measurements.save_positions(self._rig, self._home, Path(name))
+            measurements.save_positions(self._rig, self._home, Path(name), None, self._rehearsal)
+
+    def _score_key(self) -> tuple[Path, str, int | None]:
+        return self._job.rig, self._job.participant, self._visit
 
     def _typed(self) -> dict[str, str]:
         return {

@@ -63,6 +63,8 @@ class PageView(QTextBrowser):
 
 class ResultsPage(Page):
     resume = style.Signal(Path)
+    shown = style.Signal()
+    """A recording's outcome is on the page."""
     onward = style.Signal()
     next_participant = style.Signal()
 
@@ -104,6 +106,10 @@ class ResultsPage(Page):
         self.report.show_text("The analysis is running.")
         self.task.start(job.but(kind="study"), self._show_report)
 
+    def offer_resume(self, may_resume: bool) -> None:
+        self.resume_button.setVisible(may_resume)
+        self.offer(self.next.text())
+
     def offer(self, words: str) -> None:
         """What the plan has next, if anything."""
         self.next.setText(words)
@@ -119,7 +125,7 @@ class ResultsPage(Page):
         reasons = meta.warnings if meta.ending == "failed" else []
         self.verdict.say("\n".join([outcome.verdict, *reasons]), outcome.status)
         self.quality.show_page(quality_page_path(self.recording))
-        self.resume_button.setVisible(meta.ending != "completed" and bool(meta.protocol))
+        self.shown.emit()
         self._visit_job = job.but(kind="visit", recording=self.recording)
         self.visit.show_text("The visit's page is being made.")
         self._review()
@@ -141,6 +147,7 @@ class ResultsPage(Page):
     def clear(self) -> None:
         self.task.cancel()
         self.recording = self._visit_job = None
+        self.advice.clear()
         self.notice.say()
         self.verdict.say()
         self.quality.show_text("")

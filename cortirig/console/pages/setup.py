@@ -17,6 +17,7 @@ from cortirig.console.live.scalp import ContactPanel, SignalQuality
 from cortirig.console.live.sensors import SensorPanel
 from cortirig.console.live.traces import EegPanel, EmgPanel
 from cortirig.console.messages import CueShown, Ending, Failed, Layout
+from cortirig.console.training import may_change_study
 from rig.config.load import load_rig
 from rig.cues.values import Cue
 from rig.errors import CortirigError
@@ -109,7 +110,9 @@ class SetupPage(QWidget):
             feed.take(message)
         if is_new or self.view.lacks_impedance_map():
             self.view.lay_out()
-            self.view.sensors.show_sensors(self._rig)
+            self.view.sensors.show_sensors(
+                self._rig, may_change_study(self._rig, self._job.training)
+            )
         if feed.status and (self.view.contacts or feed.silent) and not self._then:
             lines = [
                 device.problem or " ".join(device.notices) if device.samples or device.problem

@@ -9,7 +9,6 @@ from cortirig.console import style
 from cortirig.console.job import Job, warnings_of
 from cortirig.console.pages.base import Page
 from cortirig.console.pages.settings_form import SettingsForm
-from cortirig.console.training import is_emulated
 from rig.config.model import Rig
 from rig.errors import CortirigError
 from rig.protocol import describe
@@ -46,6 +45,12 @@ class _StartPage(Page):
         self.reason.setPlaceholderText("Why? The study's report lists this reason.")
         self.reason.setMaxLength(500)
         self.reason.hide()
+
+    def forget(self) -> None:
+        """Drop what was typed for one participant, before the page is entered for another."""
+        self._typing.stop()
+        self._visit = None
+        self.reason.clear()
 
     def _show_protocol(self, name: str, step: Step | None = None) -> None:
         assert self._visit
@@ -161,9 +166,7 @@ class MvtPage(_StartPage):
 
 def _calibration_in_force(rig: Rig, job: Job) -> tuple[str, bool]:
     """Its description, and whether it is today's and its efforts agreed."""
-    found = Catalogue.of_rig(rig).calibration(
-        job.participant, job.side, job.training or is_emulated(rig)
-    )
+    found = Catalogue.of_rig(rig).calibration(job.participant, job.side, job.is_rehearsal(rig))
     if found is None:
         return f"The {job.side} arm of {job.participant} has not been calibrated yet.", False
     text = "; ".join(found.lines())

@@ -36,9 +36,9 @@ surrogates = 100
 @pytest.fixture
 def rig_file(home, quick, monkeypatch):
     """The pre-flight, a session's panels and its own analysis are left to other tests."""
-    path = home / "study" / "rig.toml"
-    (home / "drive").mkdir()
-    path.parent.mkdir()
+    path = home / "cortirig-training" / "study" / "rig.toml"
+    path.parent.mkdir(parents=True)
+    (path.parents[1] / "drive").mkdir()
     text = rig_text().replace("# copy_dir", 'copy_dir = "../drive"\n# ')
     path.write_text(text.replace("rate = 2048", "rate = 256"), "utf-8")
     path.with_name("study.toml").write_text(PLAN, "utf-8")
