@@ -17,7 +17,7 @@ _UNFINISHED = {"cut_off": "cut off", "recording": "being recorded", "unreadable"
 
 def courses(plan: StudyPlan | None, study: Catalogue) -> list[Course]:
     """One for each participant and arm. Once anybody real is recorded, rehearsals do not count."""
-    records = [record for record in study.records if not record.disputed]
+    records = study.records
     rehearsal = bool(records) and all(record.rehearsal or record.problem for record in records)
     people: dict[str, list[Record]] = {row.id: [] for row in study.participants}
     for record in records:
@@ -49,6 +49,7 @@ def step_cells(stage: Stage, verdicts: Mapping[Path, str]) -> list[str]:
     notes = [f"{notes[0]}{' and more' * (len(notes) > 1)}."] if notes else []
     if (step := record.meta.step) and step.departures:
         notes += [*step.departures, f"Reason: {step.reason}" if step.reason else NO_REASON]
+    notes += [f"It was recorded as {record.meta.participant}."] * record.disputed
     notes += [correction.sentence for correction in record.meta.corrections]
     return [
         stage.step.name,

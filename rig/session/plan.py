@@ -129,6 +129,9 @@ def plan_session(
         visit = course.today if visit is None else visit
         placed = place(course, visit, cls, step, settings or {}, reason, os.fspath(protocol))
         notices += misfits(course, visit, rig, but=placed.record.name)
+        notices += course.allocation.notices
+    elif in_study:
+        _refuse_without_plan(study.of(participant), cls.name, emulated, settings or {})
     chosen = cls.Settings.parse(placed.settings if placed else settings, cls.name)
     check_fits(cls, chosen, rig, side)
     notices += _about_outputs(cls, chosen, rig)
@@ -167,6 +170,19 @@ def _about_outputs(cls: type[Protocol], settings: ProtocolSettings, rig: Rig) ->
     missing = [name for name in outputs_used(cls, settings) if name not in rig.output_masks]
     remedy = f"Add it to {rig.label} if a device is meant to get these pulses."
     return [Notice("output", missing_line_text(name), remedy) for name in missing]
+
+
+def _refuse_without_plan(
+    own: list[Record], protocol: str, rehearsal: bool, given: Mapping[str, Any]
+) -> None:
+    """The protocol's default would silently take the place of a participant's allocation."""
+    for record in (r for r in own if (r.protocol, r.rehearsal) == (protocol, rehearsal)):
+        if lost := [key for key in record.meta.hidden_settings if key not in given]:
+            raise ConfigError(
+                f"A plan allocated {lost[0]} to {record.participant} in {record.path.name}, but "
+                "there is no study.toml with steps beside the rig file now.",
+                remedy=f"Put the study's plan and enrolment.json back, or give --set {lost[0]}=...",
+            )
 
 
 def _about_clock(latest: Record) -> list[Notice]:

@@ -109,6 +109,11 @@ class Catalogue:
         """Whether two IDs name one person: in any letter case, and as the table reads them."""
         return self._key(first) == self._key(second)
 
+    def group_of(self, participant: str) -> str | None:
+        """The participant's group in the table."""
+        listed = find_participant(self.participants, _composed(participant))
+        return listed.group if listed else None
+
     def home(self, participant: str) -> Path:
         """The folder for this participant's next recording."""
         return next(
@@ -184,7 +189,6 @@ class Catalogue:
             for other in self.records
             if self.same(other.participant, record.participant)
             and (other.rehearsal == record.rehearsal or other.problem)
-            and not other.disputed
         ]
         return visit_numbers([*theirs, record])[record.path]
 

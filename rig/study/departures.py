@@ -13,6 +13,7 @@ from rig.protocol.loading import check_fits, load_protocol
 from rig.recording.meta import StepRecord
 from rig.settings import Settings
 from rig.study.plan import Step, as_fields, as_name
+from rig.study.received import set_by_hand
 from rig.study.visits import Course, Stage, Visit
 
 NO_REASON = "No reason was given."
@@ -42,14 +43,17 @@ def place(
     source: str = "",
 ) -> Placed:
     """Without `step_name` it is never taken for practice, which no analysis would look at."""
-    plan, lot, visit = course.plan, course.lot(enrol=True), course.visit(number)
+    allocation = course.enrol(number, reason)
+    plan, lot, visit = course.plan, allocation.lot, course.visit(number)
     stage = _stage(visit, cls, step_name, source)
     record = StepRecord(
         plan_file=str(plan.path), plan_text=plan.text, more_follows=bool(visit.next)
     )
     step = stage.step if stage else step_like(plan.steps, cls, source)
     planned = as_fields(step.settings, cls.Settings) if step else {}
-    allocated = as_fields(lot.allocated(step), cls.Settings) if step else {}
+    allocated = as_fields(lot.allocated(step, number), cls.Settings) if step else {}
+    record.enrolment = allocation.entry and allocation.entry.model_dump(mode="json")
+    record.departures += [allocation.doubt] * bool(allocation.doubt)
     if stage:
         at = visit.planned.index(stage)
         record.name, record.practice = stage.step.name, stage.step.practice
@@ -70,7 +74,7 @@ def place(
             cls.Settings, planned | allocated, open_ones, cls.name
         )
         # Whether the value is the allocated one must not show.
-        record.departures += [f"{key} was set, not allocated." for key in given if key in allocated]
+        record.departures += [set_by_hand(key) for key in given if key in allocated]
     record.reason = reason.strip() if record.departures else ""
     return Placed({**planned, **allocated, **given}, [*allocated], record)
 

@@ -55,7 +55,9 @@ def identified(path: Path, meta: Meta, study: Catalogue | None = None) -> Meta:
         warnings.append(f"The study could not be asked whose this recording is: {error}")
     record = study.record(path)
     meta = with_corrections(meta, study.corrections_of(meta, own_file))
-    listed = find_participant(study.participants, record.participant, study.visit_of(record))
+    listed = find_participant(study.participants, record.participant, meta.visit)
+    if listed and not (meta.side or listed.side):  # The table may give the arm by visit.
+        listed = find_participant(study.participants, record.participant, study.visit_of(record))
     changes: dict[str, object] = {}
     if meta.participant or listed:
         changes["participant"] = record.participant

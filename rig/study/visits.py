@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from rig.body.sides import Side
-from rig.study.allocation import Enrolled, Lot, lot_of
+from rig.study.allocation import Allocation, Enrolled, enrol_for_session, look_up
 from rig.study.catalogue import Catalogue
-from rig.study.participants import find_participant
 from rig.study.plan import Step, StudyPlan
 from rig.study.records import Record, visit_numbers
 
@@ -65,9 +65,9 @@ class Course:
         records: Sequence[Record] | None = None,
     ) -> None:
         self.plan, self.participant, self.side = plan or StudyPlan(), participant, side
-        listed = find_participant(study.participants, participant)
+        self._study = study
         self._person = Enrolled(
-            participant=participant, group=listed.group if listed else None, rehearsal=rehearsal
+            participant=participant, group=study.group_of(participant), rehearsal=rehearsal
         )
         own = [
             record
@@ -84,8 +84,15 @@ class Course:
             if record.is_of_today:
                 self._of_today.add(number)
 
-    def lot(self, enrol: bool = False) -> Lot:
-        return lot_of(self.plan, self._person, enrol)
+    @cached_property
+    def allocation(self) -> Allocation:
+        """The participant's, or that which enrolling now would give."""
+        return look_up(self.plan, self._study, self._person)
+
+    def enrol(self, visit: int, reason: str = "") -> Allocation:
+        """The allocation for a session that is about to start. It is stored if it is new."""
+        self.allocation = enrol_for_session(self.plan, self._study, self._person, visit, reason)
+        return self.allocation
 
     @property
     def visits(self) -> list[Visit]:
@@ -93,7 +100,7 @@ class Course:
         return [self.visit(number) for number in sorted({*planned, *self._by_visit})]
 
     def visit(self, number: int) -> Visit:
-        steps = self.lot().steps(number) if 1 <= number <= self.plan.visits else []
+        steps = self.allocation.lot.steps(number) if 1 <= number <= self.plan.visits else []
         records = self._by_visit.get(number, [])
         chosen: dict[str, Record] = {}
         for record in sorted(
@@ -131,7 +138,7 @@ def _is_done(record: Record) -> bool:
 def _step_of(record: Record, steps: list[Step]) -> Step | None:
     """One that is older than the plan, or than the step's name, is known by its protocol."""
     place = record.meta.step
-    if place and place.name is None:
+    if record.disputed or (place and place.name is None):
         return None
     named = [step for step in steps if place and step.name == place.name]
     kind = record.protocol, bool(place and place.practice)

@@ -25,6 +25,9 @@ def command(
     with progress_bars() as progress:
         judged = verdicts(study.data, [r.path for r in records if r.is_finished], progress)
     warnings = [*map(str, study.notices), *_about_copies(folder)]
+    for course, _ in everybody if plan and plan.steps else ():
+        warnings += [*filter(None, [course.allocation.doubt]), *map(str, course.allocation.notices)]
+    warnings = list(dict.fromkeys(warnings))
     if records and all(record.rehearsal for record in records):
         warnings.append("These are rehearsals. They stop counting once a person is recorded.")
     for text in warnings:

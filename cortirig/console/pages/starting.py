@@ -13,6 +13,7 @@ from rig.config.model import Rig
 from rig.errors import CortirigError
 from rig.protocol import describe
 from rig.protocol.loading import check_fits, load_protocol, protocol_names
+from rig.study.allocation import AllocationError
 from rig.study.catalogue import Catalogue
 from rig.study.days import is_today
 from rig.study.departures import step_like
@@ -80,7 +81,7 @@ class _StartPage(Page):
             self.notice.say(str(error))
             self.duration.clear()
             self.departure.say()
-            self.reason.hide()
+            self.reason.setVisible(isinstance(error, AllocationError))
             return None
         assert plan.protocol and plan.settings
         departures = " ".join(plan.meta.step.departures if plan.meta.step else ())
