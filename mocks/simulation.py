@@ -147,8 +147,8 @@ class Simulation:
         if window and any(fault.kind == "window" for fault in parsed):
             raise ConfigError("--fault window: with --window, close the window itself instead.")
         with self._real(rig, parsed, window) if realtime else self._virtual(rig, parsed) as stage:
-            operator = [VirtualOperator()] if self.arm_outputs and rig.outputs else []
-            session = Session(plan(stage.rig), [stage, *operator, *observers], stage.runtime)
+            operator = VirtualOperator(self.arm_outputs, parsed)
+            session = Session(plan(stage.rig), [stage, operator, *observers], stage.runtime)
             outcome = session.run(self.progress)
         if session.interrupted:
             raise KeyboardInterrupt(f"Stopped. What was recorded is in {outcome.path}.")

@@ -139,6 +139,11 @@ def show_outcome(outcome: "Outcome") -> None:
     say(outcome.quality.verdict)
     for finding in outcome.quality.findings:
         say(f"  - {finding.text}")
+    clean = outcome.quality.clean_sentence
+    if clean and not any(finding.text in clean for finding in outcome.quality.findings):
+        say(clean)
+    for output in outcome.quality.outputs:
+        say(f"Pulses on {output.name}: {output.sent} sent, {sum(output.refused.values())} refused.")
     say(f"Recording:    {outcome.path}")
     if quality_page_path(outcome.path).exists():
         say(f"Quality page: {quality_page_path(outcome.path)}")

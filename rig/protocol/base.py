@@ -394,11 +394,11 @@ class Protocol:
         self.fire("restart" if again else name)
         return True
 
-    def spoil(self, since: float, now: float) -> None:
-        """A device failed at `since`: every trial that it touched is due again."""
+    def spoil(self, since: float, now: float, outcome: str = "device_fault") -> None:
+        """A device or channel failed at `since`: every trial that it touched is due again."""
         self.now = now
-        self.end_trial("device_fault", valid=False)
-        self.book.revoke_since(since, "device_fault")
+        self.end_trial(outcome, valid=False)
+        self.book.revoke_since(since, outcome)
 
     def enter_paused(self) -> None:
         self.show(Instruction("paused"))

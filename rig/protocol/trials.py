@@ -6,7 +6,9 @@ from rig.errors import ProtocolError
 from rig.recording.entries import Trial
 
 # Not the participant's doing, so they do not count towards the cap on attempts.
-INTERRUPTIONS = frozenset({"interrupted", "paused", "stopped", "discarded", "device_fault"})
+INTERRUPTIONS = frozenset(
+    {"interrupted", "paused", "stopped", "discarded", "device_fault", "channel_fault"}
+)
 _TAKEN = {"attempt", "number", "condition", "start", "stop", "valid", "outcome", "type"}
 
 
@@ -21,6 +23,11 @@ class TrialBook:
         self.current: Trial | None = None
         self._store = store
         self._inherited = len(self.attempts)
+
+    @property
+    def inherited(self) -> int:
+        """How many of `attempts` are from before a resume."""
+        return self._inherited
 
     @property
     def valid(self) -> list[Trial]:

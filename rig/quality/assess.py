@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from rig.dsp.contact import open_electrodes
+from rig.quality.clean import CENTRAL_SITES, EEG_ARTEFACT, CleanTime, clean_time
+from rig.quality.needs import Need, need_of
+from rig.quality.outputs import OutputReport, output_reports
 from rig.quality.streams import StreamQuality, assess_stream
 from rig.recording.entries import Declared, Planned
 from rig.recording.log import SessionLog
@@ -14,6 +17,7 @@ Status = Literal["pass", "warn", "fail"]
 
 _ALIGNED_MS = 1.0
 """One millisecond is 7° of phase at 20 Hz."""
+_NOTABLE_LOSS = 0.1
 _SIGNALLESS = ("flat", "railed")
 _VERDICTS: dict[Status, str] = {
     "pass": "The session is usable.",
@@ -40,6 +44,10 @@ class Quality:
     dropped_frames: int
     not_counted: dict[str, int] = field(default_factory=dict)
     """The outcomes of the attempts that are not valid."""
+    outputs: list[OutputReport] = field(default_factory=list)
+    clean: CleanTime | None = None
+    need: Need = field(default_factory=Need)
+    """What the session's default analyses need."""
 
     @property
     def usable(self) -> bool:
@@ -56,6 +64,15 @@ class Quality:
         return (
             f"{self.trials_valid}{planned}"
             + f", in {self.trials_valid + failed} attempts" * bool(failed)
+        )
+
+    @property
+    def clean_sentence(self) -> str:
+        """How much can be analysed. Empty for a session without a task."""
+        if not (self.clean and self.clean.total_s):
+            return ""
+        return " ".join(
+            filter(None, [_clean_text(self.clean), _shortage_text(self.clean, self.need)])
         )
 
     @property
@@ -82,9 +99,14 @@ def assess(recording: Recording) -> Quality:
     planned = (log.entries(Planned) or [Planned(0)])[-1].trials or None
     in_plan = trials.valid & (trials.number <= planned) if planned else trials.valid
     valid, dropped = int(in_plan.sum()), int(recording.cues.dropped_frames.sum())
+    clean, need = clean_time(recording), need_of(recording.meta)
+    share_done = valid / planned if planned and valid else 1.0
+    outputs = output_reports(recording, log)
     findings = [
         *_session_findings(recording, valid, planned),
-        *(finding for stream in streams for finding in _stream_findings(recording, stream)),
+        *(_clean_findings(recording, clean, need, share_done) if clean else ()),
+        *(Shortcoming("warn", text) for output in outputs for text in output.problems()),
+        *(finding for stream in streams for finding in _stream_findings(recording, stream, clean)),
     ]
     findings.sort(key=lambda finding: finding.status != "fail")
     status = findings[0].status if findings else "pass"
@@ -93,8 +115,56 @@ def assess(recording: Recording) -> Quality:
         for own in (trials, trials[~trials.valid])
     )
     return Quality(
-        status, _VERDICTS[status], findings, streams, valid, planned, outcomes, dropped, failed
+        status=status,
+        verdict=_VERDICTS[status],
+        findings=findings,
+        streams=streams,
+        trials_valid=valid,
+        trials_planned=planned,
+        outcomes=outcomes,
+        dropped_frames=dropped,
+        not_counted=failed,
+        outputs=outputs,
+        clean=clean,
+        need=need,
     )
+
+
+def _clean_text(clean: CleanTime) -> str:
+    lost = ", ".join(f"{seconds} s to {cause}" for cause, seconds in clean.lost_s.items())
+    return f"Clean seconds: {clean.clean_s} of {clean.total_s}" + (
+        f" (lost: {lost})." if lost else "."
+    )
+
+
+def _shortage_text(clean: CleanTime, need: Need) -> str:
+    if clean.clean_s < need.seconds:
+        return f"The default analysis needs at least {need.seconds}."
+    if clean.clean_trials < need.trials:
+        return (
+            f"The default analysis needs {need.trials} clean trials, and has {clean.clean_trials}."
+        )
+    return ""
+
+
+def _clean_findings(
+    recording: Recording, clean: CleanTime, need: Need, share_done: float
+) -> Iterator[Shortcoming]:
+    """A session that was planned too short to be analysed, as a practice is, has not failed."""
+    was_long_enough = (
+        clean.total_s / share_done >= need.seconds and clean.trials / share_done >= need.trials
+    )
+    to_faults_s = sum(seconds for cause, seconds in clean.lost_s.items() if cause != EEG_ARTEFACT)
+    shortage = _shortage_text(clean, need)
+    if (shortage and was_long_enough) or (clean.total_s and not clean.clean_s):
+        yield Shortcoming("fail", f"{_clean_text(clean)} {shortage}".strip())
+    elif to_faults_s > _NOTABLE_LOSS * clean.total_s or 2 * clean.clean_s < clean.total_s:
+        yield Shortcoming("warn", _clean_text(clean))
+    if recording.meta.analyses and (lost := [s for s in CENTRAL_SITES if s in clean.dropped]):
+        yield Shortcoming(
+            "fail" if len(lost) == len(CENTRAL_SITES) else "warn",
+            f"The analyses must leave out {' and '.join(lost)}, over the motor cortex.",
+        )
 
 
 def _session_findings(
@@ -127,13 +197,16 @@ def _session_findings(
         yield Shortcoming("warn", f"Valid trials with a gap, which analyses leave out: {broken}.")
 
 
-def _stream_findings(recording: Recording, stream: StreamQuality) -> Iterator[Shortcoming]:
+def _stream_findings(
+    recording: Recording, stream: StreamQuality, clean: CleanTime | None
+) -> Iterator[Shortcoming]:
     name = stream.name
     if "~" in name and name.partition("~")[0] in recording.streams:
         yield Shortcoming("warn", f"{name} holds what the device sent while it had other channels.")
         return
     if lost := stream.expected_samples - stream.samples:
-        grave = stream.has_biosignals and lost > stream.samples
+        # Where clean seconds are counted they decide, since a pause may have been long.
+        grave = stream.has_biosignals and lost > stream.samples and not (clean and clean.clean_s)
         text = f"{name} lacks {lost} samples ({lost / stream.rate:.3f} s)."
         yield Shortcoming("fail" if grave else "warn", text)
     if stream.triggers_sent != stream.triggers_received:
@@ -155,7 +228,7 @@ def _stream_findings(recording: Recording, stream: StreamQuality) -> Iterator[Sh
     if share := stream.cms_out_share:
         part = f"{share:.0%}" if share > 0.005 else "under 1%"
         text = f"{name} had CMS out of range, and so no valid channel, {part} of the time."
-        yield Shortcoming("fail" if share > 0.5 else "warn", text)
+        yield Shortcoming("fail" if share > 0.5 and not (clean and clean.clean_s) else "warn", text)
     if unplugged := open_electrodes(recording.meta.impedances_ohm.get(name, {})):
         text = f"{name}'s last impedance check found no contact at {', '.join(unplugged)}."
         yield Shortcoming("warn", text)
@@ -166,5 +239,5 @@ def _stream_findings(recording: Recording, stream: StreamQuality) -> Iterator[Sh
         info = recording.streams[name].info
         used = [info.names[info.index(c)] for c in muscle.channels if muscle.stream == name]
         if any(stream.bad_channels.get(channel) in _SIGNALLESS for channel in used):
-            others = len(recording.meta.muscles) > 1
+            others = len(recording.meta.muscles) > 1 or bool(clean and clean.clean_s)
             yield Shortcoming("warn" if others else "fail", f"There is no EMG of {muscle.name}.")

@@ -57,6 +57,8 @@ class StreamQuality:
 
 
 def assess_stream(recording: Recording, stream: Stream, receives_events: bool) -> StreamQuality:
+    """Its channels are judged in the valid trials, as a fault between them costs nothing."""
+    looks = _candidate_looks(recording, stream)
     timing = stream.timing
     sent, received = _triggers(recording, stream) if receives_events else (None, None)
     gaps = []
@@ -78,9 +80,9 @@ def assess_stream(recording: Recording, stream: Stream, receives_events: bool) -
         pulses_matched=timing.pulses_matched,
         triggers_sent=sent,
         triggers_received=received,
-        bad_channels=_bad_channels(recording, stream),
+        bad_channels=_bad_channels(recording, stream, looks),
         has_biosignals=any(channel.kind in ("eeg", "emg") for channel in stream.info.channels),
-        cms_out_share=_cms_out_share(stream),
+        cms_out_share=_cms_out_share(stream, _cut(stream, stream.segments)),
     )
 
 
@@ -117,17 +119,33 @@ def _triggers(recording: Recording, stream: Stream) -> tuple[int, int]:
     return len(sent), received
 
 
-def _looks(stream: Stream, most: int) -> list[slice]:
-    """Short unbroken stretches, spread over the session."""
+def _candidate_looks(recording: Recording, stream: Stream) -> list[slice]:
+    """Short unbroken stretches of the valid trials, or of the whole stream if none is so long."""
+    valid = recording.trials[recording.trials.valid] if stream.segments else recording.trials[:0]
+    bounds = [stream.samples_at(span) for span in zip(valid.start, valid.stop, strict=True)]
+    in_trials = [
+        (max(first, int(low)), min(end, int(high)))
+        for low, high in bounds
+        for first, end in stream.segments
+        if np.isfinite(low + high)
+    ]
+    return _cut(stream, in_trials) or _cut(stream, stream.segments)
+
+
+def _cut(stream: Stream, spans: list[tuple[int, int]]) -> list[slice]:
     length = max(round(_LOOK_S * stream.rate), 4)
-    starts = [s for first, end in stream.segments for s in range(first, end - length + 1, length)]
-    chosen = np.unique(np.linspace(0, len(starts) - 1, most).astype(int)) if starts else ()
-    return [slice(starts[k], starts[k] + length) for k in chosen]
+    starts = [s for first, end in spans for s in range(first, end - length + 1, length)]
+    return [slice(start, start + length) for start in starts]
 
 
-def _bad_channels(recording: Recording, stream: Stream) -> dict[str, str]:
+def _spread(looks: list[slice], most: int) -> list[slice]:
+    chosen = np.unique(np.linspace(0, len(looks) - 1, most).astype(int)) if looks else ()
+    return [looks[k] for k in chosen]
+
+
+def _bad_channels(recording: Recording, stream: Stream, candidates: list[slice]) -> dict[str, str]:
     """A fault counts if it shows in most looks; a lost signal also if in a few."""
-    meta, looks = recording.meta, _looks(stream, _LOOKS)
+    meta, looks = recording.meta, _spread(candidates, _LOOKS)
     muscles = [muscle for muscle in meta.muscles if muscle.stream == stream.name]
     faults = Counter(
         (channel.name, channel.fault)
@@ -137,14 +155,14 @@ def _bad_channels(recording: Recording, stream: Stream) -> dict[str, str]:
     )
     found = {name: str(fault) for (name, fault), count in faults.items() if 2 * count > len(looks)}
     marked = dict.fromkeys(meta.bad_channels.get(stream.name, ()), "marked by the operator")
-    return _faulty_at_times(stream) | found | marked
+    return _faulty_at_times(stream, candidates) | found | marked
 
 
-def _faulty_at_times(stream: Stream) -> dict[str, str]:
+def _faulty_at_times(stream: Stream, candidates: list[slice]) -> dict[str, str]:
     """Such as an electrode that came off, a sensor that died, or a muscle that clips in efforts."""
     columns = [k for k, c in enumerate(stream.info.channels) if c.kind in ("eeg", "emg")]
     channels = [stream.info.channels[k] for k in columns]
-    looks = _looks(stream, _GLANCES) if columns else []
+    looks = _spread(candidates, _GLANCES) if columns else []
     seen: Counter[tuple[str, str]] = Counter()
     for look in looks:
         faults = find_faults(
@@ -155,8 +173,8 @@ def _faulty_at_times(stream: Stream) -> dict[str, str]:
     return {name: _AT_TIMES[reason] for name, reason in often}
 
 
-def _cms_out_share(stream: Stream) -> float:
-    column, looks = status_column(stream.info), _looks(stream, _GLANCES)
+def _cms_out_share(stream: Stream, candidates: list[slice]) -> float:
+    column, looks = status_column(stream.info), _spread(candidates, _GLANCES)
     if column is None or not looks:
         return 0.0
     # A view of the column would keep all channels of every look in memory.

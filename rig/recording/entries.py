@@ -207,6 +207,14 @@ class Pulsed(Entry, stored_as="pulse"):
     width_ms: float | None
 
 
+class CleanCounted(Entry, stored_as="clean"):
+    """A trial's seconds, as they were counted during the session."""
+
+    attempt: int
+    clean_s: int
+    total_s: int
+
+
 class Trial(Entry, stored_as="trial"):
     attempt: int
     """Counts every attempt of the session, from 1."""

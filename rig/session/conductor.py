@@ -131,6 +131,12 @@ class Conductor:
         shown = [live.sampled_time for live in self._features.values() if live.fresh]
         return min([*(clock.known_until for clock in clocks), *shown], default=math.inf)
 
+    def channels_read(self) -> set[str]:
+        """The muscles and EEG electrodes that the live features rest on now."""
+        features = [live.feature for live in self._features.values()]
+        names = {name for feature in features for name in getattr(feature, "weights", None) or ()}
+        return names | {name for feature in features if (name := getattr(feature, "muscle", ""))}
+
     @property
     def attempt(self) -> int:
         """Of the open trial, or 0 between trials."""

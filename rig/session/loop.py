@@ -13,8 +13,9 @@ from rig.errors import ProtocolError
 from rig.operator import Command, Notice
 from rig.protocol.base import BUILT_IN_STATES, Protocol
 from rig.protocol.outputs import outputs_used
-from rig.recording.entries import SyncSent
+from rig.recording.entries import CleanCounted, SyncSent
 from rig.recording.recorder import Recorder
+from rig.session.channel_watch import ChannelWatch
 from rig.session.conductor import Conductor
 from rig.session.observer import Status
 from rig.session.outputs import OutputGuard
@@ -64,6 +65,7 @@ class Loop:
             Conductor(self._runtime, display, bus, reporter, self._outputs) if display else None
         )
         self._supervisor = Supervisor(None, self._links, set(), {}, reporter, self._outputs)
+        self._channels: ChannelWatch | None = None
         self._gap_is_unjudged = False
         self._watch_at = self._began
         self._watches = 0
@@ -161,6 +163,10 @@ class Loop:
         if conductor and plan.protocol and plan.settings:
             conductor.start(plan.protocol, plan.settings, plan.meta, layouts, plan.earlier.trials())
             essential |= conductor.devices
+            counted = plan.earlier.entries(CleanCounted)
+            self._channels = ChannelWatch(
+                plan.meta, layouts, conductor.channels_read, self._reporter.log, counted
+            )
         self._supervisor = Supervisor(
             conductor.protocol if conductor else None,
             self._links,
@@ -213,6 +219,7 @@ class Loop:
         due = min(
             self._watch_at,
             bus.next_due if bus else math.inf,
+            -math.inf if self._channels and self._channels.is_due else math.inf,
             min(conductor.next_due, conductor.features_due) if conductor else math.inf,
         )
         watched(self, self._advance, self._acquisition.poll(due - self._runtime.now()))
@@ -258,6 +265,10 @@ class Loop:
         for block in blocks:
             self._watchdog.received(block)
             self._reporter.notify("samples", block)
+            if self._channels:
+                self._channels.take(block)
+        if self._channels and conductor:
+            self._channels.step(conductor.protocol.book.attempts)
         now = self._runtime.now()
         while self._commands:
             self._supervisor.obey(self._commands.popleft(), now)
@@ -266,7 +277,13 @@ class Loop:
 
     def _watch(self, now: float) -> None:
         self._watch_at = now + _WATCH_EVERY_S
-        self._supervisor.review(self._watchdog.alarms(now), now)
+        alarms = self._watchdog.alarms(now)
+        if self._channels:
+            for name, link in self._links.items():
+                if link.trouble(now) or link.invalid_since:
+                    self._channels.forget(name)
+            alarms |= self._channels.alarms(self._supervisor.bad_channels)
+        self._supervisor.review(alarms, now)
         self._gap_is_unjudged = False
         if self._recorder and (reason := self._recorder.reason_to_stop()):
             self._reporter.warn(f"{reason} The session was stopped; free some space and resume it.")
@@ -291,6 +308,7 @@ class Loop:
     def _status(self, now: float) -> Status:
         elapsed_s, duration_s = now - self._began, self._plan.duration_s
         state, done, discarded, planned = "recording", 0, 0, 0
+        clean, alarms = None, self._supervisor.alarms.values()
         if self.conductor:
             book, state = self.conductor.protocol.book, self.conductor.protocol.state
             done, planned = (
@@ -299,6 +317,9 @@ class Loop:
             )
             discarded = sum(not trial.valid and trial.stop is not None for trial in book.attempts)
             done = done if planned else len(book.valid)
+            if self._channels:
+                marked = self._supervisor.bad_channels
+                clean = self._channels.clean_seconds(book.attempts, book.inherited, marked, now)
         remaining_s = None
         if duration_s is not None:
             remaining_s = duration_s * (1 - done / planned) if planned else duration_s - elapsed_s
@@ -309,8 +330,10 @@ class Loop:
             trials_discarded=discarded,
             trials_planned=planned,
             remaining_s=remaining_s and max(remaining_s, 0.0),
-            alarms=tuple(alarm.text for alarm in self._supervisor.alarms.values()),
+            alarms=tuple(alarm.text for alarm in alarms),
             devices=self._watchdog.device_status(now),
             disk_free_bytes=self._recorder.free_bytes if self._recorder else None,
             outputs=self._outputs.status(self._outputs_used),
+            clean=clean,
+            faulty_channels=tuple(alarm.channel for alarm in alarms if alarm.channel),
         )

@@ -27,6 +27,20 @@ class DeviceStatus:
 
 
 @dataclass(frozen=True)
+class CleanSeconds:
+    """How much of the valid trials so far the default analyses can use."""
+
+    clean_s: int
+    total_s: int
+    needed_s: int
+    """The least that they accept, or 0 if they do not count in seconds."""
+
+    def __str__(self) -> str:
+        lacking = f" ({self.needed_s} needed)" if self.clean_s < self.needed_s else ""
+        return f"{self.clean_s} of {self.total_s} s clean{lacking}"
+
+
+@dataclass(frozen=True)
 class Status:
     elapsed_s: float
     state: str
@@ -38,6 +52,9 @@ class Status:
     devices: dict[str, DeviceStatus]
     disk_free_bytes: int | None
     outputs: tuple[OutputStatus, ...] = ()
+    clean: CleanSeconds | None = None
+    faulty_channels: tuple[str, ...] = ()
+    """The muscles and electrodes that are among the causes of `alarms`."""
 
 
 class Observer:

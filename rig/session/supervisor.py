@@ -1,5 +1,7 @@
 """Decide when a protocol may run: alarms pause it, and the operator has the last word."""
 
+import math
+
 from rig.acquisition.link import Link
 from rig.config.channels import split_reference
 from rig.errors import ConfigError, suggest
@@ -11,6 +13,9 @@ from rig.session.watchdog import Alarm
 
 _CLEAR_FOR_S = 2.0
 _RETELL_S = 3.0
+_ACCEPTED_CHANNEL_S = 30.0
+"""A faulty channel that was accepted raises a new alarm only after it was good for this long."""
+_FEWEST_REPEATS = 3
 _PAUSED = Notice("pause", "Paused.", "It goes on by itself once the cause is fixed.", "info")
 
 
@@ -30,15 +35,16 @@ class Supervisor:
         self.stop_asked = False
         self._protocol, self._links, self._reporter = protocol, links, reporter
         self._essential, self._outputs = essential, outputs
-        self._bad_channels = {device: [*names] for device, names in bad_channels.items()}
-        self._accepted: set[str] = set()
+        self.bad_channels = {device: [*names] for device, names in bad_channels.items()}
+        self._accepted: dict[str, float] = {}
+        """The alarms that the operator has accepted, and when each lapses unless it goes on."""
         self._told: dict[str, tuple[str, float]] = {}
         self._paused_by_alarm = False
         self._last_alarm = 0.0
 
     def review(self, alarms: dict[str, Alarm], now: float) -> None:
-        self._accepted &= set(alarms)
-        alarms = {key: alarm for key, alarm in alarms.items() if key not in self._accepted}
+        """Raise and end alarms, and pause the protocol for them. Call it several times a second."""
+        alarms = self._without_accepted(alarms, now)
         for key, alarm in alarms.items():
             told, when = self._told.get(key, ("", now))
             if key not in self.alarms or (alarm.text != told and now - when > _RETELL_S):
@@ -54,13 +60,40 @@ class Supervisor:
             return
         if alarms:
             self._last_alarm = now
-            protocol.spoil(min(alarm.since for alarm in alarms.values()), now)
+            is_channel = all(alarm.channel for alarm in alarms.values())
+            since = min(alarm.since for alarm in alarms.values())
+            protocol.spoil(since, now, "channel_fault" if is_channel else "device_fault")
             if protocol.command("pause", now):
                 self._paused_by_alarm = True
                 self._reporter.tell(_PAUSED)
         elif self._paused_by_alarm and now - self._last_alarm >= _CLEAR_FOR_S:
             self._paused_by_alarm = False
             protocol.command("continue", now)
+
+    def _without_accepted(self, alarms: dict[str, Alarm], now: float) -> dict[str, Alarm]:
+        for key in list(self._accepted):
+            if key in alarms:
+                self._accepted[key] = now + _ACCEPTED_CHANNEL_S * bool(alarms[key].channel)
+            elif now >= self._accepted[key]:
+                del self._accepted[key]
+        for key, alarm in alarms.items():
+            is_new = key not in self.alarms and key not in self._accepted
+            if alarm.channel and is_new and (repeats := self._repeats_at_cap()):
+                self._accepted[key] = now + _ACCEPTED_CHANNEL_S
+                self._outputs.disarm_all(f"{alarm.channel} is faulty")
+                self._reporter.warn(
+                    f"{alarm.text} The task goes on, because {repeats} trials have been repeated "
+                    "for faulty channels already. Pause it to fix the cause."
+                )
+        return {key: alarm for key, alarm in alarms.items() if key not in self._accepted}
+
+    def _repeats_at_cap(self) -> int:
+        """How many trials were repeated for faulty channels, if no more may be. Otherwise 0."""
+        if self._protocol is None:
+            return 0
+        book = self._protocol.book
+        repeats = sum(trial.outcome == "channel_fault" for trial in book.attempts)
+        return repeats if repeats >= max(_FEWEST_REPEATS, len(book.plan) // 2) else 0
 
     def has_new_device_trouble(self, now: float) -> bool:
         """Whether a device has failed since the last `review`."""
@@ -109,7 +142,7 @@ class Supervisor:
                 return f"The session cannot go on without the {alarm.device or 'cue window'}."
         for alarm in self.alarms.values():
             self._reporter.warn(f"The operator went on despite an alarm: {alarm.text}")
-        self._accepted |= set(self.alarms)
+        self._accepted |= dict.fromkeys(self.alarms, -math.inf)
         return ""
 
     def _mark(self, reference: str, is_bad: bool) -> str:
@@ -123,8 +156,8 @@ class Supervisor:
             name = info.names[info.index(channel)]
         except ConfigError as error:
             return str(error)
-        marked = set(self._bad_channels.pop(device, ()))
+        marked = set(self.bad_channels.pop(device, ()))
         if marked := marked | {name} if is_bad else marked - {name}:
-            self._bad_channels[device] = sorted(marked)
-        self._reporter.meta({"bad_channels": dict(self._bad_channels)})
+            self.bad_channels[device] = sorted(marked)
+        self._reporter.meta({"bad_channels": dict(self.bad_channels)})
         return ""

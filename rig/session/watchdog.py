@@ -20,6 +20,8 @@ class Alarm(NamedTuple):
     since: float
     device: str = ""
     """The device whose samples are missing, if that is the trouble."""
+    channel: str = ""
+    """The muscle or electrode that is faulty, if that is the trouble."""
 
 
 class Watchdog:
