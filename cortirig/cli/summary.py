@@ -6,10 +6,12 @@ from dataclasses import asdict
 from typing import Any
 
 from cortirig.cli.common import print_table, say
+from rig.body.channel_kinds import EVIDENCE_WORDS
 from rig.quality import assess
 from rig.recording.calibration import Calibration
 from rig.recording.meta import Meta
 from rig.recording.reader import Recording
+from rig.words import listed
 
 _TOO_LONG = {"rig", "protocol_source", "signals"}
 _MOST_NAMES = 12
@@ -23,6 +25,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
         streams[name] |= {
             "channel_names": stream.channels,
             "channel_kinds": [channel.kind for channel in stream.info.channels],
+            "channel_units": [channel.unit for channel in stream.info.channels],
             "duration_s": span[1] - span[0],
         }
     summary = {
@@ -65,9 +68,31 @@ def _show_names(summary: dict[str, Any]) -> None:
             by_kind.setdefault(kind, []).append(name)
     for kind, names in by_kind.items():
         say(f"Channels of kind {kind} ({len(names)}): {_first_few(names)}")
+    _show_evidence(summary)
     if counts := summary["event_names"]:
         say(f"Events: {_first_few([f'{name} ({n})' for name, n in counts.items()])}")
     say("")
+
+
+def _show_evidence(summary: dict[str, Any]) -> None:
+    """For an imported file, show what decided the channels' kinds and units."""
+    groups: dict[tuple[str, ...], list[str]] = {}
+    words: dict[Any, str] = EVIDENCE_WORDS
+    for stream_name, stream in summary["streams"].items():
+        evidence = summary["channel_evidence"].get(stream_name, {})
+        columns = (stream[key] for key in ("channel_names", "channel_kinds", "channel_units"))
+        for name, kind, unit in zip(*columns, strict=True):
+            if name in evidence:
+                kind_from, unit_from = (words.get(evidence[name][k], "-") for k in ("kind", "unit"))
+                key = (kind, kind_from, unit or "-", unit_from if unit else "-")
+                groups.setdefault(key, []).append(name)
+    if groups:
+        say("")
+        print_table(
+            ["Channels", "Kind", "Kind is from", "Unit", "Unit is from"],
+            [[listed(names, 4), *key] for key, names in groups.items()],
+        )
+        say("")
 
 
 def show_summary(summary: dict[str, Any], meta: Meta) -> None:

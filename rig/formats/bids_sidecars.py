@@ -12,18 +12,21 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from rig.body.electrodes import standard_name
 from rig.body.signals import Muscle, SignalSpec
 from rig.errors import RecordingError
-from rig.formats.source import Annotation, VendorFile, given_for
+from rig.formats.source import Annotation, SidecarEntry, VendorFile
 from rig.recording.writer import RecordingWriter
 from rig.tables.numbers import is_number
 from rig.tables.text import read_text
+from rig.words import listed
 
-_KINDS = {"EEG": "eeg", "EMG": "emg", "EOG": "eog", "HEOG": "eog", "VEOG": "eog", "TRIG": "trigger"}
+_BAD = re.compile(r"(?i)bad[_ ]")
+_LINE = "\tline"
+"""The key of a row's line number. No column can have a tab in its name."""
+_STANDARD = ("name", "type", "units", "status", "onset", "duration", "trial_type", "value")
 _NAME = re.compile(r"sub-[^_]+(?:_[a-zA-Z]+-[^_]+)*_(eeg|emg)\.[\w.]+")
 _OUR_TRIALS = ("trial/", "BAD_trial/")
-_NOT_OF_TRIALS = ("onset", "duration", "trial_type", "value", "sample", "lost_s")
+_NOT_OF_TRIALS = ("onset", "duration", "trial_type", "value", "sample", "lost_s", _LINE)
 
 
 def bids_root(path: Path) -> Path | None:
@@ -66,51 +69,116 @@ def description(path: Path) -> dict[str, Any]:
         try:
             merged |= json.loads(read_text(each))
         except (ValueError, TypeError) as error:
-            cause = f"{each} is not the JSON that BIDS asks for ({error})."
-            raise RecordingError(cause, remedy="Mend it; the BIDS validator shows where.") from None
+            cause = f"{each} is not valid JSON ({error})."
+            raise RecordingError(
+                cause, remedy="Correct it. The BIDS validator shows where."
+            ) from None
     return merged
 
 
 def apply_tables(file: VendorFile) -> None:
-    """The channels' types and states, and the events. The user's `--kind` still wins."""
-    kinds, names = {}, {c.name.casefold(): c for s in file.sources for c in s.channels}
-    for row in _rows(file.path, "channels.tsv", "name"):
-        if (channel := names.get(row["name"].casefold())) is None:
+    """Apply channels.tsv and events.tsv. The user's `--kind` and `--unit` still win."""
+    _apply_channels(file)
+    _apply_events(file)
+    stated = description(file.path).get("SamplingFrequency")
+    rates = [source.rate for source in file.sources]
+    if isinstance(stated, int | float) and all(abs(stated / rate - 1) > 0.001 for rate in rates):
+        file.warn(
+            f"its JSON sidecar gives the SamplingFrequency {stated:g} Hz, but the file gives "
+            f"{rates[0]:g} Hz, which was used. Check that the sidecar belongs to this file."
+        )
+
+
+def _apply_channels(file: VendorFile) -> None:
+    rows = _rows(file.path, "channels.tsv", "name")
+    if not rows:
+        return
+    by_name = {row["name"].casefold(): row for row in rows}
+    _rename_by_position(file, rows)
+    channels = [channel for source in file.sources for channel in source.channels]
+    unlisted = []
+    for channel in channels:
+        if (row := by_name.get(channel.name.casefold())) is None:
+            unlisted += [channel.name] if channel.kind != "trigger" else []
             continue
-        kind = _KINDS.get(stated := row.get("type", "").upper())
-        # MISC is all that BIDS has for torque, and converters call anything EEG: names tell more.
-        if stated and not kind and standard_name(channel.name):
-            kind = "misc"
-        is_doubtful = kind == "eeg" and re.search(r"(?i)e[mock]g|status|trig", channel.name)
-        if kind and not is_doubtful and given_for(channel.name, file.options.kinds) is None:
-            kinds[channel.name.casefold()] = kind
+        file.sidecar[channel.name] = SidecarEntry(row.get("type", ""), row.get("units"))
         if row.get("status", "").lower() == "bad":
             file.bad_channels.append(channel.name)
-    file.options = replace(file.options, kinds={**file.options.kinds, **kinds})
+    own = {channel.name.casefold() for channel in channels}
+    if unused := [
+        row["name"] + (" (marked bad)" if row.get("status", "").lower() == "bad" else "")
+        for name, row in by_name.items()
+        if name not in own and not name.endswith("df annotations")
+    ]:
+        file.warn(
+            f"channels.tsv lists {listed(unused)}, which the file does not have, so those rows "
+            "were not used."
+            + (f" The file has {listed(unlisted)} instead." if unlisted else "")
+            + " Correct the names in channels.tsv."
+        )
 
-    listed = []
+
+def _rename_by_position(file: VendorFile, rows: list[dict[str, str]]) -> None:
+    """BIDS lists the channels in the file's order, so a row can name the channel at its place."""
+    channels, names = file.sources[0].channels, [row["name"] for row in rows]
+    own = [channel.name.casefold() for channel in channels]
+    if len(file.sources) > 1 or len(names) != len(own):
+        return
+    changed = [index for index, name in enumerate(names) if name.casefold() != own[index]]
+    # A name at another place shows that the order differs, and then a place proves nothing.
+    if not changed or any(names[index].casefold() in own for index in changed):
+        return
+    renamed = [f"{channels[index].name} as {names[index]}" for index in changed]
+    file.warn(
+        "channels.tsv and the file's header name some channels differently. They were matched by "
+        f"their order, and have the names from channels.tsv: {listed(renamed)}."
+    )
+    for index in changed:
+        old = channels[index].name
+        channels[index] = replace(channels[index], name=names[index], label=old)
+        file.bad_channels = [names[index] if name == old else name for name in file.bad_channels]
+
+
+def _apply_events(file: VendorFile) -> None:
+    """A row replaces the file's own marker at the same time, except for a bad interval."""
+    notes, skipped = [], []
     is_ours = "CortirigFingerprint" in description(file.path)
     own = sorted(file.annotations, key=lambda note: note.time_s)
     times_s, superseded = np.array([note.time_s for note in own]), set[int]()
     within_s = 1.01 / file.sources[0].rate
-    for row in _rows(file.path, "events.tsv", "onset"):
+    for row in _rows(file.path, "events.tsv", "onset", keep_incomplete=True):
+        onset_s, duration_s = _seconds(row.get("onset", "")), _seconds(row.get("duration", "0"))
+        if onset_s is None or duration_s is None:
+            column = "onset" if onset_s is None else "duration"
+            skipped.append(f"line {row[_LINE]} ({column} {row.get(column, 'n/a')!r})")
+            continue
         kind, label = row.get("trial_type") or row.get("event_type", ""), row.get("value", "")
-        note = Annotation(_on_clock(file, _number(file, row, "onset")), kind or label or "event")
+        note = Annotation(_on_clock(file, onset_s), kind or label or "event", duration_s)
         if kind and label not in ("", kind) and not is_number(label):
             note = replace(note, name=f"{kind}/{label}", type=kind)
-        if "duration" in row:
-            note = replace(note, duration_s=_number(file, row, "duration"))
         same = range(*np.searchsorted(times_s, [note.time_s - within_s, note.time_s + within_s]))
-        superseded.update(same)
+        superseded.update(
+            index for index in same if is_ours or not _adds_bad_time(own[index], note, within_s)
+        )
         # Converters number the types as they please, so a code that the file has comes first.
         codes = [own[index].code for index in same if own[index].code]
         whole = re.fullmatch(r"(\d{1,9})(\.0*)?", row.get("value", ""))
         value = int(whole[1]) if whole else 0
         code = value if is_ours or value in codes else note.code or (*codes, value)[0]
         if not (is_ours and _is_our_trial(row)):
-            listed.append(replace(note, stated_code=code))
-    if superseded or listed:
-        file.annotations = listed + [n for index, n in enumerate(own) if index not in superseded]
+            notes.append(replace(note, stated_code=code))
+    if skipped:
+        file.warn(
+            f"these events of events.tsv were left out, because a time is not a number of seconds: "
+            f"{listed(skipped)}."
+        )
+    if superseded or notes:
+        file.annotations = notes + [n for index, n in enumerate(own) if index not in superseded]
+
+
+def _adds_bad_time(own: Annotation, row: Annotation, within_s: float) -> bool:
+    is_repeated = _BAD.match(row.name) and row.duration_s >= own.duration_s - within_s
+    return bool(_BAD.match(own.name)) and not is_repeated
 
 
 def apply_description(file: VendorFile, writer: RecordingWriter, stream: str) -> None:
@@ -137,7 +205,9 @@ def apply_description(file: VendorFile, writer: RecordingWriter, stream: str) ->
             for name, spec in described.get("CortirigSignals", {}).items()
         }
     except (ValidationError, TypeError, KeyError):
-        raise file.error("its sidecar's Cortirig entries were altered. Export it again.") from None
+        raise file.error(
+            "the Cortirig entries in its JSON sidecar are damaged. Export it again."
+        ) from None
     rows = _rows(file.path, "events.tsv", "onset")
     if trials := list(filter(_is_our_trial, rows)):
         writer.set_table("trials", pd.DataFrame([_trial(file, row) for row in trials]))
@@ -172,27 +242,54 @@ def _on_clock(file: VendorFile, onset_s: float) -> float:
     return float(source.timing.times_of(onset_s * source.rate, source.rate))
 
 
-def _number(file: VendorFile, row: dict[str, str], column: str) -> float:
+def _seconds(text: str) -> float | None:
+    """A table with tabs between its cells has no other use for a comma than as a decimal mark."""
     try:
-        if math.isfinite(value := float(row[column])):
-            return value
-    except (ValueError, KeyError):
-        pass
-    raise file.error(
-        f"its events.tsv has {row.get(column, 'n/a')!r} as the {column} of an event. Give seconds, "
-        "with a decimal point."
-    )
+        value = float(text.replace(",", "."))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
 
 
-def _rows(path: Path, ending: str, needed: str) -> list[dict[str, str]]:
-    """Of the nearest such table, without the cells that are n/a."""
+def _number(file: VendorFile, row: dict[str, str], column: str) -> float:
+    if (value := _seconds(row.get(column, ""))) is None:
+        raise file.error(
+            f"line {row[_LINE]} of events.tsv has {row.get(column, 'n/a')!r} as the {column} of a "
+            "trial. Give a number of seconds there."
+        )
+    return value
+
+
+def _rows(
+    path: Path, ending: str, needed: str, keep_incomplete: bool = False
+) -> list[dict[str, str]]:
+    """The rows of the nearest such table, without the cells that are n/a."""
     for table in sidecars(path, ending)[-1:]:
-        lines = [line.split("\t") for line in read_text(table).split("\n") if line.strip()]
-        header = [name.strip() for name in lines[0]] if lines else [needed]
+        numbered = enumerate(read_text(table).split("\n"), 1)
+        lines = [(number, _cells(line)) for number, line in numbered if line.strip()]
+        header = (
+            [name.lower() if name.lower() in _STANDARD else name for name in lines[0][1]]
+            if lines
+            else [needed]
+        )
         if needed not in header:
-            cause = f"{table} has no column {needed}."
-            raise RecordingError(cause, remedy="BIDS tables have a header, and tabs between cells.")
-        rows = (zip(header, map(str.strip, line), strict=False) for line in lines[1:])
-        filled = ({key: cell for key, cell in row if cell not in ("", "n/a")} for row in rows)
-        return [row for row in filled if needed in row]
+            raise RecordingError(
+                f"{table} has no column {needed}.",
+                remedy="Give it a header row, and put tabs between its cells.",
+            )
+        rows = [
+            {
+                key: cell
+                for key, cell in zip(header, cells, strict=False)
+                if cell.lower() not in ("", "n/a")
+            }
+            | {_LINE: str(number)}
+            for number, cells in lines[1:]
+        ]
+        return [row for row in rows if keep_incomplete or needed in row]
     return []
+
+
+def _cells(line: str) -> list[str]:
+    cells = (cell.strip() for cell in line.split("\t"))
+    return [re.sub(r'^"(.*)"$', r"\1", cell).strip() for cell in cells]

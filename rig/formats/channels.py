@@ -1,4 +1,4 @@
-"""Give a vendor's channels SI units, unique names and kinds, from the evidence in the file."""
+"""Give a vendor's channels their kinds, SI units and unique names, and check their amplitudes."""
 
 import re
 from collections import Counter
@@ -7,26 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from rig.body.channel_kinds import ChannelDecision, ChannelFacts, decide_channels, kind_of_type
 from rig.body.electrodes import standard_name
-from rig.formats.source import NO_UNIT, Source, VendorFile, given_for
+from rig.formats.source import NO_UNIT, SidecarEntry, Source, TypedChannel, VendorFile, given_for
+from rig.recording.meta import ChannelEvidence
 from rig.streams import Channel, StreamInfo
 from rig.tables.units import lookup_unit
 from rig.words import listed
 
-_KIND_OF_UNIT = {"deg": "angle", "N": "force", "Nm": "torque", "m": "position"}
-_KIND_OF_NAME = {
-    "eog": r"eog|^[hv]eo[lrud]?$|^(hl|hr|vb)$",
-    "misc": r"e[ck]g|resp|gsr|temp|plet|acc|^exg(?! channel)|^erg|^aux|status|trig|^ttl|^sync",
-    "emg": r"emg",
-    "torque": r"torque|moment",
-    "force": r"force|load",
-    "angle": r"angle|gonio",
-    "photodiode": r"photo",
-}
-_MUSCLE = re.compile(
-    r"bicep|tricep|delt|brachi|flexor|extensor|trapez|pector|soleus|gastroc|tibial|vastus|rectus"
-    r"|(?<![a-z])(flex|ext|fdi|apb|adm|ecr|ecu|fcr|fcu|fds|edc|bb|tb|ta|rf|bf|vm|vl|st)(?![a-z0-9])"
-)
 _PIN = re.compile(r"(?:\d-)?([A-H])(\d{1,2})")
 # E17, 3LB, Ch 12: a number with a few letters, but not an amplifier's further inputs.
 _CAP_LABEL = re.compile(
@@ -39,105 +27,166 @@ _BIOSEMI_CAPS = (32, 64, 128, 160, 256)
 _PLAUSIBLE_V = {"eeg": (1e-7, 5e-3), "eog": (1e-7, 2e-2), "emg": (1e-7, 2e-2)}
 
 
-def describe(source: Source, file: VendorFile) -> StreamInfo:
-    """The layout of a source as a recording holds it."""
-    channels = _in_si_units(source.channels, file)
+def describe(source: Source, file: VendorFile) -> tuple[StreamInfo, dict[str, ChannelEvidence]]:
+    """The layout of a source as a recording holds it, and the evidence for each channel."""
+    facts = [_facts(channel, file) for channel in source.channels]
+    facts = _without_implausible_sidecar_units(facts, source, file)
+    decisions = decide_channels(facts, is_site=standard_name, is_eeg_source=file.is_eeg_format)
+    decisions = _with_other_caps(facts, decisions, file)
+    _warn_of_units(facts, decisions, file)
+    _warn_of_overruled_types(facts, decisions, file)
+    channels = [
+        Channel(
+            channel.name,
+            decision.kind,
+            decision.unit,
+            channel.scale * decision.factor,
+            channel.offset * decision.factor,
+            label=channel.label,
+            limits=channel.limits,
+            position=channel.position,
+        )
+        for channel, decision in zip(source.channels, decisions, strict=True)
+    ]
+
     pins = [match for c in channels if (match := _PIN.fullmatch(c.name))]
     has_pins = sum(standard_name(pin[0]) is None for pin in pins) > 2
-    # Numbered channels are a cap only in a file that names no sites.
-    numbered = sum(c.name.isdecimal() for c in channels) >= 16
-    channels = [
-        replace(c, kind=_kind(c, file, has_pins=has_pins, numbered=numbered)) for c in channels
-    ]
-    channels = _with_other_caps(channels, file)
-
     montage = ""
     cap = {(pin[1], int(pin[2])) for pin in pins}
     whole_banks = cap == {("ABCDEFGH"[i // 32 % 8], i % 32 + 1) for i in range(len(cap))}
     if source.is_biosemi and len(cap) == len(pins) and len(cap) in _BIOSEMI_CAPS and whole_banks:
         montage = f"biosemi{len(cap)}"
         file.warn(f"the channels have connector names; BioSemi's {len(cap)} cap is assumed.")
-    return StreamInfo(tuple(_named(channels, has_pins)), source.rate, source.dtype, 0xFF, montage)
+    info = StreamInfo(tuple(_named(channels, has_pins)), source.rate, source.dtype, 0xFF, montage)
+    return info, {
+        name: ChannelEvidence(kind=decision.kind_evidence, unit=decision.unit_evidence)
+        for name, decision in zip(info.names, decisions, strict=True)
+    }
 
 
-def _in_si_units(channels: list[Channel], file: VendorFile) -> list[Channel]:
-    converted, doubts = [], {}
-    for channel in channels:
-        text = channel.unit
-        if text == NO_UNIT and file.options.unit is not None:
-            text = file.options.unit
-        text = given_for(channel.name, file.options.units) or text
-        if (given_for(channel.name, file.options.kinds) or channel.kind) == "trigger":
-            text = ""
-        known = lookup_unit(text)
-        if known is None:
-            doubts[channel.name] = text
-        unit, factor = known or ("" if text == NO_UNIT else text, 1.0)
-        scale, offset = channel.scale * factor, channel.offset * factor
-        converted.append(replace(channel, unit=unit, scale=scale, offset=offset))
-    absent = [name for name, text in doubts.items() if text == NO_UNIT]
-    unknown = [f"{name} ({text})" for name, text in doubts.items() if text != NO_UNIT]
+def _facts(channel: Channel, file: VendorFile) -> ChannelFacts:
+    typed = channel if isinstance(channel, TypedChannel) else TypedChannel(channel.name)
+    options, sidecar = file.options, file.sidecar.get(channel.name, SidecarEntry())
+    names = [channel.name, *filter(None, [channel.label])]
+    option_kind: Any = next(filter(None, (given_for(n, options.kinds) for n in names)), None)
+    fallback_kind: Any = options.kind
+    return ChannelFacts(
+        name=channel.name,
+        option_kind=option_kind,
+        option_unit=next(filter(None, (given_for(n, options.units) for n in names)), None),
+        # Only the reader knows whether a channel holds codes, and "MISC" does not deny that.
+        sidecar_type="" if channel.kind in ("trigger", "counter") else sidecar.type,
+        sidecar_unit=sidecar.unit,
+        header_type=typed.header_type if channel.kind == "misc" else channel.kind,
+        header_unit=None if channel.unit == NO_UNIT else channel.unit,
+        stream_type=typed.stream_type,
+        format_type=typed.format_type,
+        format_unit=typed.format_unit,
+        fallback_kind=fallback_kind,
+        fallback_unit=options.unit,
+    )
+
+
+def _without_implausible_sidecar_units(
+    facts: list[ChannelFacts], source: Source, file: VendorFile
+) -> list[ChannelFacts]:
+    """Converters often write "V" in channels.tsv for a file that is in its format's usual µV."""
+    suspects = [
+        index
+        for index, each in enumerate(facts)
+        if (each.header_unit, each.option_unit, each.format_unit) == (None, None, "uV")
+        and lookup_unit(each.sidecar_unit or "") == ("V", 1.0)
+        and kind_of_type(each.sidecar_type) in _PLAUSIBLE_V
+    ]
+    if not suspects:
+        return facts
+    scales = [source.channels[index].scale for index in suspects]
+    spreads = np.nan_to_num(next(source.blocks())[:, suspects].astype(float)).std(axis=0) * scales
+    if np.median(np.abs(spreads)) <= _PLAUSIBLE_V["emg"][1]:
+        return facts
+    file.warn(
+        f"channels.tsv gives the unit V for {listed([facts[index].name for index in suspects])}, "
+        "but the values are far too large for that. They were read as µV, the format's usual unit."
+    )
+    return [
+        replace(each, sidecar_unit=None)
+        if lookup_unit(each.sidecar_unit or "") == ("V", 1.0)
+        else each
+        for each in facts
+    ]
+
+
+def _warn_of_units(
+    facts: list[ChannelFacts], decisions: list[ChannelDecision], file: VendorFile
+) -> None:
+    absent, unknown, contradicted = [], [], []
+    for each, decision in zip(facts, decisions, strict=True):
+        if not decision.is_unit_known and decision.unit_evidence == "none":
+            absent.append(each.name)
+        elif not decision.is_unit_known:
+            unknown.append(f"{each.name} ({decision.unit})")
+        elif decision.unit_evidence == "header" and decision.unit:
+            in_sidecar = lookup_unit(each.sidecar_unit or "")
+            if in_sidecar and in_sidecar[0] and in_sidecar != (decision.unit, decision.factor):
+                contradicted.append(f"{each.name} ({each.header_unit} or {each.sidecar_unit})")
     for what, names in (("no unit is given", absent), ("the unit is unknown", unknown)):
         if names:
             file.warn(
-                f"{what} for {listed(names)}, so the values are kept as stored. If you know it, "
-                "import with --unit CHANNEL=UNIT."
+                f"{what} for {listed(names)}, so the values are kept as they are stored. If you "
+                "know the unit, import with --unit CHANNEL=UNIT."
             )
-    return converted
+    if contradicted:
+        file.warn(
+            f"the header and channels.tsv give different units for {listed(contradicted)}. The "
+            "header's unit was used. If it is wrong, import with --unit CHANNEL=UNIT."
+        )
 
 
-def _kind(channel: Channel, file: VendorFile, *, has_pins: bool, numbered: bool) -> Any:
-    name = channel.name.casefold()
-    if given := given_for(name, file.options.kinds):
-        return given
-    # Many formats call everything EEG, so that claim counts only if nothing speaks against it.
-    if channel.kind not in ("misc", "eeg"):
-        return channel.kind
-    if channel.unit in _KIND_OF_UNIT:
-        return _KIND_OF_UNIT[channel.unit]
-    if channel.unit not in ("V", ""):
-        return "misc"
-    for kind, pattern in _KIND_OF_NAME.items():
-        if re.search(pattern, name):
-            return kind
-    if _MUSCLE.search(name):
-        return "emg"
-    if file.options.kind and channel.unit == "V":
-        return file.options.kind
-    is_electrode = (
-        channel.kind == "eeg"
-        or name.startswith("eeg")
-        or standard_name(channel.name) is not None
-        or (has_pins and _PIN.fullmatch(channel.name))
-        or (numbered and name.isdecimal())
-    )
-    return "eeg" if is_electrode and channel.unit == "V" else "misc"
-
-
-def _with_other_caps(channels: list[Channel], file: VendorFile) -> list[Channel]:
-    """Many like-named channels in an EEG file with few standard sites are a cap too."""
-    labelled = [
-        c.name
-        for c in channels
-        if (c.kind, c.unit) == ("misc", "V")
-        and _CAP_LABEL.fullmatch(c.name)
-        and not re.search(_KIND_OF_NAME["misc"], c.name.casefold())
-        and given_for(c.name, file.options.kinds) is None
+def _warn_of_overruled_types(
+    facts: list[ChannelFacts], decisions: list[ChannelDecision], file: VendorFile
+) -> None:
+    overruled = [
+        f"{each.name} ({decision.kind})"
+        for each, decision in zip(facts, decisions, strict=True)
+        if kind_of_type(each.sidecar_type) in _PLAUSIBLE_V
+        and decision.kind != kind_of_type(each.sidecar_type)
+        and decision.kind_evidence in ("name", "unit")
     ]
-    known = [c.name for c in channels if c.kind == "eeg"]
+    if overruled:
+        file.warn(
+            f"the name or unit of {listed(overruled)} contradicts the type in channels.tsv, so "
+            "that type was not used. If it is right, import with --kind CHANNEL=KIND."
+        )
+
+
+def _with_other_caps(
+    facts: list[ChannelFacts], decisions: list[ChannelDecision], file: VendorFile
+) -> list[ChannelDecision]:
+    """Many channels with similar names, in an EEG file with few standard sites, are a cap too."""
+    pairs = list(zip(facts, decisions, strict=True))
+    labelled = [
+        each.name
+        for each, decision in pairs
+        if (decision.kind_evidence, decision.unit) == ("none", "V")
+        and _CAP_LABEL.fullmatch(each.name)
+    ]
+    known = [each.name for each, decision in pairs if decision.kind == "eeg"]
     sites = [name for name in known if not _CAP_LABEL.fullmatch(name) or standard_name(name)]
     is_cap = len(labelled) + len(known) >= _FEWEST_OF_CAP and len(labelled) > 2 * len(sites) + 3
-    if not (file.is_eeg_format and is_cap) or file.options.kind:
-        return channels
+    if not (file.is_eeg_format and is_cap):
+        return decisions
     file.warn(
-        f"{listed(labelled)} are no standard sites, and are taken for the electrodes of an EEG "
-        "cap. If they are not, give --kind PATTERN=KIND, such as --kind '*=emg'."
+        f"{listed(labelled)} are not standard electrode names, but were read as the electrodes of "
+        "an EEG cap. If they are not, give --kind PATTERN=KIND, such as --kind '*=emg'."
     )
-    return [replace(c, kind="eeg") if c.name in labelled else c for c in channels]
+    return [
+        replace(decision, kind="eeg", kind_evidence="name") if each.name in labelled else decision
+        for each, decision in pairs
+    ]
 
 
 def _named(channels: list[Channel], has_pins: bool) -> list[Channel]:
-    """Sites get their standard spelling and twins a number; `label` keeps the file's name."""
+    """Sites get their standard spelling and duplicates a number; `label` keeps the file's name."""
     sites = [
         standard_name(c.name)
         if c.kind == "eeg" and not (_PIN.fullmatch(c.name) and (has_pins or "-" in c.name))
@@ -150,9 +199,8 @@ def _named(channels: list[Channel], has_pins: bool) -> list[Channel]:
         name = site if site and counts[site] == 1 else channel.name or f"channel_{number}"
         while name in named:
             name += f"_{number}"
-        named[name] = replace(
-            channel, name=name, label="" if name == channel.name else channel.name
-        )
+        label = channel.label or ("" if name == channel.name else channel.name)
+        named[name] = replace(channel, name=name, label=label)
     return list(named.values())
 
 

@@ -112,10 +112,10 @@ def import_files(
         ExitStack() as stack,
     ):
         vendor_files = [stack.enter_context(read_vendor_file(path, options)) for path in files]
-        _check_channels_exist(options, vendor_files)
-        _check_rate(rate, vendor_files)
         for file in vendor_files:
             apply_tables(file)
+        _check_channels_exist(options, vendor_files)
+        _check_rate(rate, vendor_files)
         copies = [_copy(file, writer, progress) for file in vendor_files]
         main = max(copies, key=lambda copy: _has_eeg(copy.main.info))
         apply_description(main.file, writer, next(iter(main.streams)))
@@ -200,7 +200,8 @@ def _check_paths(files: list[Path], out: Path) -> None:
 
 
 def _check_channels_exist(options: Options, files: list[VendorFile]) -> None:
-    names = [c.name for file in files for source in file.sources for c in source.channels]
+    channels = [c for file in files for source in file.sources for c in source.channels]
+    names = [name for channel in channels for name in (channel.name, channel.label) if name]
     for option, given in (("--unit", options.units), ("--kind", options.kinds)):
         for pattern in given:
             if not any(given_for(name, {pattern: option}) for name in names):
@@ -227,15 +228,17 @@ def _has_eeg(info: StreamInfo) -> bool:
 
 def _copy(file: VendorFile, writer: RecordingWriter, progress: Progress) -> Imported:
     """Write a file's streams, on its own clock."""
-    described = [(source, describe(source, file)) for source in file.sources]
-    described.sort(key=lambda pair: (not _has_eeg(pair[1]), -pair[0].rate))
+    with reading(file):
+        described = [(source, *describe(source, file)) for source in file.sources]
+    described.sort(key=lambda each: (not _has_eeg(each[1]), -each[0].rate))
     total = sum(source.samples * len(source.channels) for source in file.sources)
     names: list[str] = []
     rows: list[tuple[Any, ...]] = []
     done = 0
-    for source, info in described:
+    for source, info, evidence in described:
         name = _stream_name(file, source, not names, writer)
         names.append(name)
+        writer.meta.channel_evidence[name] = evidence
         stream, check = writer.add_stream(name, info), AmplitudeCheck(info)
         watch = TriggerScan(source, stream)
         for block in _blocks(source, file):
@@ -248,7 +251,8 @@ def _copy(file: VendorFile, writer: RecordingWriter, progress: Progress) -> Impo
         stream.info = check.without_false_limits(stream.info)
         stream.timing = source.timing or Timing.regular(stream.samples, source.rate)
         rows += watch.rows(name, file)
-        if bad := [c.name for c in info.channels if (c.label or c.name) in file.bad_channels]:
+        pairs = zip(source.channels, info.names, strict=True)
+        if bad := [stored for own, stored in pairs if own.name in file.bad_channels]:
             writer.meta.bad_channels[name] = bad
 
     streams = {name: writer.streams[name] for name in names}

@@ -53,12 +53,30 @@ def given_for(name: str, given: Mapping[str, str]) -> str | None:
     return given[name] if name in given else next(fitting, None)
 
 
+@dataclass(frozen=True, kw_only=True)
+class TypedChannel(Channel):
+    """A channel with what else its file says of it. See `rig.body.channel_kinds.ChannelFacts`."""
+
+    header_type: str = ""
+    stream_type: str = ""
+    format_type: str = ""
+    format_unit: str | None = None
+
+
+@dataclass(frozen=True)
+class SidecarEntry:
+    """What a BIDS channels.tsv says of one channel."""
+
+    type: str = ""
+    unit: str | None = None
+
+
 @dataclass
 class Source:
     """Channels that were sampled together."""
 
     channels: list[Channel]
-    """With the file's own names and units, and a kind only where the file states one."""
+    """With the file's own names and units. The kind is misc unless the file states another."""
     rate: float
     dtype: str
     samples: int
@@ -99,6 +117,8 @@ class VendorFile:
     annotations: list[Annotation] = field(default_factory=list)
     started: datetime | None = None
     bad_channels: list[str] = field(default_factory=list)
+    sidecar: dict[str, SidecarEntry] = field(default_factory=dict)
+    """By channel name."""
     warnings: list[str] = field(default_factory=list)
     is_eeg_format: bool = False
     """Whether the format is one that EEG amplifiers write."""

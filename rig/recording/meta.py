@@ -140,6 +140,13 @@ class Filled(BaseModel):
     source: str
 
 
+class ChannelEvidence(BaseModel):
+    """What decided an imported channel's kind and unit (see `rig.body.channel_kinds`)."""
+
+    kind: str
+    unit: str
+
+
 class Meta(BaseModel):
     model_config = ConfigDict(extra="allow")
 
@@ -195,6 +202,8 @@ class Meta(BaseModel):
     """One entry per run that wrote to this recording: more than one after `--resume`."""
     sources: list[str] = []
     """The vendor files that were imported."""
+    channel_evidence: dict[str, dict[str, ChannelEvidence]] = {}
+    """By stream and channel, for imported files."""
     filled: list[Filled] = []
     warnings: list[str] = []
     emulated: bool = False

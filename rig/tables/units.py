@@ -10,15 +10,17 @@ _POUND_FORCE_N = 4.4482216152605
 _STANDARD_GRAVITY = 9.80665
 
 _SPELLINGS: dict[tuple[str, float], str] = {
-    ("V", 1.0): "v volt volts",
-    ("V", 1e-3): "mv millivolt millivolts",
-    ("V", 1e-6): "uv microvolt microvolts microv",
-    ("V", 1e-9): "nv nanovolt nanovolts",
+    ("V", 1.0): "v volt volts voltage vdc",
+    ("V", 1e-3): "mv mvolt mvolts millivolt millivolts milliv",
+    ("V", 1e-6): "uv uvolt uvolts microvolt microvolts microv mikrovolt muv",
+    ("V", 1e-9): "nv nvolt nanovolt nanovolts",
+    ("V", 1e-12): "pv",
     ("N", 1.0): "n newton newtons",
     ("N", 1e3): "kn",
     ("N", _POUND_FORCE_N): "lbf lb lbs",
     ("N", _STANDARD_GRAVITY): "kgf kg",
     ("Nm", 1.0): "nm newtonmetre newtonmeter newtonmetres newtonmeters",
+    ("Nm", 1e-2): "ncm",
     ("Nm", 1e-3): "nmm",
     ("Nm", _POUND_FORCE_N * 0.0254): "inlbf inlb inlbs lbfin lbin",
     ("Nm", _POUND_FORCE_N * 0.3048): "ftlbf ftlb ftlbs lbfft lbft",
@@ -50,6 +52,7 @@ _CASE_SENSITIVE = {"S": ("S", 1.0), "mS": ("S", 1e-3), "uS": ("S", 1e-6), "": ("
 
 def lookup_unit(text: str) -> tuple[str, float] | None:
     """The stored unit and the factor that converts to it, or None for an unknown unit."""
+    text = re.sub("Âµ|Î¼|\x83\xca", "u", text)  # µ in UTF-8 or Shift-JIS, read as Latin-1
     text = unicodedata.normalize("NFKC", text)  # East Asian fonts have one character for "mV"
     plain = re.sub(r"[\s·.*_-]", "", text).replace("μ", "u")
     return _CASE_SENSITIVE.get(plain) or _UNITS.get(plain.lower())

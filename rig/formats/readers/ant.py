@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from rig.formats.clocks import segmented
-from rig.formats.source import NO_UNIT, Annotation, Source, VendorFile, spans
+from rig.formats.source import NO_UNIT, Annotation, Source, TypedChannel, VendorFile, spans
 from rig.streams import Channel
 from rig.tables.text import read_bytes, read_text
 
@@ -25,10 +25,11 @@ def read(file: VendorFile) -> None:
         raise file.truncated(f"it has {size} of the {stated} bytes that its header announces")
     cnt = file.library("antio").read_cnt(file.path)
     rate, samples = float(cnt.get_sample_frequency()), cnt.get_sample_count()
-    channels = []
+    channels: list[Channel] = []
     for index in range(cnt.get_channel_count()):
         name, unit, *_ = cnt.get_channel(index, encoding="latin-1")
-        channels.append(Channel(name, "misc" if name.startswith("BIP") else "eeg", unit or NO_UNIT))
+        usual = "" if name.startswith("BIP") else "eeg"
+        channels.append(TypedChannel(name, unit=unit or NO_UNIT, format_type=usual))
 
     def blocks() -> Iterator[np.ndarray]:
         for first, end in spans(samples, len(channels)):

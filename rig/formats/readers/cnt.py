@@ -8,7 +8,7 @@ import numpy as np
 
 from rig.formats.readers import ant
 from rig.formats.readers.from_mne import add_raw, calibrations
-from rig.formats.source import MissingOption, VendorFile
+from rig.formats.source import MissingOption, TypedChannel, VendorFile
 from rig.streams import Channel
 from rig.tables.text import read_bytes
 
@@ -53,8 +53,9 @@ def read(file: VendorFile) -> None:
     data_format: Any = f"int{bits}"
     raw = mne.io.read_raw_cnt(file.path, data_format=data_format, verbose="error")
     scales = calibrations(raw)
-    channels = [
-        Channel(name, "eeg", "V", scale) for name, scale in zip(raw.ch_names, scales, strict=True)
+    channels: list[Channel] = [
+        TypedChannel(name, unit="V", scale=scale, format_type="eeg")
+        for name, scale in zip(raw.ch_names, scales, strict=True)
     ]
     # Some files hold each channel's samples in blocks, of which the last may be incomplete.
     block = max(block_bytes * 8 // bits, 1)

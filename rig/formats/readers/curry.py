@@ -6,7 +6,7 @@ from pathlib import Path
 import mne
 
 from rig.formats.readers.from_mne import add_raw
-from rig.formats.source import VendorFile
+from rig.formats.source import TypedChannel, VendorFile
 from rig.streams import Channel
 from rig.tables.text import read_bytes
 
@@ -29,8 +29,8 @@ def read(file: VendorFile) -> None:
 
     raw = mne.io.read_raw_curry(data, verbose="error")
     units = [unit.replace("µ", "u") for unit in map(raw._orig_units.get, raw.ch_names)]
-    channels = [
-        Channel(name, "eeg" if kind == "eeg" else "misc", unit)
+    channels: list[Channel] = [
+        TypedChannel(name, unit=unit, format_type=kind)
         for name, kind, unit in zip(raw.ch_names, raw.get_channel_types(), units, strict=True)
     ]
     add_raw(file, raw, channels, [_MNE_FACTORS.get(unit, 1.0) for unit in units], "float32")

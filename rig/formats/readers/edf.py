@@ -15,7 +15,15 @@ import numpy as np
 
 from rig.formats.clocks import segmented
 from rig.formats.events import TRIGGER_NAME
-from rig.formats.source import NO_UNIT, Annotation, Source, VendorFile, header_text, spans
+from rig.formats.source import (
+    NO_UNIT,
+    Annotation,
+    Source,
+    TypedChannel,
+    VendorFile,
+    header_text,
+    spans,
+)
 from rig.streams import Channel
 
 _FIELD_BYTES = {
@@ -158,14 +166,23 @@ def _channel(signal: dict[str, str], holds_codes: bool, is_bdf: bool, file: Vend
     scale = (high - low) / (raw_high - raw_low)
     if holds_codes:
         return Channel(label, "trigger", "", scale, low - raw_low * scale)
-    return Channel(
+    return TypedChannel(
         label,
-        "emg" if "emg" in signal["transducer"].lower() else "misc",
-        signal["unit"] or NO_UNIT,
-        scale,
-        low - raw_low * scale,
+        unit=signal["unit"] or NO_UNIT,
+        scale=scale,
+        offset=low - raw_low * scale,
         limits=(raw_low, raw_high),
+        header_type=_stated_type(signal),
     )
+
+
+def _stated_type(signal: dict[str, str]) -> str:
+    """EDF+ puts the type before the name, as in "ECG V2". Others name it as the transducer."""
+    first, _, rest = signal["label"].partition(" ")
+    if rest and first.upper() in ("EEG", "EMG", "EOG", "ECG", "RESP", "TEMP"):
+        return first
+    named = set(re.findall(r"E[MOC]G", signal["transducer"].upper()))
+    return named.pop() if len(named) == 1 and "EEG" not in signal["transducer"].upper() else ""
 
 
 def _watch_status(

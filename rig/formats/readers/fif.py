@@ -1,17 +1,14 @@
 """MNE's own format."""
 
 import struct
-from typing import Any
 
 import mne
 import numpy as np
 
 from rig.formats.readers.from_mne import add_raw, calibrations
-from rig.formats.source import VendorFile
+from rig.formats.source import TypedChannel, VendorFile
 from rig.recording.mne_view import FIF_UNITS, with_stated_kinds
 from rig.streams import Channel
-
-_KINDS: dict[str, Any] = {"eeg": "eeg", "emg": "emg", "eog": "eog", "stim": "trigger"}
 
 
 def read(file: VendorFile) -> None:
@@ -23,7 +20,7 @@ def read(file: VendorFile) -> None:
     types = raw.get_channel_types()
     stim = [name for name, kind in zip(raw.ch_names, types, strict=True) if kind == "stim"]
     trigger = next((name for name in ("STI101", "STI 014", *stim) if name in stim), None)
-    channels = []
+    channels: list[Channel] = []
     for index, (described, kind) in enumerate(zip(raw.info["chs"], types, strict=True)):
         name, at = described["ch_name"], described["loc"][:3]
         if kind == "stim":
@@ -32,11 +29,11 @@ def read(file: VendorFile) -> None:
             continue
         placed = kind == "eeg" and np.isfinite(at).all() and at.any()
         channels.append(
-            Channel(
+            TypedChannel(
                 name,
-                _KINDS.get(kind, "misc"),
-                units.get(described["unit"], ""),
-                scales[index],
+                unit=units.get(described["unit"], ""),
+                scale=scales[index],
+                header_type=kind,
                 position=tuple(at.tolist()) if placed else None,
             )
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from rig.body.electrodes import standard_name
 from rig.formats.clocks import segmented
-from rig.formats.source import Annotation, Source, VendorFile, spans
+from rig.formats.source import Annotation, Source, TypedChannel, VendorFile, spans
 from rig.recording.mne_view import FIF_UNITS
 from rig.streams import Channel
 
@@ -22,15 +22,17 @@ def channels_of(raw: mne.io.BaseRaw) -> list[Channel]:
     kinds = raw.get_channel_types()
     eeg = [name for name, kind in zip(raw.ch_names, kinds, strict=True) if kind == "eeg"]
     needs_positions = sum(standard_name(name) is None for name in eeg) > len(eeg) / 2
-    units, channels = {code: unit for unit, code in FIF_UNITS.items()}, []
+    units = {code: unit for unit, code in FIF_UNITS.items()}
+    channels: list[Channel] = []
     for described, kind in zip(raw.info["chs"], kinds, strict=True):
         at = described["loc"][:3]
         is_placed = needs_positions and kind == "eeg" and 0.03 < np.linalg.norm(at) < 0.2
         channels.append(
-            Channel(
+            TypedChannel(
                 described["ch_name"],
-                kind if kind in ("eeg", "emg", "eog") else "misc",
-                units.get(described["unit"], ""),
+                unit=units.get(described["unit"], ""),
+                header_type="" if kind == "eeg" else kind,
+                format_type="eeg",  # MNE's default
                 position=tuple(at.tolist()) if is_placed else None,
             )
         )

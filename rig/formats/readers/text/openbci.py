@@ -6,6 +6,7 @@ from rig.formats.readers.text.columns import Column, add_tables, build_table, di
 from rig.formats.readers.text.grid import Grid
 from rig.formats.readers.text.lines import Text, cell
 from rig.formats.readers.text.timing import Clock
+from rig.formats.source import TypedChannel
 from rig.streams import Channel
 from rig.tables.cells import Row
 from rig.tables.numbers import is_number
@@ -64,7 +65,7 @@ def _channel(grid: Grid, index: int, name: str) -> Channel:
     if name == "Sample Index":
         return Channel(name, "counter")
     if name.startswith(("EXG", "EEG")):
-        return Channel(name, "eeg", "uV")
+        return TypedChannel(name, unit="uV", format_type="eeg")
     if name.startswith("Marker"):
         return Channel(name, "trigger")
     if name.startswith("Digital"):
