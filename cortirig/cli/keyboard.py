@@ -7,10 +7,12 @@ import time
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 
-from rig.operator import KEYS, Command
+from rig.operator import KEYS, Command, CommandName
 
 HELP = "Keys: p pause, c continue, d discard, s skip a rest, a accept, n note, Esc or Ctrl-C stop."
-_ESCAPE = "\x1b"
+OUTPUT_HELP = "Outputs: o arm, x disarm all, t test pulse."
+_ESCAPE, _CTRL_P = "\x1b", "\x10"
+_OUTPUT_KEYS: dict[str, CommandName] = {"o": "arm_output", "t": "test_pulse"}
 _INPUT_RECORD = struct.Struct("<H2xiHH2x2s4x")
 _KEY_EVENT, _ALT = 1, 0x12
 
@@ -19,13 +21,33 @@ class KeyReader:
     def __init__(self) -> None:
         self.note: str | None = None
         """What has been typed of a note."""
+        self.outputs: list[str] = []
+        """The names of the rig's outputs."""
+        self.asking: CommandName | None = None
+        """The command for an output that waits to be confirmed."""
+
+    @property
+    def choices(self) -> dict[str, str]:
+        """The key that confirms `asking` for each output."""
+        keys = "y" if len(self.outputs) == 1 else "12345678"
+        return dict(zip(keys, self.outputs, strict=False))
 
     def feed(self, keys: str) -> list[Command]:
         if keys.startswith(_ESCAPE) and len(keys) > 1:
             return []  # An arrow or a function key must not stop a session.
         commands = []
         for key in keys:
-            if self.note is None:
+            asked, self.asking = self.asking, None
+            if key == _CTRL_P:  # It pauses even while a note is being typed.
+                commands.append(Command("pause"))
+            elif asked and key.lower() in self.choices:
+                commands.append(Command(asked, self.choices[key.lower()]))
+            elif asked and key.lower() in ("n", _ESCAPE):
+                pass  # They mean no here, and must neither begin a note nor stop the session.
+            elif self.note is None and self.outputs and key.lower() in "otx":
+                self.asking = _OUTPUT_KEYS.get(key.lower())
+                commands += [] if self.asking else [Command("disarm_output")]
+            elif self.note is None:
                 name = KEYS.get("escape" if key == _ESCAPE else key.lower())
                 if name == "note":
                     self.note = ""

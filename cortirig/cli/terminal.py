@@ -10,11 +10,12 @@ from pathlib import Path
 
 import typer
 
-from cortirig.cli.keyboard import HELP, KeyReader, has_keyboard, key_presses
+from cortirig.cli.keyboard import HELP, OUTPUT_HELP, KeyReader, has_keyboard, key_presses
 from rig.operator import Command, Notice
 from rig.protocol.trials import Trial
 from rig.recording.meta import Meta
 from rig.session.observer import Observer, Status
+from rig.triggers.outputs import arming_question
 from rig.words import clock_text
 
 _BELL_EVERY = 20
@@ -28,7 +29,7 @@ class Terminal(Observer):
         self._status: Status | None = None
         self._keys = KeyReader()
         self._closed = threading.Event()
-        self._thread = threading.Thread(target=self._attend, name="terminal", daemon=True)
+        self._thread = threading.Thread(target=self._serve, name="terminal", daemon=True)
 
     def attached(self, send: Callable[[Command], None]) -> None:
         self._send = send
@@ -49,6 +50,13 @@ class Terminal(Observer):
             self.message(f"Attempt {trial.attempt}: {trial.outcome.replace('_', ' ')}.")
 
     def status(self, status: Status) -> None:
+        if status.outputs and not self._keys.outputs:
+            self._keys.outputs = [output.name for output in status.outputs]
+            self.message(OUTPUT_HELP if has_keyboard() else "No output can be armed without keys.")
+        if status.faulty_channels and not (self._status and self._status.faulty_channels):
+            self.message("The spoilt trials are repeated. To go on without the fix, press a.")
+        if status.alarms:
+            self._keys.asking = None
         self._status = status
 
     def close(self) -> None:
@@ -56,12 +64,14 @@ class Terminal(Observer):
         if self._thread.is_alive():
             self._thread.join(timeout=2)
 
-    def _attend(self) -> None:
+    def _serve(self) -> None:
         # A terminal that has gone away must not take the session with it.
         with suppress(OSError), closing(key_presses(0.1)) as presses:
             for turn, keys in enumerate(presses):
                 for command in self._keys.feed(keys):
                     self._send(command)
+                if keys and self._keys.asking == "arm_output":
+                    self.message(arming_question(" or ".join(self._keys.outputs)))
                 is_last = self._closed.is_set()
                 self._draw("" if is_last else self._status_line(), ring=turn % _BELL_EVERY == 0)
                 if is_last:
@@ -82,17 +92,24 @@ class Terminal(Observer):
 
     def _status_line(self) -> str:
         if self._keys.note is not None:
-            return f"Note (Enter keeps it, Esc drops it): {self._keys.note}"
+            return f"Note (Enter keeps it, Esc drops it, Ctrl-P pauses): {self._keys.note}"
+        if asking := self._keys.asking:
+            verb = "arm" if asking == "arm_output" else "send a test pulse on"
+            keys = (f"{key} to {verb} {name}" for key, name in self._keys.choices.items())
+            return f"Press {', '.join(keys)}, or n to cancel."
         if (status := self._status) is None:
             return ""
         parts = [clock_text(status.elapsed_s), "ALARM" if status.alarms else status.state]
         if status.trials_planned:
             parts.append(f"{status.trials_done} of {status.trials_planned} trials")
+        if status.clean:
+            parts.append(str(status.clean))
         if status.trials_discarded:
             parts.append(f"{status.trials_discarded} discarded")
         if status.remaining_s is not None:
             parts.append(f"about {clock_text(status.remaining_s)} left")
-        return " | ".join(parts)
+        # A narrow terminal cuts the line's beginning, and an armed output must stay in view.
+        return " | ".join([*parts, *map(str, status.outputs)])
 
 
 class Alarms(Observer):

@@ -2,6 +2,7 @@
 
 import hmac
 import secrets
+import select
 import socket
 import threading
 import time
@@ -107,7 +108,7 @@ class Bridge(Outbox):
     def _serve(self) -> None:
         try:
             while not self._ending:
-                time.sleep(_TURN_S)
+                self._wait()
                 self._turn()
             # Closing with a heartbeat unread could cost the console our last words: it hangs up.
             give_up = time.perf_counter() + _FAREWELL_S
@@ -119,18 +120,26 @@ class Bridge(Outbox):
             for peer in filter(None, [self._console, *self._strangers]):
                 peer.close()
 
+    def _wait(self) -> None:
+        """A command such as Pause ends the wait at once."""
+        if self._console:
+            select.select([self._console.socket], [], [], _TURN_S)
+        else:
+            time.sleep(_TURN_S)
+
     def _turn(self) -> None:
         self._admit()
         console, now = self._console, time.perf_counter()
+        if console:
+            self._take(console.receive(), now)
+        while self._send and self._commands:
+            self._send(self._commands.popleft())
         frames = self.drain(essentials_only=not console or len(console.backlog) > _BACKLOG_BYTES)
         if console:
             console.backlog += frames
-            self._take(console.receive(), now)
             console.flush()
             if not console.is_open:
                 self._console = None
-        while self._send and self._commands:
-            self._send(self._commands.popleft())
         # Judged here, just after reading, so that a stall of this process is not blamed on it.
         frozen = now - self._heard > _FROZEN_S
         self._problem = GONE if self._console is None else FROZEN if frozen else ""

@@ -4,6 +4,7 @@ import socket
 import subprocess
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 
 from cortirig.console.announcement import Announcement, announcement_file, running_session
@@ -35,7 +36,11 @@ class SessionLink:
         self._closed = False
 
     def send(self, command: Command | CueShown) -> None:
+        """It leaves at once if it can, since a pause must not wait for the next frame."""
         self._unsent += frame(command)
+        if self._socket and not self._closed:
+            with suppress(OSError):  # The next poll reports it.
+                del self._unsent[: self._socket.send(self._unsent)]
 
     def poll(self) -> list[Message]:
         """What has come. The last of all messages is an `Ending`."""

@@ -430,12 +430,13 @@ class ConsoleWindow(QWidget):
     def closeEvent(self, event: QCloseEvent | None) -> None:
         if self.session and event and not self._may_close:
             event.ignore()
-            style.confirm(
-                self,
+            self.session.ask(
+                "close",
                 "A session is running. If you close the console, it pauses and goes on recording "
                 "until you start the console again.\n\nTo end the session, use Stop.",
-                "Close the console", "Keep it open", self._close_anyway,
-            )  # fmt: skip
+                {"Close the console": self._close_anyway},
+                "Keep it open",
+            )
             return
         if self.session:
             self.session.leave()

@@ -63,6 +63,14 @@ def _prove_lines(rig: Rig, listener: Listener, wired: list[Link]) -> Iterator[Ch
         yield from_problem("triggers", "fail", cause, problem.remedy or bus.output.remedy)
         return
     yield Check("triggers", "pass", f"{bus.address.scheme}://{bus.address.target} takes codes.")
+    for name, output in rig.outputs.items():
+        yield Check(
+            f"output {name}",
+            "pass",
+            f"Line {output.bit} is its own, and was not pulsed. It starts disarmed, and allows "
+            f"{output.max_pulses} pulses at least {output.min_interval_s:g} s apart. To try it, "
+            f"run: cortirig check --test-output {name}",
+        )
     for link in wired:
         if link.receives_events:
             yield _judge_lines(link, bus, rounds[link.name], listener.heard[link.name])

@@ -44,8 +44,12 @@ def emulated_side(rig: Rig) -> Side | None:
 def _announced(rig: Rig) -> dict[str, Any]:
     if rig.path is None or not is_being_written(announcement_path(rig.path)):
         return {}
+    return _read_announcement(rig.path)
+
+
+def _read_announcement(rig_file: Path) -> dict[str, Any]:
     try:
-        return json.loads(announcement_path(rig.path).read_text(encoding="ascii"))
+        return json.loads(announcement_path(rig_file).read_text(encoding="ascii"))
     except (OSError, ValueError):
         return {}
 
@@ -70,8 +74,10 @@ class CueMirror(Observer):
         self._send(cue.to_json())
 
     def trial(self, trial: Trial) -> None:
-        # An emulator that was restarted listens elsewhere.
-        self._port = emulator_port(self._rig) or self._port
+        # An emulator that was restarted listens elsewhere. Asking whether it still holds its lock
+        # would take a fifth of a second, and a message to one that has ended does no harm.
+        if self._rig.path:
+            self._port = _read_announcement(self._rig.path).get("port") or self._port
 
     def close(self) -> None:
         self._socket.close()

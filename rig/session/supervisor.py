@@ -126,7 +126,7 @@ class Supervisor:
             return self._accept_alarms()
         if name == "continue" and self.alarms:
             return "It cannot go on during an alarm. Fix the cause, or accept (a) to go on anyway."
-        if name == "pause" and self._paused_by_alarm:
+        if name == "pause" and protocol and protocol.state == "paused":
             self._paused_by_alarm = False
             return ""
         self.stop_asked |= name == "stop"

@@ -23,6 +23,14 @@ REFUSALS: dict[Refusal, str] = {
 }
 
 
+def arming_question(name: str) -> str:
+    """What the operator confirms in order to arm an output."""
+    return (
+        f"Arm {name}? The protocol can then set off its device. Confirm that the participant has "
+        "passed your lab's screening and is ready, and that the device's intensity is set."
+    )
+
+
 @dataclass(frozen=True)
 class OutputStatus:
     """One named output of a running session.

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,7 +15,12 @@ from cortirig.cli.common import (
     progress_bars,
     say,
 )
+from rig.errors import CortirigError
 from rig.system.files import remove
+
+if TYPE_CHECKING:
+    from rig.config.model import Rig
+    from rig.preflight import Check
 
 
 def command(
@@ -29,6 +34,10 @@ def command(
         Path | None,
         typer.Option(metavar="DIR", help="Keep every device's raw bytes, to send with a report."),
     ] = None,
+    test_output: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Also send one pulse on this output, after a question."),
+    ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -38,6 +47,8 @@ def command(
     from rig.system.files import refuse_overwrite, safe_name
 
     rig = load_rig(rig_file)
+    if test_output is not None:
+        _confirm_pulse(rig, test_output)
     captures = [capture / f"{safe_name(name)}.bin" for name in rig.devices] if capture else []
     for path in captures:
         refuse_overwrite(path, overwrite)
@@ -50,6 +61,8 @@ def command(
             capture_folder=capture,
             progress=progress,
         )
+    if test_output is not None:
+        checks.append(_test_pulse(rig, test_output, checks))
     passed = all(check.status != "fail" for check in checks)
     if as_json:
         print_json({"passed": passed, "checks": [asdict(check) for check in checks]})
@@ -59,3 +72,29 @@ def command(
             say(f"Captured {path.stat().st_size} bytes in {path}")
     if not passed:
         raise typer.Exit(1)
+
+
+def _confirm_pulse(rig: "Rig", name: str) -> None:
+    from rig.session.output_test import require_output
+
+    require_output(rig, name)
+    question = (
+        f"One pulse will set off the device on {name} after the other checks. "
+        "Is it away from everybody, or is the participant screened and ready?"
+    )
+    try:
+        is_confirmed = typer.confirm(question, err=True)
+    except typer.Abort:
+        is_confirmed = False
+    if not is_confirmed:
+        raise CortirigError("The test pulse was not confirmed, so nothing was done.")
+
+
+def _test_pulse(rig: "Rig", name: str, checks: list["Check"]) -> "Check":
+    from rig.preflight import Check
+    from rig.session.output_test import try_output
+
+    if any(check.status == "fail" for check in checks):
+        detail = "No pulse was sent, because another check failed."
+        return Check(f"output {name}: test pulse", "fail", detail, "Fix that first.")
+    return try_output(rig, name)

@@ -24,9 +24,13 @@ class Standing(style.Card):
         self.bar = QProgressBar()
         self.bar.setRange(0, 0)
         self.counts, self.times = style.label(), style.label()
+        self.clean = style.label()
+        self.clean.setToolTip(
+            "The seconds of the valid trials that the analysis can use, of all their seconds"
+        )
         self.counts.setMinimumWidth(100)
         self.times.setMinimumWidth(230)
-        line = style.row(self.state, (self.bar, 1), self.counts, self.times)
+        line = style.row(self.state, (self.bar, 1), self.clean, self.counts, self.times)
         line.setSpacing(18)
         self.fill(line, margin=6)
 
@@ -37,6 +41,7 @@ class Standing(style.Card):
         self.bar.setValue(done if planned else 0)
         self.bar.setFormat(f"{done} of {planned} trials done" if planned else f"{done} done")
         self.counts.setText(f"{status.trials_discarded} discarded")
+        self.clean.setText(str(status.clean or ""))
         left = f", about {clock_text(status.remaining_s)} left" if status.remaining_s else ""
         self.times.setText(f"{clock_text(status.elapsed_s)} recorded{left}")
 

@@ -1,21 +1,24 @@
 """A running session: its panels, its alarms and the operator's buttons."""
 
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QKeySequence, QShortcut
-from PyQt6.QtWidgets import QDialog, QInputDialog, QPlainTextEdit, QPushButton, QWidget
+from PyQt6.QtWidgets import QDialog, QInputDialog, QMessageBox, QPlainTextEdit, QPushButton, QWidget
 
 from cortirig.console import style
 from cortirig.console.link import SessionLink
 from cortirig.console.live.board import Board
 from cortirig.console.live.feed import Feed
 from cortirig.console.live.health import AlarmBanner, Standing
+from cortirig.console.live.outputs import OutputsPanel, may_pulse
 from cortirig.console.messages import Ending, Working
 from rig.cues.config import DisplayConfig
 from rig.operator import KEYS, Command, CommandName
+from rig.triggers.outputs import arming_question
 
 _FRAME_MS = 28
 _SILENT_S = 3.0
@@ -33,9 +36,10 @@ _BUTTONS: dict[CommandName, tuple[str, str]] = {
         "Bad channel",
         "Mark or unmark one. Analyses leave it out; it is still recorded.",
     ),
-    "stop": ("Stop", "End the session and save it. It can be resumed."),
+    "stop": ("Stop", "Pause at once, then ask whether to end the session. It can be resumed."),
 }
-_PAUSED = "The task is paused, and goes on by itself once this is mended."
+_PAUSED = "The task is paused, and goes on by itself once this is fixed."
+_CHANNEL_PAUSED = f"{_PAUSED} The spoilt trials are repeated. To go on without the fix, Accept (A)."
 _UNHEARD = (
     "The session's process has stopped answering. Ask the participant to relax, and close other "
     "programs."
@@ -64,11 +68,18 @@ class SessionPage(QWidget):
         self._waiting = style.label("Opening the devices and the participant's screen…", "hint")
         self._waiting.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.buttons = {name: self._button(name) for name in _BUTTONS}
+        self.outputs = OutputsPanel(self._command_output)
+        self._dialogs: dict[str, QDialog] = {}
+        """Those that are open, by their topic."""
         *usual, stop = self.buttons.values()
         self._layout = style.column(
-            self.alarm, self.question, self.standing, (self._waiting, 1),
+            self.alarm,
+            self.question,
+            self.standing,
+            self.outputs,
+            (self._waiting, 1),
             style.row(*usual, None, stop),
-        )  # fmt: skip
+        )
         self._layout.setContentsMargins(10, 8, 10, 10)
         self.setLayout(self._layout)
         self._timer = QTimer(self)
@@ -91,7 +102,7 @@ class SessionPage(QWidget):
         button.setToolTip(tip)
         # Space must not repeat whatever was clicked last.
         button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        button.setEnabled(name == "stop")
+        button.setEnabled(name in ("pause", "stop"))
         shortcut = QShortcut(QKeySequence(_KEY_OF[name]), self)
         shortcut.setAutoRepeat(False)
         shortcut.activated.connect(button.click)
@@ -99,10 +110,65 @@ class SessionPage(QWidget):
 
     def _send(self, name: CommandName, text: str = "") -> None:
         self.link.send(Command(name, text))
+        # A question must not outlive the situation in which it was asked.
+        if name == "continue":
+            self._dismiss("stop")
+        elif name in ("pause", "stop", "disarm_output"):
+            self._dismiss("output")
+
+    def ask(
+        self, topic: str, question: str, answers: dict[str, Callable[[], object]], no: str
+    ) -> None:
+        """Ask without blocking the page. Enter and Esc both choose `no`, which does nothing."""
+        box = QMessageBox(QMessageBox.Icon.NoIcon, "Cortirig", "", parent=self)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setText(question)
+        for place, (text, action) in enumerate(answers.items()):
+            button = style.button(text, action, "" if place else "danger")
+            box.addButton(button, QMessageBox.ButtonRole.AcceptRole)
+        box.addButton(decline := QPushButton(no), QMessageBox.ButtonRole.RejectRole)
+        box.setDefaultButton(decline)
+        box.setEscapeButton(decline)
+        box.finished.connect(box.deleteLater)
+        self.show_dialog(topic, box)
+
+    def show_dialog(self, topic: str, dialog: QDialog) -> None:
+        """Every dialog of a running session opens here, so that none can block Pause or Stop."""
+        self._dismiss(topic)
+        self._dialogs[topic] = dialog
+        dialog.finished.connect(lambda: self._dialogs.pop(topic, None))
+        dialog.setWindowModality(Qt.WindowModality.NonModal)
+        # In a text field P is a letter, so Ctrl+P pauses as well.
+        for keys in (_KEY_OF["pause"], f"Ctrl+{_KEY_OF['pause']}"):
+            QShortcut(QKeySequence(keys), dialog).activated.connect(self.buttons["pause"].click)
+        dialog.show()
+
+    def _dismiss(self, topic: str) -> None:
+        if dialog := self._dialogs.get(topic):
+            dialog.reject()
 
     def _ask_stop(self) -> None:
-        question = "Stop this session?\n\nAll that was recorded is saved, and it can be resumed."
-        style.confirm(self, question, "Stop the session", "Keep going", partial(self._send, "stop"))
+        self._send("pause")
+        self.ask(
+            "stop",
+            "Stop this session?\n\nThe task is paused. All that was recorded is saved, and it can "
+            "be resumed.",
+            {
+                "Stop the session": partial(self._send, "stop"),
+                "Keep going": partial(self._send, "continue"),
+            },
+            "Stay paused",
+        )
+
+    def _command_output(self, command: CommandName, name: str) -> None:
+        send = partial(self._send, command, name)
+        if command == "arm_output":
+            self.ask("output", arming_question(name), {f"Arm {name}": send}, "Cancel")
+        elif command == "test_pulse":
+            question = f"Send one test pulse on {name} now?"
+            self.ask("output", question, {"Send the pulse": send}, "Cancel")
+        else:
+            send()
 
     def _dialog(self, prompt: str, yes: str) -> QInputDialog:
         dialog = QInputDialog(self)
@@ -113,6 +179,10 @@ class SessionPage(QWidget):
         return dialog
 
     def _ask_note(self) -> None:
+        if dialog := self._dialogs.get("note"):
+            dialog.activateWindow()
+            return
+
         def keep(text: str) -> None:
             if text.strip():
                 self._send("note", text.strip()[:_NOTE_LETTERS])
@@ -120,7 +190,7 @@ class SessionPage(QWidget):
         dialog = self._dialog("A note, kept with the recording. The session goes on.", "Keep note")
         dialog.resize(560, dialog.sizeHint().height())
         dialog.textValueSelected.connect(keep)
-        dialog.open()
+        self.show_dialog("note", dialog)
 
     def _ask_channel(self, device: str = "", channel: str = "") -> None:
         feed = self.feed
@@ -157,7 +227,7 @@ class SessionPage(QWidget):
         dialog.setComboBoxItems([*["Choose a channel"] * (not is_obvious), *choices])
         dialog.textValueChanged.emit(dialog.textValue())
         dialog.textValueSelected.connect(mark)
-        dialog.open()
+        self.show_dialog("channel", dialog)
 
     def _frame(self) -> None:
         now = time.perf_counter()
@@ -193,10 +263,14 @@ class SessionPage(QWidget):
         is_over = self._saving or status.state == "finished"
         if not self._saving:
             self.standing.show_status(status)
+        self.outputs.show_status(status)
+        if not may_pulse(status):
+            self._dismiss("output")
         if now - self._heard > _SILENT_S and not is_over:
             self.alarm.show_alarms((_UNHEARD,), "What was recorded so far is safe.")
         else:
-            self.alarm.show_alarms(() if is_over else status.alarms, _PAUSED)
+            advice = _CHANNEL_PAUSED if status.faulty_channels else _PAUSED
+            self.alarm.show_alarms(() if is_over else status.alarms, advice)
         undecided = status.state == "undecided"
         self.question.say(
             "The efforts do not agree. Continue (C) for up to three more, or Accept (A) the best "
