@@ -1,27 +1,14 @@
 """Channels of an amplifier that describes itself: their kinds, and what the rig file expects."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
 
+from rig.body.channel_kinds import ChannelFacts, decide_channels
 from rig.settings import Settings
-from rig.streams import MAX_RATE_HZ, Channel, ChannelKind, Message, Notice, StreamInfo
-
-# A pattern rather than rig.electrodes, whose import of MNE would hold up acquisition.
-_SITE = re.compile(
-    r"(?:eeg[\s:_-]*)?(?:fp|af[pf]?|ff[ct]|fcc?|ftt?|ccp|cpp?|ttp|tpp?|ppo|poo?|oi|cb|[fctpoinma])"
-    r"(?:\d{1,2}h?|z)\.*(?:[-_]ref)?"
-)
-_NUMBERED = re.compile(r"(?:eeg|ch|chan|channel|[a-h])?[\s_-]*\d{1,4}")
-_FEWEST_NUMBERED = 16
-_KIND_OF_NAME: dict[ChannelKind, str] = {
-    "eog": r"eog|^[hv]eo[lrud]?$",
-    "emg": r"emg",
-    "photodiode": r"photo",
-}
+from rig.streams import MAX_RATE_HZ, Channel, Message, Notice, StreamInfo
 
 
 class DescribedOptions(Settings):
@@ -35,30 +22,25 @@ class DescribedOptions(Settings):
 
 def named(channels: Sequence[Channel]) -> tuple[Channel, ...]:
     """Gives every channel a name of its own, and those of kind misc the kind that it tells."""
-    names = [" ".join(c.name.split()) or str(number) for number, c in enumerate(channels, 1)]
-    # A few numbered inputs beside a cap of named sites are auxiliary ones.
-    numbered = sum(
-        bool(_NUMBERED.fullmatch(n.lower())) and not _SITE.fullmatch(n.lower()) for n in names
+    unique = with_unique_names(channels)
+    facts = [ChannelFacts(name=one.label or one.name, header_unit=one.unit) for one in unique]
+    return tuple(
+        replace(channel, kind=found.kind)
+        if channel.kind == "misc" and found.kind in ("eeg", "emg", "eog", "photodiode")
+        else channel
+        for channel, found in zip(unique, decide_channels(facts, eeg_needs_unit=False), strict=True)
     )
+
+
+def with_unique_names(channels: Sequence[Channel]) -> tuple[Channel, ...]:
+    """A channel without a name gets its number, and a repeated name gets that number added."""
     unique: dict[str, Channel] = {}
-    for number, (channel, given) in enumerate(zip(channels, names, strict=True), 1):
-        name, kind = given, channel.kind
+    for number, channel in enumerate(channels, 1):
+        name = given = " ".join(channel.name.split()) or str(number)
         while name.lower() in unique:
             name += f"_{number}"
-        if kind == "misc" and channel.unit in ("V", ""):
-            kind = _kind(name.lower(), numbered >= _FEWEST_NUMBERED and channel.unit == "V")
-        label = given if name != given else ""
-        unique[name.lower()] = replace(channel, name=name, kind=kind, label=label)
+        unique[name.lower()] = replace(channel, name=name, label=given if name != given else "")
     return tuple(unique.values())
-
-
-def _kind(name: str, numbers_are_electrodes: bool) -> ChannelKind:
-    for kind, pattern in _KIND_OF_NAME.items():
-        if re.search(pattern, name):
-            return kind
-    if _SITE.fullmatch(name) or (numbers_are_electrodes and _NUMBERED.fullmatch(name)):
-        return "eeg"
-    return "misc"
 
 
 def announce(info: StreamInfo, options: DescribedOptions) -> list[Message]:

@@ -5,25 +5,18 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
-from drivers.amplifiers.channels import DescribedOptions, announce, named
+from drivers.amplifiers.channels import DescribedOptions, announce, with_unique_names
+from rig.body.channel_kinds import ChannelFacts, decide_channels, kind_of_type
 from rig.errors import DeviceError, suggest
-from rig.streams import Channel, ChannelKind, Message, Notice, StreamInfo
+from rig.streams import Channel, Message, Notice, StreamInfo
 from rig.tables.units import lookup_unit
 
-_ELECTRIC: dict[str, ChannelKind] = {"eeg": "eeg", "emg": "emg", "eog": "eog"}
-_KINDS: dict[str, ChannelKind] = {
-    **_ELECTRIC, "counter": "counter", "samplecounter": "counter", "photodiode": "photodiode",
-}  # fmt: skip
-_KIND_OF_UNIT: dict[str, ChannelKind] = {
-    "N": "force", "Nm": "torque", "deg": "angle", "m": "position",
-}  # fmt: skip
 _TRIGGER = re.compile(
     r"trig(ger)?(s|stream)? ?\d*|markers|stim|status|sti ?\d+|digital ios", re.IGNORECASE
 )
 _ONE_LINE = "DeviceTrigger"
 """A LiveAmp's own input. Its extension box's eight lines follow it."""
 _ACTIVETWO_RANGE_UV = 262_144
-_POWER_OF_TEN = re.compile(r"0|-(3|6|9|12)")
 
 
 class LslOptions(DescribedOptions):
@@ -76,25 +69,30 @@ def describe(stream: Any, dtype: str, options: LslOptions) -> list[Message]:
     trigger = _trigger_column(entries, options)
     maker = stream.desc().child("acquisition").child_value("manufacturer")
     channels, unitless = [], []
-    for column, entry in enumerate(entries):
-        kind = _KINDS.get(entry.type.lower(), "misc")
-        stream_kind = _ELECTRIC.get(stream.type().lower(), "misc")
-        # Many senders call every channel EEG, so a name that says otherwise counts for more.
-        if kind == "eeg" or (not entry.type and stream_kind != "misc"):
-            kind = "misc" if entry.label and "eeg" in (kind, stream_kind) else stream_kind
-        unit = _unit(entry, stream_kind != "misc", options)
+    facts = [_facts(entry, stream.type(), options) for entry in entries]
+    decisions = decide_channels(facts, eeg_needs_unit=False)
+    for column, (entry, found) in enumerate(zip(entries, decisions, strict=True)):
         if column == trigger:
             channels.append(Channel(entry.label or "Trigger", "trigger"))
-        elif unit is None or kind == "counter":
-            channels.append(Channel(entry.label, kind))
-            unitless += [column] * (kind != "counter" and not _TRIGGER.fullmatch(entry.type))
+        elif found.kind in ("trigger", "counter"):  # Only one channel can hold the trigger lines.
+            channels.append(Channel(entry.label, "counter" if found.kind == "counter" else "misc"))
         else:
-            kind = _KIND_OF_UNIT.get(unit[0], kind)
-            channels.append(Channel(entry.label, kind, *unit, limits=_limits(entry, dtype, maker)))
+            is_electric = found.kind in ("eeg", "emg", "eog")
+            is_unknown = is_electric and not found.is_unit_known
+            unitless += [column] * (found.unit_evidence == "none" or is_unknown)
+            channels.append(
+                Channel(
+                    entry.label,
+                    found.kind,
+                    "" if is_unknown else found.unit,
+                    found.factor * (_step_uv(entry) or 1.0),
+                    limits=_limits(entry, dtype, maker),
+                )
+            )
     mask = (
         1 if trigger is not None and entries[trigger].label == _ONE_LINE else options.trigger_mask
     )
-    info = StreamInfo(named(channels), stream.nominal_srate(), dtype, mask)
+    info = StreamInfo(with_unique_names(channels), stream.nominal_srate(), dtype, mask)
     if unitless:
         names = ", ".join(info.names[column] for column in unitless[:4])
         doubts.append(
@@ -143,21 +141,25 @@ def _limits(entry: _Entry, dtype: str, maker: str) -> tuple[float, float] | None
     return None
 
 
-def _unit(entry: _Entry, stream_is_electric: bool, options: LslOptions) -> tuple[str, float] | None:
-    is_electric = entry.type.lower() in _ELECTRIC or (stream_is_electric and not entry.type)
-    if entry.unit == "INT_16" and (step_uv := _positive(entry.scalingfactor)):
-        return "V", step_uv * 1e-6
-    # MNE-LSL's way: the power of ten of a volt, where 0 may also mean no unit.
-    if _POWER_OF_TEN.fullmatch(entry.unit) and (is_electric or entry.unit != "0"):
-        return "V", 10.0 ** int(entry.unit)
-    stated = lookup_unit(entry.unit) if entry.unit else None
-    if stated and stated[0]:
-        return stated
-    if options.unit is not None and (is_electric or not entry.unit):
-        return lookup_unit(options.unit)
-    if entry.unit and not is_electric:
-        return stated or ("" if entry.unit == "0" else entry.unit, 1.0)
-    return None
+def _facts(entry: _Entry, stream_type: str, options: LslOptions) -> ChannelFacts:
+    unit = "uV" if _step_uv(entry) else entry.unit or None
+    # Senders spell the microvolt in many ways. The option also stands in for those not known here.
+    is_electric = kind_of_type(entry.type or stream_type) in ("eeg", "emg", "eog")
+    if unit and is_electric and options.unit and not (lookup_unit(unit) or ("",))[0]:
+        unit = unit if unit.lstrip("-").isdecimal() else None
+    return ChannelFacts(
+        name=entry.label,
+        # A type that is stated but unknown, such as TMSi's "-", is at least not the stream's.
+        header_type=entry.type if kind_of_type(entry.type) or not entry.type else "misc",
+        header_unit=unit,
+        stream_type=stream_type,
+        fallback_unit=options.unit,
+    )
+
+
+def _step_uv(entry: _Entry) -> float | None:
+    """Of a BrainAmp that sends its counts."""
+    return _positive(entry.scalingfactor) if entry.unit == "INT_16" else None
 
 
 def _positive(text: str) -> float | None:

@@ -26,7 +26,8 @@ def kinds(*names):
 def test_names_tell_kinds():
     assert set(kinds("FPz", "Fc5.", "EEG C3-REF", "CB1", "M2") + kinds(*sites(256))) == {"eeg"}
     assert kinds("HEO", "vEOG", "EMG biceps", "Photo") == ["eog", "eog", "emg", "photodiode"]
-    assert set(kinds("ECG", "AUX1", "BIC", "TA", "FDI", "HL 1", "33", "Ch34")) == {"misc"}
+    assert set(kinds("BIC", "FDI", "Brachioradialis")) == {"emg"}
+    assert set(kinds("ECG", "AUX1", "HL 1", "33", "Ch34")) == {"misc"}
     assert set(kinds(*(f"Ch{number}" for number in range(1, 33)))) == {"eeg"}
 
 

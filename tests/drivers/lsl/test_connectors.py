@@ -57,6 +57,12 @@ def test_a_brainamps_factor_scales_its_counts_but_not_its_microvolts():
     assert layout((*C3, "0.100000")).channels[0].scale == 1e-6
 
 
+def test_tmsis_unit_and_muscles_named_in_full_are_known():
+    info = layout(("C3", "EEG", "µVolt"), ("BIP 01", "-", "uVolt"), ("Biceps", "EEG", "µVolt"))
+    assert [(channel.unit, channel.scale) for channel in info.channels] == [("V", 1e-6)] * 3
+    assert [channel.kind for channel in info.channels] == ["eeg", "misc", "emg"]
+
+
 def test_biosemis_connector_is_known_for_an_activetwo():
     info = layout(("Trig1", "Trigger", "microvolts"), C3, maker="BioSemi")
     assert (status_column(info), highest_offset_v(info.channels[1])) == (0, 0.04)
