@@ -1,5 +1,6 @@
 """Channels of an amplifier that describes itself: their kinds, and what the rig file expects."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
@@ -9,6 +10,9 @@ from pydantic import Field
 from rig.body.channel_kinds import ChannelFacts, decide_channels
 from rig.settings import Settings
 from rig.streams import MAX_RATE_HZ, Channel, Message, Notice, StreamInfo
+
+# On an amplifier, Ch17 says no more than 17 does.
+_NUMBERED = re.compile(r"^(?:ch|chan|channel)[\s_-]*(?=\d+$)", re.IGNORECASE)
 
 
 class DescribedOptions(Settings):
@@ -23,7 +27,7 @@ class DescribedOptions(Settings):
 def named(channels: Sequence[Channel]) -> tuple[Channel, ...]:
     """Gives every channel a name of its own, and those of kind misc the kind that it tells."""
     unique = with_unique_names(channels)
-    facts = [ChannelFacts(name=one.label or one.name, header_unit=one.unit) for one in unique]
+    facts = [ChannelFacts(name=_NUMBERED.sub("", one.name), header_unit=one.unit) for one in unique]
     return tuple(
         replace(channel, kind=found.kind)
         if channel.kind == "misc" and found.kind in ("eeg", "emg", "eog", "photodiode")
