@@ -90,7 +90,8 @@ def _band_values(
     best = np.where(passed, excess, -np.inf) if passed.any() else excess
     row, muscle = (int(index) for index in np.unravel_index(best.argmax(), best.shape))
     reader, band_hz = epochs.reader, settings.bands_hz[band]
-    examine(reader, epochs.intervals, epochs.weights[row], reader.sources[muscle], band_hz)
+    scalp, source = epochs.weights[row], reader.sources[muscle]
+    examine(reader, epochs.intervals, scalp, source, band_hz, allows_for_amplitude=False)
     values["peak"] = {
         "channel": channels.names[row],
         "location": sides.describe(request, channels.hemisphere(row)),

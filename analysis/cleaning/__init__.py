@@ -3,5 +3,6 @@
 survey    what a recording holds besides brain and muscle, learnt once for all methods
 stage     takes that out of whatever a `Reader` reads
 report    what was removed, before and after
+pair      the EEG and the EMG behind a finding, read again
 cautions  what else could explain a finding
 """

@@ -21,9 +21,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TITLES: dict[Artefact, str] = {
-    "heart": "Heartbeats", "lines": "Narrow lines", "transients": "Shared transients",
-    "blinks": "Blinks", "electrodes": "Noisy electrodes",
-}  # fmt: skip
+    "heart": "Heartbeats",
+    "lines": "Narrow lines",
+    "transients": "Shared transients",
+    "blinks": "Blinks",
+    "electrodes": "Noisy electrodes",
+}
 
 
 def report_cleaning(request: Request, result: MethodResult) -> None:
@@ -46,16 +49,16 @@ def report_cleaning(request: Request, result: MethodResult) -> None:
     examples = [example for example in survey.examples if example.kind in removed]
     caption = "What the cleaning removed: each artefact in the channel that shows it most plainly."
     result.plots.append(Plot("cleaning", caption, partial(_draw, examples)))
-    if "heart" in removed and survey.drowned:
+    if "heart" in removed and survey.mostly_heart:
         request.warn(
             f"At 7–35 Hz the heart (ECG) was stronger than the muscle in the EMG of "
-            f"{list_text(map(muscle_text, survey.drowned))}. It was subtracted, but next time put "
-            "the two electrodes closer together."
+            f"{list_text(map(muscle_text, survey.mostly_heart))}. It was subtracted, but next "
+            "time put the two electrodes closer together."
         )
     if "electrodes" in removed:
         request.warn(
-            f"{list_text(survey.noisy)} was too noisy to use and was rebuilt from its neighbours, "
-            "so values there are theirs."
+            "Too noisy to use, and estimated from the electrodes nearby: "
+            f"{list_text(survey.noisy)}. Values there are those of the neighbours."
         )
 
 
@@ -82,7 +85,8 @@ def _sentences(survey: Survey, found: dict[str, Any]) -> dict[Artefact, str]:
         "heart": (
             f"Heartbeats ({found['heart_per_minute']:.0f} a minute, up to "
             f"{list_text(f'{uv:.0f} µV in the {kind}' for uv, kind in sizes if uv)}) were found by "
-            "a matched filter, and each channel's mean beat was subtracted."
+            "a matched filter. The mean beat was subtracted from the signals in which it held on "
+            "other beats than those that it was learnt from."
         ),
         "lines": (
             f"Interference at {list_text(f'{hz:.1f}' for hz in survey.lines_hz)} Hz, shared by EEG "

@@ -13,8 +13,6 @@ from analysis.cleaning.survey import Floats, Survey, take_survey
 from analysis.request import Request
 from analysis.settings import Artefact
 from rig.dsp import spatial
-from rig.dsp.lines import subtract_line
-from rig.dsp.transients import patch
 
 if TYPE_CHECKING:
     from rig.recording.reader import Recording
@@ -72,14 +70,14 @@ class Cleaning:
                 self.removed.add(kind)
             return bool(found) and kind in wanted
 
-        if due("heart", survey.heart) and survey.heart:
+        if survey.heart and due("heart", survey.heart.shapes[rows].any()):
             events = survey.events(self._request, times_s[0], times_s[-1])
             survey.heart.subtract(data, times_s, rows, events.beats_s, events.heights)
-        for line_hz in survey.lines_hz if due("lines", survey.lines_hz) else ():
-            subtract_line(data, rate_hz, line_hz)
+        if due("lines", survey.lines_hz):
+            survey.subtract_lines(data, rate_hz, rows)
         if due("transients", survey.transients):
-            for span_s in survey.events(self._request, times_s[0], times_s[-1]).transients_s:
-                patch(data, *np.searchsorted(times_s, span_s))
+            spans_s = survey.events(self._request, times_s[0], times_s[-1]).transients_s
+            survey.patch_transients(data, np.searchsorted(times_s, spans_s), rows)
         if survey.eeg and len(rows) >= spatial.FEWEST_FOR_AVERAGE:
             if due("blinks", survey.blinks) and survey.blinks:
                 survey.blinks.subtract(data, rate_hz, rows)

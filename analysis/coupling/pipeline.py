@@ -45,9 +45,11 @@ def run(request: Request[Settings]) -> MethodResult:
     )
     _explain_nulls(request, best, values)
     for one, row, muscle in zip(found, rows, muscles, strict=True):
+        artefacts = []
         if one.timing:
             band_hz = around_peak(row["peak_hz"], reader.rate)
-            examine(reader, intervals, one.filter.weights @ weights, muscle, band_hz, one.levelled)
+            scalp = one.filter.weights @ weights
+            artefacts = examine(reader, intervals, scalp, muscle, band_hz, one.levelled)
             caution_unknown_latency(request, eeg.stream, muscle)
         if one.levelled:
             request.warn(
@@ -55,7 +57,7 @@ def run(request: Request[Settings]) -> MethodResult:
                 "as much as loud ones, and its figures were taken that way. Check that the quiet "
                 "ones are contractions too, or choose the time with --event."
             )
-        if one.direction in ("both", "ascending"):
+        if one.direction in ("both", "ascending") and not artefacts:
             request.caution("feedback", _feedback_text(one))
     return MethodResult(
         title="Coupling of cortex and muscle",

@@ -186,7 +186,7 @@ def _caution_feedback(request: Request[Settings], findings: list[present.Locking
     """Coupling that ascends as well pulls the lag towards zero, or past it."""
     locked = [one for one in findings if one.estimate.significant and one.pooled]
     best = max(locked, key=lambda one: one.estimate.coherence, default=None)
-    if not (best and best.pooled) or any(one.kind == "zero-lag" for one in request.cautions):
+    if not (best and best.pooled) or request.cautions:  # An artefact's lag says nothing of nerves.
         return
     lag_ms, (_, high_ms) = best.pooled.lag_ms, best.pooled.lag_ci_ms
     # However wide its interval, a delay that no nerve allows is not printed without a word.

@@ -63,8 +63,6 @@ class EegChannels:
             where = name if name == site else f"{name}, at {site},"
             raise AnalysisError(f"The electrode {where} {self.left_out[name]}.")
         if weights is not None and not weights[self.names.index(name)].any():
-            if name == self.reference:
-                raise AnalysisError(f"{name} is the reference. Use --set reference=average.")
             raise AnalysisError(f"{name} has too few neighbours for a Laplacian.")
         return self.names.index(name)
 
@@ -197,11 +195,16 @@ def source_fault(request: Request, source: Source, intervals: Sequence[Interval]
 
 
 def choose_eeg(
-    request: Request, intervals: Sequence[Interval], without: Sequence[Source] = ()
+    request: Request,
+    intervals: Sequence[Interval],
+    without: Sequence[Source] = (),
+    for_any_method: bool = False,
 ) -> EegChannels:
     """The placed EEG electrodes that carry a signal during `intervals`; the rest are rejected.
 
     Inputs that carry EMG, or belong to `without`, are never among them, whatever they are called.
+    A reference that is stored as zeros is among them, unless the method's settings keep the
+    recorded reference. With `for_any_method`, that setting is ignored.
     """
     streams = request.recording.streams
     layouts = {name: eeg_layout(request, stream, without) for name, stream in streams.items()}
@@ -225,12 +228,7 @@ def choose_eeg(
         rows = [k for k, name in enumerate(names) if name in flat or name not in faults | marked]
         places = np.array([positions[names[k]] for k in rows])
         if (row := find_reference(whole[:, rows], stream.rate, places)) is not None:
-            reference = names[rows[row]]
-            del faults[reference]
-            request.warn(
-                f"{reference} holds only zeros, and its neighbours show that it is the reference, "
-                f"so it was kept. If it is a dead channel, use --set exclude={reference}."
-            )
+            reference = _keep_reference(request, names[rows[row]], faults, for_any_method)
     left_out = {name: why for name in names if (why := marked.get(name) or faults.get(name))}
     if windows and (rows := [k for k, name in enumerate(names) if name not in left_out]):
         _warn_of_unit(request, whole[:, rows])
@@ -283,7 +281,7 @@ def reference_weights(
 ) -> tuple[NDArray[np.float64], str]:
     """A square matrix that re-references the EEG, and the words for it in a Methods paragraph.
 
-    With a Laplacian, the rows of rim electrodes are zero. So is that of a recorded reference.
+    With a Laplacian, the rows of rim electrodes are zero.
     """
     count = len(eeg.names)
     if reference == "laplacian":
@@ -298,8 +296,7 @@ def reference_weights(
             f"The EEG keeps its recorded reference: an average of only {count} electrodes would "
             "copy each one's signal into the others."
         )
-    has_signal = [name != eeg.reference for name in eeg.names]
-    return np.diag(has_signal).astype(float), "left with its recorded reference"
+    return np.eye(count), "left with its recorded reference"
 
 
 def _find_channel(request: Request, text: str) -> tuple[Stream, str]:
@@ -412,6 +409,25 @@ def _warn_of_offsets(
             f"By their offset, these electrodes were in poor contact: {', '.join(poor)}. They "
             "were used; leave them out with --set exclude=NAME."
         )
+
+
+def _keep_reference(
+    request: Request, name: str, faults: dict[str, str], for_any_method: bool
+) -> str | None:
+    """Take the reference out of `faults` and return its name, if it will get a signal."""
+    if getattr(request.settings, "reference", None) == "recorded" and not for_any_method:
+        faults[name] = "is the reference, and holds only zeros"
+        request.warn(
+            f"The EEG is referenced to {name}, so the signal of that site shows at every other "
+            "electrode. Use --set reference=average to see where it comes from."
+        )
+        return None
+    del faults[name]
+    request.warn(
+        f"{name} holds only zeros, and its neighbours show that it is the reference, so it was "
+        f"kept. If it is a dead channel, use --set exclude={name}."
+    )
+    return name
 
 
 def _warn_of_unit(request: Request, windows: NDArray[np.float64]) -> None:

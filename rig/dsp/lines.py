@@ -18,6 +18,7 @@ SEGMENT_S = 4.0
 _SEARCHED_HZ = (3.0, 100.0)
 _FEWEST_SEGMENTS = 6
 _FLANKS = np.array([-6, -5, -4, -3, 3, 4, 5, 6])
+_LEAST_SD = 4  # Of a mean of segments' powers. Chance passes it in about one bin of a thousand.
 _FOLLOWING_S = 2.0
 _BLOCK_S = 1 / 16
 
@@ -37,7 +38,7 @@ def find_lines(eeg: Floats, emg: Floats, rate_hz: float, mains_hz: Sequence[floa
     bins = np.flatnonzero(searched & ~near_mains(hz, mains_hz, 1.0))
     flanks = power[:, bins[:, np.newaxis] + _FLANKS]
     stands_out = (power == ndimage.maximum_filter1d(power, 7))[:, bins]
-    stands_out &= power[:, bins] > (1 + 4 / np.sqrt(count)) * flanks.mean(axis=2)
+    stands_out &= power[:, bins] > (1 + _LEAST_SD / np.sqrt(count)) * flanks.mean(axis=2)
     if not stands_out.any():
         return []
     shared = coherence(segment_spectra(segments[:, : len(eeg)], rate_hz)[1], arm)
@@ -49,6 +50,15 @@ def find_lines(eeg: Floats, emg: Floats, rate_hz: float, mains_hz: Sequence[floa
             before, top, after = np.log(power[muscle, at - 1 : at + 2])
             lines[at] = hz[at] + hz[1] * (after - before) / (2 * (2 * top - before - after))
     return [round(float(lines[at]), 2) for at in sorted(lines) if not {at - 1, at - 2} & set(lines)]
+
+
+def shows_line(values: Floats, rate_hz: float, line_hz: float) -> NDArray[np.bool_]:
+    """Which of (rows, time) have more power at `line_hz` than chance gives beside it."""
+    segments = cut_segments(values, round(SEGMENT_S * rate_hz))
+    hz, spectra = segment_spectra(segments, rate_hz)
+    power, at = np.mean(np.abs(spectra) ** 2, axis=1), np.abs(hz - line_hz).argmin()
+    limit = 1 + _LEAST_SD / np.sqrt(segments.shape[1])
+    return power[:, at - 1 : at + 2].max(axis=1) > limit * power[:, at + _FLANKS].mean(axis=1)
 
 
 def subtract_line(values: Floats, rate_hz: float, line_hz: float) -> None:

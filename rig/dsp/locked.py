@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
+from scipy import signal, special
 
 Floats = NDArray[np.float64]
 
@@ -17,6 +17,32 @@ FEWEST_REPEATS = 4
 _GROUPS = 8
 _TILE_S = 0.16  # Long enough to hold a QRS complex, and short enough to part it from the T wave.
 _MOST_COMPARED = 200
+_RESPONSE_S = (-0.15, 0.2)  # Zero-phase filters ring before a stimulus as well.
+_LAG_SPREAD_S = 0.06
+_ALPHA = 1e-4  # For each of a recording's kinds of event.
+
+
+def in_response(moments_s: Floats, events_s: Floats) -> NDArray[np.bool_]:
+    """Which moments lie in the short response to any of the rising `events_s`."""
+    latest, earliest = (events_s.searchsorted(moments_s - lag_s) for lag_s in _RESPONSE_S)
+    return latest > earliest
+
+
+def following(moments_s: Floats, events_s: Floats) -> NDArray[np.bool_]:
+    """Which moments follow one of the rising `events_s` at a fixed, short lag.
+
+    None do unless there are more of them than unrelated times would give.
+    """
+    none = np.zeros(len(moments_s), dtype=bool)
+    if len(events_s) < FEWEST_REPEATS or len(moments_s) < FEWEST_REPEATS:
+        return none
+    lags_s = np.arange(_RESPONSE_S[0], _RESPONSE_S[1] - _LAG_SPREAD_S, _LAG_SPREAD_S / 4)
+    since_s = moments_s - lags_s[:, np.newaxis]
+    hits = events_s.searchsorted(since_s) > events_s.searchsorted(since_s - _LAG_SPREAD_S)
+    hit = hits[hits.sum(axis=1).argmax()]
+    chance = min(1.0, _LAG_SPREAD_S / (np.median(np.diff(events_s)) + 1e-9))
+    by_chance = special.bdtrc(hit.sum() - 1, len(hit), chance)
+    return hit if hit.sum() >= FEWEST_REPEATS and by_chance * len(lags_s) < _ALPHA else none
 
 
 def cut_repeats(data: Floats, at: Floats, before: int, after: int) -> Floats:

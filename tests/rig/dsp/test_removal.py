@@ -62,7 +62,7 @@ def test_a_line_goes_up_to_the_edges_and_its_neighbours_stay():
     assert np.std(values - wanted) < 0.15
 
 
-def test_only_a_jolt_in_both_signals_is_patched():
+def test_only_a_transient_in_both_signals_is_patched():
     knocks = np.zeros(len(TIMES_S))
     knocks[1000::2000] = 1
     knocks = np.convolve(knocks, 30 * np.exp(-np.arange(40) / 6))[: len(TIMES_S)]
