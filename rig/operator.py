@@ -17,6 +17,8 @@ CommandName = Literal[
     "disarm_output",
     "test_pulse",
 ]
+BEFORE_STOP = "to ask whether to stop"
+"""The text of the pause that a console sends while the operator confirms Stop."""
 OUTPUT_COMMANDS = ("arm_output", "disarm_output", "test_pulse")
 
 KEYS: dict[str, CommandName] = {

@@ -5,7 +5,7 @@ import math
 from rig.acquisition.link import Link
 from rig.config.channels import split_reference
 from rig.errors import ConfigError, suggest
-from rig.operator import OUTPUT_COMMANDS, Command, Notice
+from rig.operator import BEFORE_STOP, OUTPUT_COMMANDS, Command, Notice
 from rig.protocol.base import Protocol
 from rig.session.outputs import OutputGuard
 from rig.session.reporter import Reporter
@@ -105,6 +105,8 @@ class Supervisor:
     def obey(self, command: Command, now: float) -> None:
         if refusal := self._carry_out(command, now):
             self._reporter.notify("message", refusal)
+        elif command == Command("pause", BEFORE_STOP):
+            self._reporter.tell(Notice("pause", f"Paused, {BEFORE_STOP}.", kind="info"))
         else:
             words = f"{command.name}: {command.text}" if command.text else command.name
             self._reporter.event("operator", words, time=now)

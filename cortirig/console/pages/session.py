@@ -17,7 +17,7 @@ from cortirig.console.live.health import AlarmBanner, Standing
 from cortirig.console.live.outputs import OutputsPanel, may_pulse
 from cortirig.console.messages import Ending, Working
 from rig.cues.config import DisplayConfig
-from rig.operator import KEYS, Command, CommandName
+from rig.operator import BEFORE_STOP, KEYS, Command, CommandName
 from rig.triggers.outputs import arming_question
 
 _FRAME_MS = 28
@@ -148,7 +148,7 @@ class SessionPage(QWidget):
             dialog.reject()
 
     def _ask_stop(self) -> None:
-        self._send("pause")
+        self._send("pause", BEFORE_STOP)
         self.ask(
             "stop",
             "Stop this session?\n\nThe task is paused. All that was recorded is saved, and it can "
