@@ -4,9 +4,11 @@ import os
 import struct
 import sys
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import filterfalse
 
+from rig.cues.keys import is_participants
 from rig.operator import KEYS, Command, CommandName
 
 HELP = "Keys: p pause, c continue, d discard, s skip a rest, a accept, n note, Esc or Ctrl-C stop."
@@ -18,7 +20,9 @@ _KEY_EVENT, _ALT = 1, 0x12
 
 
 class KeyReader:
-    def __init__(self) -> None:
+    def __init__(self, buttons: Mapping[str, str] | None = None) -> None:
+        self._buttons = buttons or {}
+        self.task_takes_responses = False
         self.note: str | None = None
         """What has been typed of a note."""
         self.outputs: list[str] = []
@@ -29,14 +33,19 @@ class KeyReader:
     @property
     def choices(self) -> dict[str, str]:
         """The key that confirms `asking` for each output."""
-        keys = "y" if len(self.outputs) == 1 else "12345678"
-        return dict(zip(keys, self.outputs, strict=False))
+        keys = ("y" if len(self.outputs) == 1 else "12345678") + "efghijkl"
+        return dict(zip(filterfalse(self._is_response, keys), self.outputs, strict=False))
+
+    def _is_response(self, key: str) -> bool:
+        return is_participants(key.lower(), self._buttons, self.task_takes_responses)
 
     def feed(self, keys: str) -> list[Command]:
         if keys.startswith(_ESCAPE) and len(keys) > 1:
             return []  # An arrow or a function key must not stop a session.
         commands = []
         for key in keys:
+            if self.note is None and self._is_response(key):
+                continue
             asked, self.asking = self.asking, None
             if key == _CTRL_P:  # It pauses even while a note is being typed.
                 commands.append(Command("pause"))

@@ -4,7 +4,7 @@ import shutil
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -24,10 +24,11 @@ _BELL_EVERY = 20
 class Terminal(Observer):
     """It writes from a thread of its own: selecting text in a Windows console blocks output."""
 
-    def __init__(self) -> None:
+    def __init__(self, buttons: Mapping[str, str] | None = None) -> None:
+        """`buttons` is the rig's [display.buttons], whose keys are never commands."""
         self._lines: deque[Notice] = deque(maxlen=1000)
         self._status: Status | None = None
-        self._keys = KeyReader()
+        self._keys = KeyReader(buttons)
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._serve, name="terminal", daemon=True)
 
@@ -50,6 +51,7 @@ class Terminal(Observer):
             self.message(f"Attempt {trial.attempt}: {trial.outcome.replace('_', ' ')}.")
 
     def status(self, status: Status) -> None:
+        self._keys.task_takes_responses = status.takes_responses
         if status.outputs and not self._keys.outputs:
             self._keys.outputs = [output.name for output in status.outputs]
             self.message(OUTPUT_HELP if has_keyboard() else "No output can be armed without keys.")
@@ -105,7 +107,7 @@ class Terminal(Observer):
         if status.clean:
             parts.append(str(status.clean))
         if status.trials_discarded:
-            parts.append(f"{status.trials_discarded} discarded")
+            parts.append(status.attempts_text)
         if status.remaining_s is not None:
             parts.append(f"about {clock_text(status.remaining_s)} left")
         # A narrow terminal cuts the line's beginning, and an armed output must stay in view.

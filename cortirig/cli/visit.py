@@ -122,7 +122,7 @@ def run_in_terminal(plan: "SessionPlan", check: bool) -> "Outcome":
                 "--no-check to start anyway."
             )
     with progress_bars() as progress:
-        outcome = Session(plan, [Terminal()]).run(progress)
+        outcome = Session(plan, [Terminal(plan.rig.display.buttons)]).run(progress)
     if outcome.path != plan.path:
         warn(f"{plan.path} could not be written, so the recording went to {outcome.path}.")
     show_outcome(outcome)

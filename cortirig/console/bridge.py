@@ -9,13 +9,14 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Self
+from typing import Any, Self
 
 from cortirig.console.announcement import Announcement, announced
 from cortirig.console.job import Job
 from cortirig.console.messages import CueShown, Hello, Message
 from cortirig.console.outbox import Outbox
 from cortirig.console.wire import Decoder, WireError
+from rig.cues.display import Pressed
 from rig.operator import Command
 
 GONE = "The console was closed or has crashed. Start it again; the recording goes on."
@@ -75,8 +76,8 @@ class Bridge(Outbox):
         self._job, self._token = job, secrets.token_hex(32)
         self._console: _Peer | None = None
         self._strangers: list[_Peer] = []
-        self._commands: deque[Command] = deque(maxlen=100)
-        self._send: Callable[[Command], None] | None = None
+        self._commands: deque[Command | Pressed] = deque(maxlen=100)
+        self._send: Callable[[Any], None] | None = None
         self._problem, self._heard = GONE, 0.0
         self._ending = False
 
@@ -166,5 +167,5 @@ class Bridge(Outbox):
 
     def _take(self, messages: list[Message], now: float) -> None:
         self._heard = now if messages else self._heard
-        self._commands += [message for message in messages if isinstance(message, Command)]
+        self._commands += [one for one in messages if isinstance(one, Command | Pressed)]
         self.asked += [message for message in messages if isinstance(message, CueShown)]

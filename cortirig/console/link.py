@@ -11,6 +11,7 @@ from cortirig.console.announcement import Announcement, announcement_file, runni
 from cortirig.console.job import WORKER, Job
 from cortirig.console.messages import CueShown, Ending, Failed, Hello, Message
 from cortirig.console.wire import Decoder, WireError, frame
+from rig.cues.display import Pressed
 from rig.errors import CortirigError
 from rig.operator import Command
 from rig.system.files import remove
@@ -35,7 +36,7 @@ class SessionLink:
         self._beat_at = 0.0
         self._closed = False
 
-    def send(self, command: Command | CueShown) -> None:
+    def send(self, command: Command | Pressed | CueShown) -> None:
         """It leaves at once if it can, since a pause must not wait for the next frame."""
         self._unsent += frame(command)
         if self._socket and not self._closed:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rig.cues.display import Snapshot
+from rig.cues.display import Pressed, Snapshot
 from rig.operator import Command
 from rig.preflight.check import Check
 from rig.preflight.check import Status as Grade
@@ -75,4 +75,4 @@ class Failed(NamedTuple):
 Ending = Checked | Saved | Analysed | Written | Failed
 # Meta says that the session has started, and text is a line for the operator.
 _News = Meta | Layout | Chunk | Triggered | CueShown | Snapshot | Trial | Status | str | Working
-Message = Hello | Command | _News | Ending
+Message = Hello | Command | Pressed | _News | Ending

@@ -19,13 +19,22 @@ _USUAL_BUTTONS = {
 
 
 def response_of(key: str, buttons: Mapping[str, str]) -> str | None:
-    """The participant's response that a key stands for. Such a key is no command in any window.
+    """The participant's response that a key stands for.
 
     `key` is its name in lower case, and `buttons` is the rig's [display.buttons].
     """
     # Digits are named _1 on the main row, and num_1 on the keypad.
     name = key.removeprefix("num").removeprefix("_")
     return buttons.get(name) or _USUAL_BUTTONS.get(name)
+
+
+def is_participants(key: str, buttons: Mapping[str, str], task_takes_responses: bool) -> bool:
+    """Whether a key must be no command in the console or the terminal.
+
+    A button box's own keys never are. Enter, the arrows and the digits stay the operator's unless
+    the task reads them.
+    """
+    return key in buttons or (task_takes_responses and response_of(key, buttons) is not None)
 
 
 class Keyboard:

@@ -13,6 +13,7 @@ from rig.errors import ProtocolError
 from rig.operator import Command, Notice
 from rig.protocol.base import BUILT_IN_STATES, Protocol
 from rig.protocol.outputs import outputs_used
+from rig.protocol.trials import INTERRUPTIONS
 from rig.recording.entries import CleanCounted, SyncSent
 from rig.recording.recorder import Recorder
 from rig.session.channel_watch import ChannelWatch
@@ -307,7 +308,8 @@ class Loop:
 
     def _status(self, now: float) -> Status:
         elapsed_s, duration_s = now - self._began, self._plan.duration_s
-        state, done, discarded, planned = "recording", 0, 0, 0
+        state, done, planned = "recording", 0, 0
+        discarded: list[str | None] = []
         clean, alarms = None, self._supervisor.alarms.values()
         if self.conductor:
             book, state = self.conductor.protocol.book, self.conductor.protocol.state
@@ -315,7 +317,7 @@ class Loop:
                 sum(trial.number <= len(book.plan) for trial in book.valid),
                 len(book.plan),
             )
-            discarded = sum(not trial.valid and trial.stop is not None for trial in book.attempts)
+            discarded = [t.outcome for t in book.attempts if not t.valid and t.stop is not None]
             done = done if planned else len(book.valid)
             if self._channels:
                 marked = self._supervisor.bad_channels
@@ -327,7 +329,9 @@ class Loop:
             elapsed_s=elapsed_s,
             state=state,
             trials_done=done,
-            trials_discarded=discarded,
+            trials_discarded=len(discarded),
+            trials_failed=sum(outcome not in INTERRUPTIONS for outcome in discarded),
+            takes_responses=bool(self.conductor and self.conductor.takes_responses),
             trials_planned=planned,
             remaining_s=remaining_s and max(remaining_s, 0.0),
             alarms=tuple(alarm.text for alarm in alarms),

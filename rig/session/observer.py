@@ -55,6 +55,17 @@ class Status:
     clean: CleanSeconds | None = None
     faulty_channels: tuple[str, ...] = ()
     """The muscles and electrodes that are among the causes of `alarms`."""
+    trials_failed: int = 0
+    """Those of `trials_discarded` that the participant failed. The others were interrupted."""
+    takes_responses: bool = False
+    """Whether the task reads the participant's buttons."""
+
+    @property
+    def attempts_text(self) -> str:
+        """Such as "2 failed, 1 interrupted". Empty while every attempt has counted."""
+        interrupted = self.trials_discarded - self.trials_failed
+        counts = {"failed": self.trials_failed, "interrupted": interrupted}
+        return ", ".join(f"{count} {word}" for word, count in counts.items() if count)
 
 
 class Observer:

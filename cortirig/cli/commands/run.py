@@ -41,7 +41,8 @@ def command(
         from cortirig.cli.terminal import Terminal
         from rig.session.practice import Practice
 
-        Practice(protocol, load_rig(rig).display, values, [Terminal()]).run()
+        display = load_rig(rig).display
+        Practice(protocol, display, values, [Terminal(display.buttons)]).run()
         return
     make_plan = partial(
         plan_session, protocol, open_rig(rig), participant, visit=visit, resume=resume,

@@ -28,6 +28,10 @@ class Standing(style.Card):
         self.clean.setToolTip(
             "The seconds of the valid trials that the analysis can use, of all their seconds"
         )
+        self.counts.setToolTip(
+            "Failed: the participant missed the task. Interrupted: a pause, a fault or Discard "
+            "ended the attempt. Both kinds are repeated."
+        )
         self.counts.setMinimumWidth(100)
         self.times.setMinimumWidth(230)
         line = style.row(self.state, (self.bar, 1), self.clean, self.counts, self.times)
@@ -40,7 +44,7 @@ class Standing(style.Card):
         self.bar.setRange(0, planned or 1)
         self.bar.setValue(done if planned else 0)
         self.bar.setFormat(f"{done} of {planned} trials done" if planned else f"{done} done")
-        self.counts.setText(f"{status.trials_discarded} discarded")
+        self.counts.setText(status.attempts_text)
         self.clean.setText(str(status.clean or ""))
         left = f", about {clock_text(status.remaining_s)} left" if status.remaining_s else ""
         self.times.setText(f"{clock_text(status.elapsed_s)} recorded{left}")

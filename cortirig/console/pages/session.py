@@ -16,6 +16,7 @@ from cortirig.console.live.feed import Feed
 from cortirig.console.live.health import AlarmBanner, Standing
 from cortirig.console.live.outputs import OutputsPanel, may_pulse
 from cortirig.console.messages import Ending, Working
+from cortirig.console.responses import ResponseFilter
 from rig.cues.config import DisplayConfig
 from rig.operator import BEFORE_STOP, KEYS, Command, CommandName
 from rig.triggers.outputs import arming_question
@@ -50,6 +51,8 @@ class SessionPage(QWidget):
     """For one session. `ended` carries its last message."""
 
     ended = style.Signal(object)
+    cues_shown = style.Signal(bool)
+    """The session's own cue window has opened, or is about to close."""
 
     def __init__(self, link: SessionLink, display: DisplayConfig) -> None:
         super().__init__()
@@ -57,6 +60,8 @@ class SessionPage(QWidget):
         self.board: Board | None = None
         self._display, self._executor = display, ThreadPoolExecutor(2, "console")
         self._heard, self._saving = time.perf_counter(), False
+        self._responses = ResponseFilter(display.buttons, link.send)
+        self._shows_cues = False
         self.alarm, self.question, self.standing = AlarmBanner(), style.Banner(), Standing()
         self.log = QPlainTextEdit()
         self.log.setReadOnly(True)
@@ -89,6 +94,7 @@ class SessionPage(QWidget):
 
     def leave(self) -> None:
         self._timer.stop()
+        self._responses.close()
         self.link.close()
         self._executor.shutdown(wait=False, cancel_futures=True)
         for dialog in self.findChildren(QDialog):
@@ -252,7 +258,7 @@ class SessionPage(QWidget):
             self._layout.replaceWidget(self._waiting, self.board)
             self._waiting.hide()
             # The participant's window took the keyboard as it opened.
-            if not style.shares_screen(self, self._display):
+            if not (style.shares_screen(self, self._display) or self.feed.status.takes_responses):
                 self.activateWindow()
         self._show_status(now)
         self.board.refresh()
@@ -261,6 +267,10 @@ class SessionPage(QWidget):
         status = self.feed.status
         assert status
         is_over = self._saving or status.state == "finished"
+        self._responses.task_takes_responses = status.takes_responses
+        if self._shows_cues == is_over:
+            self._shows_cues = not is_over
+            self.cues_shown.emit(self._shows_cues)
         if not self._saving:
             self.standing.show_status(status)
         self.outputs.show_status(status)

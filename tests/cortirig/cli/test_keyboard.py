@@ -24,3 +24,11 @@ def test_a_windows_console_gives_accents_and_leaves_out_arrows():
         "0100 0000 00000000 0100 1200 3800 b500 00000000"  # Alt is let go after 0181
     )
     assert typed_in(records) == "àbbµ"
+
+
+def test_the_participants_buttons_are_no_commands_and_confirm_no_pulse():
+    reader = KeyReader({"d": "down", "c": "confirm"})
+    reader.outputs, reader.task_takes_responses = ["tms", "nerve"], True
+    assert reader.feed("dcp") == [Command("pause")]
+    assert reader.feed("o1") == []
+    assert reader.feed("f") == [Command("arm_output", "nerve")]
