@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from analysis.measures import Measure
     from rig.recording.reader import Recording
 
-QUICKEST_TEST = {"alpha": 0.5, "surrogates": 19}
-"""Settings for `Declaration.counting`, of a method that tests against surrogates."""
+Values = Mapping[str, Any]
+"""A result's own keys of results.json, or its settings."""
+
+ABOUT_COHERENCE = (
+    "Coherence says how closely two rhythms keep in step, from 0 to 1: as a rule those of brain "
+    "(EEG) and muscle (EMG). Unrelated signals score a little above 0 by chance."
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,6 @@ class Declaration:
             condition's trials. With `own` it runs once, and labels its measures itself from each
             trial's `condition_label`. With `none`, conditions do not apply.
         count_setting: the setting that limits the number of epochs, if there is one.
-        counting: settings that save time without changing which epochs are usable.
         alike: keys of the result's `values` that should be equal in all sessions of a study.
         suits: for a method that runs by default as a further one, whether it applies to a
             recording. The second argument is what `--emg` gave.
@@ -67,6 +71,8 @@ class Declaration:
             that does not hand them over in `MethodResult.measured`. It also reads results.json
             of the releases that stored no measures.
         leaves_out_stimuli: whether the time around a stimulus is rejected.
+        is_cleaned: whether it reads EEG or EMG through the cleaning, so that the result says
+            what was found and removed. Without that, no artefacts are sought for it.
     """
 
     title: str
@@ -74,11 +80,11 @@ class Declaration:
     quantities: Sequence[Quantity] = ()
     conditions: Literal["each", "own", "none"] = "each"
     count_setting: str | None = None
-    counting: Mapping[str, Any] = field(default_factory=dict)
     alike: Sequence[str] = ()
     suits: Callable[[Recording, Sequence[str]], bool] | None = None
-    measures_of: Callable[[Mapping[str, Any], Mapping[str, Any]], Iterable[Measure]] | None = None
+    measures_of: Callable[[Values, Values], Iterable[Measure]] | None = None
     leaves_out_stimuli: bool = True
+    is_cleaned: bool = True
 
     def quantity(self, name: str) -> Quantity | None:
         return next((one for one in self.quantities if one.name == name), None)

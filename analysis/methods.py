@@ -27,6 +27,7 @@ from rig.system.plugins import LabFile, plugins
 if TYPE_CHECKING:
     from analysis.request import Request
     from analysis.result import MethodResult
+    from rig.recording.reader import Recording
 
 BUILT_IN: dict[str, Literal["named", "further"]] = {
     "coherence": "named",
@@ -140,6 +141,18 @@ def installed_method(name: str) -> Method:
     return Method(name, plugins("analyses")[name].load())
 
 
+def usual_methods(recording: Recording, pair: Sequence[str] | None = None) -> list[Method]:
+    """Those that run when none is named, apart from the further ones."""
+    names = ["coherence"] if pair else recording.meta.analyses or ["coherence"]
+    return [installed_method(name) for name in names]
+
+
+def further_methods(recording: Recording, emg: Sequence[str]) -> list[Method]:
+    """Those that run by default as well, and whose failure is only a warning."""
+    methods = [installed_method(name) for name, role in BUILT_IN.items() if role == "further"]
+    return [one for one in methods if (suits := one.declaration.suits) and suits(recording, emg)]
+
+
 def for_study(analyses: Sequence[str], protocol: str | None, wanted: str | None) -> tuple[str, ...]:
     """The methods that a study runs on a session whose protocol names `analyses`."""
     if wanted:
@@ -158,10 +171,26 @@ def share_settings(methods: Sequence[Method], values: Mapping[str, Any]) -> dict
         owner = owner.replace("_", "-")
         if owner and owner not in fields:
             raise ConfigError(f"--set {key}: no session is analysed so. {suggest(owner, fields)}")
-        takers = [owner] if owner else [method for method in fields if name in fields[method]]
+        takers = [owner] if owner else _takers(methods, name, values[key])
         if not takers:
             known = dict.fromkeys(each for own in fields.values() for each in own)
             raise ConfigError(f"There is no setting {name}. {suggest(name, known)}")
         for taker in takers:
             shares[taker][name] = values[key]
     return shares
+
+
+def _takers(methods: Sequence[Method], name: str, value: Any) -> list[str]:
+    """Where a name is one method's old name and another's present one, the value tells which."""
+    takers = [one for one in methods if name in (*one.settings.model_fields, *one.settings.renamed)]
+    if any(name in one.settings.renamed for one in takers):
+        takers = [one for one in takers if _accepts(one, name, value)] or takers
+    return [one.name for one in takers]
+
+
+def _accepts(method: Method, name: str, value: Any) -> bool:
+    try:
+        method.parse({name: value})
+    except ConfigError:
+        return False
+    return True

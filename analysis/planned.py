@@ -58,6 +58,7 @@ def following(
 ) -> tuple[dict[str, Any], list[str]]:
     """The settings to use, and how `given` departs from a plan that has a table for the method."""
     planned = _planned(plan, method) if plan else None
+    given = method.settings.with_present_names(given)
     if planned is None:
         return dict(given), []
     where = f"Settings of {method.name}"
@@ -70,6 +71,7 @@ def departures_of(plan: StudyPlan, given: Mapping[str, Any]) -> list[str]:
     for name in (name for name in map(as_name, plan.analysis) if name in method_names()):
         method = installed_method(name)
         own = {key.removeprefix(f"{name}."): value for key, value in given.items()}
+        own = method.settings.with_present_names(own)
         known = {key: value for key, value in own.items() if key in method.settings.model_fields}
         found += following(plan, method, known)[1]
     return found
@@ -82,7 +84,7 @@ def _planned(plan: StudyPlan, method: Method) -> dict[str, Any] | None:
                 where = plan.where("analysis", table, key)
                 remedy = "Put it in the participants table."
                 raise ConfigError(f"{where}: the lesion side is each person's own.", remedy=remedy)
-            values = as_fields(values, method.settings)
+            values = as_fields(method.settings.with_present_names(values), method.settings)
             method.settings.parse(values, partial(plan.where, "analysis", table))
             return values
     return None

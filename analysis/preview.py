@@ -1,16 +1,15 @@
 """What an analysis would leave out, and when in the recording, for a person to look at."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from analysis.analyzer import Analyzer
+from analysis.computing import count_epochs
 from analysis.methods import Method
 from analysis.request import Rejection
-from analysis.run import make_request
 from rig.errors import CortirigError
-from rig.recording.reader import Recording
 from rig.recording.review import trial_labels
-from rig.system.progress import Progress, no_progress
 
 
 @dataclass(frozen=True)
@@ -33,33 +32,22 @@ class Preview:
 
 
 def preview(
-    recording: Recording,
-    method: Method,
-    *,
-    emg: Sequence[str] | None = None,
-    side: str | None = None,
-    event: str | None = None,
-    pair: Sequence[str] | None = None,
-    settings: Mapping[str, Any] | None = None,
-    progress: Progress = no_progress,
+    analyzer: Analyzer, method: Method, settings: Mapping[str, Any] | None = None
 ) -> Preview:
-    """Runs the method itself, so that this cannot differ from `analyze`."""
-    request, problem, rejections = None, "", []
+    """Runs the method until it has chosen its epochs, so this cannot differ from `analyze`."""
+    request, problem = None, ""
     try:
-        request = make_request(
-            recording, method, emg=emg, side=side, event=event, pair=pair, settings=settings,
-            progress=progress,
-        )  # fmt: skip
-        rejections = method.run(request).rejections
+        request = analyzer.request(analyzer.settings_of(method, settings or {})[0], method)
+        count_epochs(method, request)
     except CortirigError as error:
         problem = str(error)
     if request is None:
         return Preview(method.name, problem=problem)
-    trials = recording.trials
+    trials = request.recording.trials
     spans = zip(trials["start"], trials["stop"], strict=True)
     places = request.places | dict(zip(trial_labels(trials), spans, strict=True))
     rejected = [
         Rejected(each, None if each.kind == "channel" else places.get(each.name))
-        for each in dict.fromkeys([*request.rejections, *rejections])
+        for each in dict.fromkeys(request.rejections)
     ]
     return Preview(method.name, rejected, request.bursts_s, problem)

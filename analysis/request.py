@@ -28,6 +28,13 @@ class AnalysisError(CortirigError):
     """The data cannot support the analysis that was asked for."""
 
 
+class EpochsChosen(BaseException):
+    """Ends a run of which only the epochs are wanted. No method takes it for its own failure."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+
 @dataclass(frozen=True)
 class Rejection:
     kind: RejectedKind
@@ -77,7 +84,7 @@ class Request(Generic[S]):
     emg: tuple[str, ...] = ()
     """From `--emg`: each entry is one muscle, as a name, a channel or "CH1,CH2"."""
     side: Side | None = None
-    """The tested arm: `--side`, else the recording's, else unknown."""
+    """The arm that works: by `--side`, else by the recording, else unknown."""
     event: str | None = None
     pair: tuple[str, str] | None = None
     progress: Progress = no_progress
@@ -93,6 +100,19 @@ class Request(Generic[S]):
     """By warning."""
     condition: str | None = None
     """Use only the trials with this label, as in `analysis.steps.conditions`."""
+    conditions_met: set[str] = field(default_factory=set)
+    """The labels of the trials that the method has asked for."""
+    absences: dict[str, str] = field(default_factory=dict)
+    """Why each key of results.json that `null` was told of has no value."""
+    other_arm_works: bool = False
+    """Whether the task's effort is made by the arm that the rig file calls the other one."""
+    leaves_out_stimuli: bool = True
+    stops_at_epochs: bool = False
+
+    def epochs_chosen(self, count: int) -> None:
+        """Call this once all is rejected, before estimating. Counting and `view` stop here."""
+        if self.stops_at_epochs:
+            raise EpochsChosen(count)
 
     def caution(self, kind: CautionKind, sentence: str) -> None:
         """The sentence is added to the verdict."""
@@ -116,6 +136,7 @@ class Request(Generic[S]):
         warning = f"{keys} {'are' if others else 'is'} null because {reason}."
         what = what or f"value for {keys}".replace("_", " ")
         self.warn(warning)
+        self.absences.update(dict.fromkeys([*others, last], reason))
         self.wordings[warning] = Wording(f"There is no {what}, because {reason}.", is_absence=True)
 
     def reject(self, kind: RejectedKind, name: str, reason: str) -> None:

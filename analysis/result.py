@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+    from analysis.declaration import Quantity
     from analysis.measures import Curve, Measure
     from analysis.request import Caution, Rejection, Wording
     from rig.recording.marks_file import EyeMark
@@ -24,6 +25,20 @@ class Plot:
     caption: str
     draw: Callable[[], Figure]
     """Called only when a report is written, inside the house style (`analysis.report.style`)."""
+
+
+@dataclass(frozen=True)
+class ConditionResult:
+    """What one of several conditions gave, beside its measures."""
+
+    condition: str
+    epochs_used: int = 0
+    verdict: str = ""
+    significant: bool | None = None
+    cautions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """Those that the pooled result does not have."""
+    why_missing: str | None = None
 
 
 @dataclass
@@ -65,6 +80,14 @@ class MethodResult:
     """The numbers that reports, the visit page and studies use. See `analysis.declaration`."""
     curves: list[Curve] = field(default_factory=list)
     """The spectra, time courses and scalp maps that a study can average."""
+
+    # Filled in by the Analyzer, like `method` and the fields after it.
+    about: str = ""
+    quantities: dict[str, Quantity] = field(default_factory=dict)
+    pooled_conditions: list[str] = field(default_factory=list)
+    """The conditions that `values` and the verdict pool. Empty if there is only one."""
+    conditions: list[ConditionResult] = field(default_factory=list)
+    provenance: dict[str, Any] = field(default_factory=dict)
 
 
 Result = MethodResult  # its released name

@@ -1,6 +1,7 @@
 """Settings that every method has. A method's own class derives from one of these."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -12,7 +13,7 @@ from pydantic import (
 )
 
 from rig.body.sides import Side
-from rig.settings import Settings
+from rig.settings import Settings, Where
 
 Artefact = Literal["heart", "lines", "transients", "blinks", "electrodes"]
 SENSORIMOTOR_SITES = tuple(row + column for row in ("FC", "C", "CP") for column in "531z246")
@@ -30,6 +31,9 @@ Band = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_rising)]
 
 
 class AnalysisSettings(Settings):
+    renamed: ClassVar[Mapping[str, str]] = {}
+    """The present name of each setting that had another. Both are accepted and stored."""
+
     alpha: Annotated[float, Field(gt=0, le=0.5)] = 0.05
     """The false-positive rate of the verdict."""
     seed: NonNegativeInt = 0
@@ -54,6 +58,26 @@ class AnalysisSettings(Settings):
     """The time around each stimulus that is left out, by every method but mep."""
     as_published: bool = False
     """Take the paper's own steps: no cleaning, and none of the tests that go beyond it."""
+    epochs_per_condition: PositiveInt | None = None
+    """Use at most this many of each condition. Default: as many as the smallest one has."""
+    split_half: Literal["odd", "even"] | None = None
+    """Use every other trial or event of each condition, to estimate reliability."""
+
+    @classmethod
+    def with_present_names(cls, values: Mapping[str, Any] | None) -> dict[str, Any]:
+        spelled = (
+            (cls.renamed.get(key.replace("-", "_"), key), v) for key, v in (values or {}).items()
+        )
+        return dict(spelled)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any] | None, where: Where) -> Self:
+        return super().parse(cls.with_present_names(values), where)
+
+    def stored(self) -> dict[str, Any]:
+        """As results.json holds them."""
+        values = self.model_dump(mode="json")
+        return values | {old: values[present] for old, present in self.renamed.items()}
 
     @model_validator(mode="after")
     def _start_comes_first(self) -> Self:

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from analysis import analyze
+    from analysis.analysed import load_result
+    from analysis.analyzer import Analyzer
     from analysis.study import analyze_study
     from mocks import simulate
     from rig import CortirigError, open_recording
@@ -19,16 +21,31 @@ if TYPE_CHECKING:
     from rig.session import run
 
 __all__ = [
-    "CortirigError", "analyze", "analyze_study", "export", "import_files", "open_recording", "run",
+    "Analyzer",
+    "CortirigError",
+    "analyze",
+    "analyze_study",
+    "export",
+    "import_files",
+    "load_result",
+    "open_recording",
+    "run",
     "simulate",
-]  # fmt: skip
+]
 
 # Loaded on first use, so that `cortirig --help` imports nothing heavy.
 _HOMES = {
-    "CortirigError": "rig", "analyze": "analysis", "analyze_study": "analysis.study",
-    "export": "rig.formats.exporting", "import_files": "rig.formats", "open_recording": "rig",
-    "run": "rig.session", "simulate": "mocks",
-}  # fmt: skip
+    "CortirigError": "rig",
+    "analyze": "analysis",
+    "analyze_study": "analysis.study",
+    "export": "rig.formats.exporting",
+    "import_files": "rig.formats",
+    "open_recording": "rig",
+    "run": "rig.session",
+    "simulate": "mocks",
+    "Analyzer": "analysis.analyzer",
+    "load_result": "analysis.analysed",
+}
 _PACKAGES = ("analysis", "drivers", "mocks", "protocols", "rig")
 
 
@@ -47,6 +64,8 @@ sys.path.sort(key=_hides_a_package)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("cortirig")
     if name not in _HOMES:
         raise AttributeError(f"module 'cortirig' has no attribute {name!r}")
     for package in _PACKAGES:

@@ -127,14 +127,21 @@ def scaled_band_power(epochs: ArrayLike, rate: float, band_hz: tuple[float, floa
     `epochs` is (trials, channels, samples); each is divided by its mean absolute value, so
     electrode contact and gain drop out. The result has one value per channel.
     """
+    return scaled_spectra(epochs, rate, band_hz)[1].mean(axis=-1)
+
+
+def scaled_spectra(
+    epochs: ArrayLike, rate: float, band_hz: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    """Return the band's frequencies, and the densities of `scaled_band_power` at each."""
     data = np.asarray(epochs, dtype=float)
     frequencies = fft.rfftfreq(data.shape[-1], 1 / rate)
     inside = in_band(frequencies, band_hz)
-    total = np.zeros(data.shape[1])
+    total = np.zeros((data.shape[1], inside.sum()))
     for trial in data:
         scaled = trial / np.abs(trial).mean(axis=-1, keepdims=True)
-        total += (np.abs(fft.rfft(scaled)[:, inside]) ** 2).mean(axis=-1)
-    return 2 * total / (len(data) * rate * data.shape[-1])
+        total += np.abs(fft.rfft(scaled)[:, inside]) ** 2
+    return frequencies[inside], 2 * total / (len(data) * rate * data.shape[-1])
 
 
 def check_epochs(eeg: ArrayLike, emg: ArrayLike) -> tuple[Floats, Floats]:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
+from analysis.ar_coherence.declaration import Settings
 from analysis.ar_coherence.measure import Measured
 from analysis.ar_coherence.prepare import Epochs
 from analysis.ar_coherence.reaches import Reach
-from analysis.ar_coherence.settings import Settings
 from analysis.report import style
 from analysis.report.scalp import scalp_map
 from analysis.report.words import muscle_text, span_text
 from analysis.result import Plot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _BAND_COLOURS = style.COLOURS[4], style.COLOURS[2]
 

@@ -11,9 +11,9 @@ from scipy.interpolate import make_interp_spline
 
 from analysis.ar_coherence.chance import repair_trials
 from analysis.ar_coherence.coherence import Windows, ar_coherence, choose_order, scaled_band_power
+from analysis.ar_coherence.declaration import Settings
 from analysis.ar_coherence.model import Floats
 from analysis.ar_coherence.prepare import Epochs
-from analysis.ar_coherence.settings import Settings
 from analysis.report.words import list_text
 from analysis.request import Request
 from analysis.steps import sides

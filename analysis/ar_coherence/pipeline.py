@@ -9,12 +9,12 @@ import pandas as pd
 from scipy import ndimage, signal
 
 from analysis.ar_coherence import figures
+from analysis.ar_coherence.declaration import METHOD, Settings
 from analysis.ar_coherence.measure import Measured, measure
 from analysis.ar_coherence.model import Floats
 from analysis.ar_coherence.prepare import Epochs, choose_intervals, read_epochs
 from analysis.ar_coherence.reaches import behaviour_values, reach_table, read_reaches
-from analysis.ar_coherence.settings import Settings
-from analysis.ar_coherence.tables import tidy_tables
+from analysis.ar_coherence.tables import curves, tidy_tables
 from analysis.cleaning.cautions import examine
 from analysis.report.words import list_text, muscle_text, muscle_title, p_cell, p_text, span_text
 from analysis.request import Request
@@ -22,6 +22,8 @@ from analysis.result import MethodResult
 from analysis.steps import sides
 from analysis.steps.chance import require_surrogates
 from rig.dsp.spectra import in_band
+
+__all__ = ["METHOD", "Settings", "run"]
 
 _LEAST_PROMINENCE = 0.05  # of a hump's own height
 _MOST_PLACES_SHOWN = 5
@@ -32,6 +34,7 @@ def run(request: Request[Settings]) -> MethodResult:
     require_surrogates(settings.surrogates, settings.alpha)
     intervals, placed = choose_intervals(request)
     epochs = read_epochs(request, intervals, placed)
+    request.epochs_chosen(len(epochs.eeg))
     found = measure(request, epochs)
     reaches = read_reaches(request, intervals)
     tables = tidy_tables(request, epochs, found) | {"reaches": reach_table(reaches)}
@@ -52,7 +55,7 @@ def run(request: Request[Settings]) -> MethodResult:
         if (peak := values[band]["peak"])
     }
     return MethodResult(
-        title="EEG–EMG coherence in time and frequency",
+        title=METHOD.title,
         verdict=_verdict(settings, values),
         significant=bool(values["p_value"] <= settings.alpha),
         epochs_used=len(epochs.eeg),
@@ -61,6 +64,7 @@ def run(request: Request[Settings]) -> MethodResult:
         summary=_evidence(settings, tables) | _summary(settings, values, found, epochs.muscles),
         tables=tables,
         plots=figures.plots(settings, epochs, found, reaches, tables["reaches"], peaks),
+        curves=list(curves(request.settings, epochs, found)),
     )
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from analysis.ar_coherence.declaration import RATE_PER_HZ, Settings
 from analysis.ar_coherence.model import Floats
-from analysis.ar_coherence.settings import RATE_PER_HZ, Settings
 from analysis.report.words import list_text, muscle_text, span_text
 from analysis.request import Request
 from analysis.steps.blinks import BlinkRule

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from analysis.ar_coherence.coherence import scaled_spectra
+from analysis.ar_coherence.declaration import Settings
 from analysis.ar_coherence.measure import Measured
 from analysis.ar_coherence.prepare import Epochs
-from analysis.ar_coherence.settings import Settings
+from analysis.measures import Curve
 from analysis.request import Request
 from analysis.steps import sides
 from rig.dsp.spectra import in_band
@@ -74,6 +77,27 @@ def tidy_tables(
             columns=["epoch", "start_s", "stop_s"],
         ),
     }
+
+
+def curves(settings: Settings, epochs: Epochs, found: Measured) -> Iterator[Curve]:
+    eeg, by_frequency = epochs.channels, {"frequency_hz": found.frequencies_hz}
+    pixels, first = {"time_s": found.times_s} | by_frequency, len(eeg.names)
+    hz, eeg_power = scaled_spectra(epochs.eeg, epochs.rate, settings.range_hz)
+    _, emg_power = scaled_spectra(epochs.emg, epochs.rate, settings.range_hz)
+    power: dict[str, Any] = {"axes": {"frequency_hz": hz}, "label": "Scaled power", "unit": "1/Hz"}
+    for row, region in enumerate(found.regions):
+        yield Curve("eeg_power", eeg_power[region.rows].mean(axis=0), region=region.name, **power)
+        for column, muscle in enumerate(epochs.muscles):
+            curve = partial(Curve, label="Coherence", region=region.name, muscle=muscle)
+            yield curve("spectrum", found.spectra[first + row, column], by_frequency)
+            yield curve("time_frequency", found.maps[row, column], pixels)
+            yield curve("time_frequency_critical", found.map_critical[row, column], pixels)
+    for column, muscle in enumerate(epochs.muscles):
+        yield Curve("emg_power", emg_power[column], muscle=muscle, **power)
+        for index, band in enumerate(settings.bands_hz):
+            scalp = found.bands[:first, column, index], eeg.names, eeg.positions
+            label = f"Mean {band} coherence"
+            yield Curve.over_scalp(f"scalp_{band}", *scalp, label=label, muscle=muscle)
 
 
 def _long(axes: Mapping[str, Sequence[Any]], **columns: ArrayLike) -> pd.DataFrame:

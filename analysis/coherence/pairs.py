@@ -39,6 +39,10 @@ class Plan:
         self.labels = [muscle_text(name) for name in self.names]
         self.relations = [{"relation": None, "lesion_relation": None} for _ in self.names]
 
+    def is_muscle(self, row: int) -> bool:
+        first = len(self.names) - len(self.sources)
+        return row >= first and self.sources[row - first].is_emg
+
     @property
     def paired_rows(self) -> list[int]:
         return sorted({row for pair in self.pairs for row in pair})

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PositiveFloat
 
 from analysis.cleaning.cautions import around_peak, examine
 from analysis.coherence import elsewhere, present
+from analysis.coherence.declaration import METHOD, Settings, place_of
 from analysis.coherence.pairs import Plan, plan_pairs
+from analysis.measures import Curve
 from analysis.report.words import list_text, muscle_text, span_text
 from analysis.request import AnalysisError, Request
 from analysis.result import Result
-from analysis.settings import Band, EmgSettings, ScreeningSettings, Span
 from analysis.steps.chance import without_evoked
-from analysis.steps.channels import Reference
 from analysis.steps.epochs import EVOKED_TEXT, artefacts_text, clean_epochs, trigger_positions
 from analysis.steps.intervals import Interval, describe_intervals, steady_intervals
 from analysis.steps.reading import Epoch, Reader, emg_preparation
@@ -31,28 +30,11 @@ from rig.dsp.coherence import (
 )
 from rig.dsp.spectra import coherence_limit, coherence_p, in_band, near_mains, segment_spectra
 
+__all__ = ["METHOD", "Settings", "run"]
+
 _DRIFT_HZ = 2.0
 _BATCH = 64
 _FEW_LOUD = 4.0
-
-
-class Settings(EmgSettings, ScreeningSettings):
-    sites: Annotated[tuple[str, ...], Field(min_length=1)] = ("C3", "C4")
-    """Without `--pair`, the electrodes that are paired with each muscle."""
-    reference: Reference | None = None
-    """Default: average, except that `--pair` takes its channels as recorded."""
-    emg_highpass_hz: PositiveFloat | None = None
-    """Removes electrode drift before rectifying."""
-    segment_s: Annotated[float, Field(ge=0.05, le=60)] = 1.0
-    overlap: Annotated[float, Field(ge=0, le=0.9)] = 0.0
-    taper: Literal["hann", "hamming", "boxcar"] = "hann"
-    window_s: Span = (0.0, 10.0)
-    """What to use around each `--event`."""
-    band_hz: Band = (3.0, 100.0)
-    """Where to look for the peak. The default is narrowed to what the rate holds."""
-    map_band_hz: Band = (15.0, 30.0)
-    """The band of the scalp map."""
-    min_epochs: Annotated[int, Field(ge=2)] = 5
 
 
 def run(request: Request[Settings]) -> Result:
@@ -90,8 +72,9 @@ def run(request: Request[Settings]) -> Result:
     elif looks_further and (hint := elsewhere.hint(plan, *mapped)):
         request.warn(hint)
     scalp = coherence(*mapped).mean(axis=2) if mapped else None
+    pairs = [_pair_values(finding, plan, settings.alpha) for finding in findings]
     return Result(
-        title="Coherence",
+        title=METHOD.title,
         verdict=present.verdict(best, len(findings), band_hz),
         significant=best.significant,
         epochs_used=spectra[0].segments,
@@ -99,13 +82,34 @@ def run(request: Request[Settings]) -> Result:
             "estimator": "Welch magnitude-squared coherence",
             "p_value": best.p_value,
             "band_hz": band_hz,
-            "pairs": [_pair_values(finding, plan, settings.alpha) for finding in findings],
+            "pairs": pairs,
         },
         methods=_methods(request, plan, intervals, best, band_hz, tests, evoked),
         summary=present.summary(findings),
         tables=present.tables(findings, plan, scalp, settings.alpha),
         plots=present.plots(findings, plan, scalp, band_hz, settings.map_band_hz, settings.alpha),
+        curves=_curves(plan, pairs, scalp, band_hz[1]),
     )
+
+
+def _curves(
+    plan: Plan, pairs: list[dict[str, Any]], scalp: NDArray | None, top_hz: float
+) -> list[Curve]:
+    hz = pairs[0]["frequencies_hz"]
+    shown = (hz > 0) & (hz <= top_hz)
+    axes = {"frequency_hz": hz[shown]}
+    curves = [
+        Curve("spectrum", pair["coherence"][shown], axes, "Coherence", **place_of(pair))
+        for pair in pairs
+    ]
+    if scalp is not None and (eeg := plan.eeg):
+        curves += [
+            Curve.over_scalp(
+                "scalp", column, eeg.names, eeg.positions, label="Mean coherence", muscle=one.name
+            )
+            for one, column in zip(plan.sources, scalp.T, strict=True)
+        ]
+    return curves
 
 
 def _preparation(request: Request[Settings]) -> Any:
@@ -163,6 +167,7 @@ def _read_spectra(
     cuts = clean_epochs(reader, intervals, samples, derive, pad_s, step=step, reduce=reduce)
     effective = effective_segments(len(cuts), samples, step, settings.taper) if cuts else 0
     request.require(round(effective), settings.min_epochs, "independent segments")
+    request.epochs_chosen(len(cuts))
     paired, scalp = zip(*(cut.data for cut in cuts), strict=True)
     positions = trigger_positions(request, cuts)
     whole_scalp, means = without_evoked(np.array(scalp), positions)
@@ -270,6 +275,7 @@ def _pair_values(finding: present.PairCoherence, plan: Plan, alpha: float) -> di
         "a": plan.names[finding.pair[0]],
         "b": plan.names[finding.pair[1]],
         **plan.relations[finding.pair[0]],
+        "between_muscles": all(map(plan.is_muscle, finding.pair)),
         "segments": spectrum.segments,
         "limit": spectrum.limit(alpha),
         "peak": {

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from analysis.coherence.pairs import Plan
@@ -16,6 +16,9 @@ from analysis.report.scalp import scalp_map
 from analysis.report.words import p_cell, p_text, span_text
 from analysis.result import Plot
 from rig.dsp.coherence import CrossSpectrum
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CUMULANT_MS = 250.0
 _MOST_DRAWN = 12

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from analysis.coupling.declaration import Settings
 from analysis.coupling.segments import Segments
-from analysis.coupling.settings import Settings
 from analysis.request import Request
 from analysis.steps.chance import permutation_p
 from rig.dsp.canonical import BandSearch, Real, SpatialFilter

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import pandas as pd
 
 from analysis.cleaning.cautions import around_peak, examine
 from analysis.coupling import present
+from analysis.coupling.declaration import AT_CHANCE, METHOD, Settings
 from analysis.coupling.measure import MuscleCoupling, is_bounded, measure
 from analysis.coupling.segments import Segments, read_segments
-from analysis.coupling.settings import Settings
+from analysis.measures import Curve
 from analysis.report.words import muscle_text
 from analysis.request import Request
 from analysis.result import MethodResult
@@ -23,7 +25,7 @@ from analysis.steps.latency import caution_unknown_latency
 from analysis.steps.reading import Reader, emg_preparation
 from rig.dsp.direction import Lag
 
-__all__ = ["Settings", "run"]
+__all__ = ["METHOD", "Settings", "run"]
 
 
 def run(request: Request[Settings]) -> MethodResult:
@@ -60,7 +62,7 @@ def run(request: Request[Settings]) -> MethodResult:
         if one.direction in ("both", "ascending") and not artefacts:
             request.caution("feedback", _feedback_text(one))
     return MethodResult(
-        title="Coupling of cortex and muscle",
+        title=METHOD.title,
         verdict=present.verdict(values, rows, settings.band_hz),
         significant=values["significant"],
         epochs_used=len(data.eeg),
@@ -69,6 +71,17 @@ def run(request: Request[Settings]) -> MethodResult:
         summary=present.summary(rows),
         tables=_tables(eeg, data, found, rows, weights),
         plots=present.plots(eeg, data, best, found, settings),
+        curves=[curve for one in found for curve in _curves(eeg, data, one)],
+    )
+
+
+def _curves(eeg: EegChannels, data: Segments, one: MuscleCoupling) -> Iterator[Curve]:
+    axes = {"frequency_hz": data.frequencies_hz}
+    yield Curve("spectrum", one.spectrum, axes, "Held-out coherence", muscle=one.muscle)
+    # A pattern's sign is arbitrary, so only its size can be averaged over people.
+    size, label = np.abs(_scaled(one.filter.pattern)), "Size of the source's pattern"
+    yield Curve.over_scalp(
+        "scalp_pattern", size, eeg.names, eeg.positions, label=label, muscle=one.muscle
     )
 
 
@@ -110,7 +123,7 @@ def _explain_nulls(request: Request[Settings], one: MuscleCoupling, values: dict
     if one.timing is None:
         request.null(
             ["peak_channel", "forward_share", "direction", "delay_ms", "what goes with them"],
-            "the coupling is no stronger than chance",
+            AT_CHANCE,
             "place, direction or delay",
         )
         return

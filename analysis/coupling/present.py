@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
+from analysis.coupling.declaration import Settings
 from analysis.coupling.measure import MuscleCoupling
 from analysis.coupling.segments import Segments
-from analysis.coupling.settings import Settings
 from analysis.report import style
 from analysis.report.scalp import scalp_map
 from analysis.report.words import (
@@ -31,6 +30,9 @@ from analysis.steps.intervals import Interval, describe_intervals
 from rig.dsp.canonical import BELL_HZ, MOST_COMPONENTS
 from rig.dsp.direction import ZERO_LAG_S
 from rig.dsp.spectra import coherence_limit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DIRECTIONS = {
     "descending": "The cortex leads",

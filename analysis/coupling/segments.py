@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.coupling.settings import Settings
+from analysis.coupling.declaration import Settings
 from analysis.request import AnalysisError
 from analysis.steps.chance import without_evoked
 from analysis.steps.epochs import Cut, clean_epochs
@@ -61,6 +61,7 @@ def read_segments(reader: Reader, intervals: list[Interval], weights: Real) -> S
     samples = round(settings.segment_s * rate_hz) * factor
     cuts = clean_epochs(reader, intervals, samples, derive, ratio=Fraction(1, factor))
     request.require(len(cuts), max(settings.min_epochs, settings.folds), "segments")
+    request.epochs_chosen(len(cuts))
     hz = np.fft.rfftfreq(samples // factor, 1 / rate_hz).astype(float)
     kept = in_band(hz, (low_hz, high_hz)) & ~near_mains(hz, request.mains_hz, 1.0)
     searched = in_band(hz[kept], settings.band_hz)

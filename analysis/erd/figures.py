@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from analysis.erd.settings import Settings
+from analysis.erd.declaration import Settings
 from analysis.erd.timing import Timing
 from analysis.report import style
 from analysis.report.scalp import scalp_map
 from analysis.report.words import list_text, span_text
 from analysis.result import Plot
 from analysis.steps.channels import EegChannels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _REST, _ACTIVE = style.CHANCE, style.COLOURS[0]
 _TIME = "Time from the onset or event (s)"

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from analysis.erd import figures
+from analysis.erd.declaration import METHOD, Settings
 from analysis.erd.peak import Peak, cross_validate, desynchronisation_p_value, find_peak
 from analysis.erd.posterior import caution_posterior
 from analysis.erd.power import erd_percent, periodogram
 from analysis.erd.prepare import SHOWN_S, Trials, read_trials
-from analysis.erd.settings import Settings
 from analysis.erd.timing import Timing, choose_timing, place_intervals, timing_text
+from analysis.measures import Curve
 from analysis.report.words import p_cell, p_text, span_text
 from analysis.request import Request
 from analysis.result import MethodResult
@@ -22,6 +24,8 @@ from analysis.steps.chance import require_surrogates
 from analysis.steps.channels import EegChannels, choose_eeg
 from analysis.steps.intervals import around, trial_moments
 from analysis.steps.reading import Reader
+
+__all__ = ["METHOD", "Settings", "run"]
 
 _PEAK_KEYS = (
     "peak_channel", "mu_hz", "peak_erd_percent", "peak_site", "peak_side", "peak_lesion_relation",
@@ -39,6 +43,7 @@ def run(request: Request[Settings]) -> MethodResult:
     reader.require_band(max(settings.band_hz[1] + settings.half_width_hz, settings.beta_band_hz[1]))
     timing = choose_timing(request, reader, eeg, onsets)
     trials = read_trials(request, reader, eeg, *place_intervals(request, timing, onsets))
+    request.epochs_chosen(len(trials.active.epochs))
 
     search = (trials.rest, trials.active, trials.rate, settings.band_hz, settings.half_width_hz)
     peak = find_peak(*search)
@@ -80,7 +85,7 @@ def run(request: Request[Settings]) -> MethodResult:
         columns=["epoch", "interval", "start_s", "stop_s"],
     )
     return MethodResult(
-        title="Event-related desynchronisation (ERD)",
+        title=METHOD.title,
         verdict=_verdict(settings, values, found["location"] if significant else None, rhythm),
         significant=significant,
         epochs_used=len(trials.active.epochs),
@@ -89,7 +94,20 @@ def run(request: Request[Settings]) -> MethodResult:
         summary=_summary(settings, eeg, values, electrodes, significant),
         tables=tables,
         plots=figures.plots(settings, eeg, timing, values, tables, significant),
+        curves=list(_curves(eeg, tables)),
     )
+
+
+def _curves(eeg: EegChannels, tables: dict[str, pd.DataFrame]) -> Iterator[Curve]:
+    if (table := tables.get("curve")) is not None:
+        percent, site = table["erd_percent"].to_numpy(), table["channel"].iloc[0]
+        yield Curve("erd_curve", percent, {"time_s": table["time_s"]}, "ERD", "%", site)
+    if (table := tables.get("potential")) is not None:
+        course_uv = table["potential_uv"].to_numpy()
+        yield Curve("potential", course_uv, {"time_s": table["time_s"]}, "Potential", "µV")
+    for band, rows in tables["electrodes"].groupby("band", sort=False):
+        scalp = rows["erd_percent"], eeg.names, eeg.positions
+        yield Curve.over_scalp(f"scalp_{band}", *scalp, label=f"ERD of the {band} band", unit="%")
 
 
 def _electrode_table(request: Request[Settings], eeg: EegChannels, trials: Trials) -> pd.DataFrame:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from analysis.erd import scalp_muscle
+from analysis.erd.declaration import Settings
 from analysis.erd.peak import Intervals
 from analysis.erd.power import Floats, welch_band_power
-from analysis.erd.settings import Settings
 from analysis.report.words import list_text, span_text
 from analysis.request import Request
 from analysis.steps.blinks import BlinkRule

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from analysis.erd.declaration import Settings
 from analysis.erd.peak import FEWEST_TRIALS
 from analysis.erd.potential import Potential, find_potential
-from analysis.erd.settings import Settings
 from analysis.report.words import list_text, span_text
 from analysis.request import Request
 from analysis.steps.blinks import BlinkRule
@@ -79,6 +79,8 @@ def place_intervals(
 
     moving = [(one.start_s, one.stop_s) for one in active]
     moving += [(onset.time_s, onset.trial.get("stop", onset.time_s)) for onset in onsets]
+    if request.condition and "onset_time" in (trials := request.recording.trials):
+        moving += zip(trials["onset_time"], trials["stop"], strict=True)
     begins, ends = np.array(moving).T
     quiet = []
     for interval in rest:

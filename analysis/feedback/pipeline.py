@@ -6,29 +6,21 @@ from typing import Any
 
 from analysis.feedback import confounds, present
 from analysis.feedback.confounds import NUISANCES, Association, Derivation
+from analysis.feedback.declaration import METHOD, Settings
 from analysis.feedback.success import Success, visits
 from analysis.report.words import list_text
 from analysis.request import AnalysisError, Request
 from analysis.result import MethodResult
-from analysis.settings import AnalysisSettings
 from analysis.steps.intervals import valid_trials
 from rig.protocol.features.calibration import FeedbackCalibration
 from rig.protocol.features.kinds import feature_from_json
 from rig.recording.entries import FeatureSet
 from rig.recording.log import SessionLog
 
-MEASURES = {
-    "success_share": "Share of usable updates above the threshold",
-    "mean_value": "Mean of the fed-back feature",
-    "change": "Change from the first trial to the last",
-    "withheld_share": "Share of updates withheld",
-}
+__all__ = ["METHOD", "Settings", "run"]
+
+MEASURES = {one.name: one.label for one in METHOD.quantities}
 _REVEALING = ["shown", "reward", "ttl"]
-
-
-class Settings(AnalysisSettings):
-    unblind: bool = False
-    """Show whether the feedback was real or sham, and the rewards, though the plan hides that."""
 
 
 def run(request: Request[Settings]) -> MethodResult:
@@ -43,6 +35,7 @@ def run(request: Request[Settings]) -> MethodResult:
     request.require(len(success.trials), 1, "trials", "Resume the session to finish a trial.")
     for trial in success.trials.drop(success.judged.index).to_dict("records"):
         request.reject("trial", f"trial {trial['trial']}", "has too few usable updates")
+    request.epochs_chosen(len(success.judged))
     changes = SessionLog.of(recording).entries(FeatureSet)
     feature = feature_from_json(
         next(c.feature for c in reversed(changes) if c.feature and c.name == "brain")
@@ -57,7 +50,7 @@ def run(request: Request[Settings]) -> MethodResult:
     significant = None if p_value is None else p_value <= request.settings.alpha
     blocks, sessions = success.blocks(), visits(recording, success)
     return MethodResult(
-        title="Neurofeedback",
+        title=METHOD.title,
         verdict=present.verdict(session, significant),
         significant=significant,
         epochs_used=len(success.judged),

@@ -5,12 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 from pathlib import PureWindowsPath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from analysis.feedback.confounds import NUISANCES, Association
 from analysis.feedback.success import Success
@@ -23,6 +21,9 @@ from rig.errors import CortirigError
 from rig.protocol.features.calibration import FeedbackCalibration
 from rig.protocol.features.kinds import MUSCLE_RANGES, WITHHELD
 from rig.recording.meta import Meta
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -271,7 +272,7 @@ def _draw_blocks(session: Training, blocks: pd.DataFrame) -> Figure:
         axes[2].set(ylabel="Resting power (µV²)", ylim=(0, None))
     for one in axes:
         one.set_xlabel("Trial")
-        one.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        one.locator_params("x", nbins=6, integer=True)
     return figure
 
 

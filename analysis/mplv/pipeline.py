@@ -3,25 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt
 
 from analysis.cleaning.cautions import examine
 from analysis.mplv import present
+from analysis.mplv.declaration import METHOD, Settings
 from analysis.mplv.delay import DelayEstimate, estimate_delays
 from analysis.mplv.estimate import Phasors, chance_level, published_threshold
 from analysis.mplv.pooled import Pooled, pooled_locking
 from analysis.report.words import delay_text, list_text, muscle_text, span_text
 from analysis.request import AnalysisError, Request
 from analysis.result import Result
-from analysis.settings import Band, EmgSettings, ScreeningSettings, Span
 from analysis.steps import sides
 from analysis.steps.chance import laterality, require_surrogates, without_evoked
 from analysis.steps.channels import (
     EegChannels,
-    Reference,
     choose_eeg,
     choose_muscle,
     reference_weights,
@@ -34,25 +32,10 @@ from rig.body.sides import Side
 from rig.dsp import filters
 from rig.errors import ConfigError, CortirigError
 
+__all__ = ["METHOD", "Settings", "run"]
+
 _WIDEST_SHARE = 0.5  # of the search; a wider interval says nothing of the delay
 _IMPOSSIBLE_DESCENT_MS, _SHORTEST_DESCENT_MS, _USUAL_DESCENT_MS = 6.0, 12.0, 19.0
-
-
-class Settings(EmgSettings, ScreeningSettings):
-    site: str = "C3"
-    """The electrode, used with its mirror image."""
-    reference: Reference = "average"
-    band_hz: Band = (15.0, 25.0)
-    filter_order: Annotated[int, Field(ge=1, le=8)] = 4
-    emg_highpass_hz: PositiveFloat | None = 5.0
-    """Removes electrode drift before rectifying. With none, only the mean is removed."""
-    epoch_s: Annotated[float, Field(ge=0.1, le=30)] = 1.0
-    window_s: Span = (0.0, 10.0)
-    """What to use around each `--event`."""
-    max_delay_ms: Annotated[float, Field(ge=5, le=1000)] = 120.0
-    max_epochs: PositiveInt | None = 250
-    surrogates: Annotated[int, Field(ge=19, le=1_000_000)] = 10_000
-    bootstraps: Annotated[int, Field(ge=40, le=100_000)] = 1000
 
 
 def run(request: Request[Settings]) -> Result:
@@ -110,7 +93,7 @@ def run(request: Request[Settings]) -> Result:
     values = _values(request, findings)
     values |= {"muscle": muscle.name, "chance_level": chance_level(epochs)}
     return Result(
-        title="Brain-to-muscle phase locking (M-PLV)",
+        title=METHOD.title,
         verdict=present.verdict(findings, muscle_text(muscle.name), settings.band_hz),
         significant=any(estimate.significant for estimate in estimates),
         epochs_used=epochs,
@@ -121,6 +104,7 @@ def run(request: Request[Settings]) -> Result:
         summary=present.summary(findings, values["laterality_index"]),
         tables=present.tables(findings, reader.rate),
         plots=present.plots(findings, chance_level(epochs), reader.rate),
+        curves=[finding.curve(muscle.name) for finding in findings],
     )
 
 
@@ -167,6 +151,7 @@ def _read_phasors(
 
     cuts = clean_epochs(reader, intervals, samples, derive, pad_s, history)
     request.require(len(cuts), settings.min_epochs)
+    request.epochs_chosen(len(cuts))
     return np.stack([cut.data for cut in cuts], axis=1), history, trigger_positions(request, cuts)
 
 

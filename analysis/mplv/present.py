@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
+from analysis.measures import Curve
 from analysis.mplv.delay import DelayEstimate
 from analysis.mplv.pooled import Pooled
 from analysis.report import style
 from analysis.report.words import delay_text, p_cell, p_text, span_text
 from analysis.result import Plot
 from rig.body.sides import Side
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,11 @@ class Locking:
     def label(self) -> str:
         where = self.site if self.channel == self.site else f"{self.channel} at {self.site}"
         return f"{where} ({self.description})"
+
+    def curve(self, muscle: str) -> Curve:
+        where: dict[str, Any] = {"site": self.channel, "region": self.key, "muscle": muscle}
+        axes = {"lag_ms": self.estimate.lags_ms}
+        return Curve("delay_curve", self.estimate.curve, axes, "M-PLV", **where)
 
     @property
     def colour(self) -> str:
@@ -75,7 +83,9 @@ def summary(findings: list[Locking], laterality: float | None) -> dict[str, pd.D
             "Electrode": finding.label,
             "M-PLV": finding.estimate.coherence,
             **({"Pooled PLV": finding.pooled.locking} if finding.pooled else {}),
-            "Chance limit": (finding.pooled or finding.estimate).threshold,
+            f"Chance limit of {'pooled PLV' if finding.pooled else 'M-PLV'}": (
+                finding.pooled or finding.estimate
+            ).threshold,
             "p": p_cell(finding.estimate.p_value),
             "Delay": (interval := finding.estimate.delay_ci_ms)
             and delay_text(finding.estimate.delay_ms or 0.0, interval),
@@ -111,12 +121,16 @@ def tables(findings: list[Locking], rate_hz: float) -> dict[str, pd.DataFrame]:
         rows.append(
             names
             | {
-                "coherence": estimate.coherence, "threshold": estimate.threshold,
-                "p_value": estimate.p_value, "delay_ms": estimate.delay_ms,
-                "delay_low_ms": low, "delay_high_ms": high,
+                "coherence": estimate.coherence,
+                "tested_value": finding.pooled.locking if finding.pooled else estimate.coherence,
+                "threshold": (finding.pooled or estimate).threshold,
+                "p_value": estimate.p_value,
+                "delay_ms": estimate.delay_ms,
+                "delay_low_ms": low,
+                "delay_high_ms": high,
             }
             | {f"published_{key}": value for key, value in finding.published.items()}
-        )  # fmt: skip
+        )
         curves.append(pd.DataFrame({**names, "lag_ms": estimate.lags_ms, "mplv": estimate.curve}))
         times_s = np.arange(len(estimate.time_course)) / rate_hz
         courses.append(pd.DataFrame({**names, "time_s": times_s, "mplv": estimate.time_course}))

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.multitaper.settings import Settings
+from analysis.multitaper.declaration import Settings
 from analysis.report.words import span_text
 from analysis.request import Request
 from analysis.steps.channels import Source
@@ -64,7 +64,7 @@ def plan_spans(request: Request[Settings]) -> Plan:
     if kind == "cued":
         moving = None if trials.empty else set(trials["condition"]) - NOT_THE_TASK
         cues = trial_moments(request, "cue_time", moving)
-        window_s = (settings.cue_delay_s, settings.cue_delay_s + settings.window_s)
+        window_s = (settings.cue_delay_s, settings.cue_delay_s + settings.epoch_s)
         what = f"events ({request.event})" if request.event else "movement cues"
         words = f"began {settings.cue_delay_s:g} s after each of {len(cues)} {what}"
         return Plan(kind, without_overlap(request, around(cues, window_s)), words)
@@ -91,7 +91,7 @@ def lock_to_onsets(request: Request[Settings], plan: Plan, muscle: Source) -> Pl
     rest = np.concatenate([piece.crop(energy) for piece, energy in resting or moving])
     threshold = onsets.rest_threshold(rest, reader.rate, settings.onset_sd, bool(resting))
 
-    half_s = settings.window_s / 2
+    half_s = settings.epoch_s / 2
     found, windows, free_from_s = [], [], -np.inf
     for piece, energy in moving:
         span, times = piece.interval, _times(reader, piece)
@@ -143,7 +143,7 @@ def _parts_of_trials(request: Request[Settings], cues: Sequence[Moment]) -> list
     spans = []
     for span in around(cues, request.settings.movement_s):
         stop_s = min(span.stop_s, span.trial.get("stop", np.inf))
-        if stop_s - span.start_s >= request.settings.window_s:
+        if stop_s - span.start_s >= request.settings.epoch_s:
             spans.append(replace(span, stop_s=stop_s))
         else:
             request.reject("trial", span.label, "is too short for a window within movement_s")

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.multitaper.declaration import Settings
 from analysis.multitaper.epochs import OnsetSearch, Plan
 from analysis.multitaper.measure import Measured
 from analysis.multitaper.prepare import Blinks, Prepared
-from analysis.multitaper.settings import Settings
 from analysis.report import style
 from analysis.report.scalp import scalp_map
 from analysis.report.words import span_text

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.multitaper.chance import random_start_null, repaired_maxima
+from analysis.multitaper.declaration import Settings
 from analysis.multitaper.estimate import draw_counts, mean_over_draws, peak_of_each_draw
 from analysis.multitaper.prepare import Prepared
-from analysis.multitaper.settings import Settings
 from analysis.report.words import span_text
 from analysis.request import AnalysisError, Request
 from analysis.steps.chance import critical_value, permutation_p, rotated_maxima
@@ -63,13 +63,13 @@ def measure(request: Request[Settings], data: Prepared) -> Measured:
     )  # fmt: skip
     rows = list(sites.values())
     band = in_band(data.frequencies_hz, settings.band_hz)
-    smoothing_hz = settings.time_half_bandwidth / settings.window_s
+    smoothing_hz = settings.time_half_bandwidth / settings.epoch_s
     at_mains = near_mains(data.frequencies_hz, request.mains_hz, 1.0 + smoothing_hz)
     bins = np.flatnonzero(band & ~at_mains)
     if not len(bins):
         raise AnalysisError(
             f"The band {span_text(settings.band_hz)} holds no frequency bin clear of the mains; "
-            f"bins are {1 / settings.window_s:.2f} Hz apart. Widen band_hz."
+            f"bins are {1 / settings.epoch_s:.2f} Hz apart. Widen band_hz."
         )
     if (band & at_mains).any():
         request.warn("Bins at the mains frequency and its multiples were not searched.")

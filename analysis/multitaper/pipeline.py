@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from analysis.cleaning.cautions import around_peak, examine
+from analysis.measures import Curve
 from analysis.multitaper import figures
+from analysis.multitaper.declaration import METHOD, Settings
 from analysis.multitaper.measure import Measured, measure
 from analysis.multitaper.prepare import Prepared, prepare
-from analysis.multitaper.settings import Settings
 from analysis.report.words import list_text, muscle_text, p_text, span_text
 from analysis.request import Request
 from analysis.result import MethodResult
 from analysis.steps import sides
 from analysis.steps.chance import laterality
 
-__all__ = ["Settings", "run"]
+__all__ = ["METHOD", "Settings", "run"]
 
 
 def run(request: Request[Settings]) -> MethodResult:
@@ -47,7 +49,7 @@ def run(request: Request[Settings]) -> MethodResult:
         "blink_components_removed": len(data.blinks.components) if data.blinks else 0,
     }
     return MethodResult(
-        title="Multitaper EEG–EMG coherence",
+        title=METHOD.title,
         verdict=_verdict(request, data, found, peak, significant),
         significant=significant,
         epochs_used=len(data.labels),
@@ -56,7 +58,23 @@ def run(request: Request[Settings]) -> MethodResult:
         summary=_summary(values),
         tables=_tables(request, data, found),
         plots=figures.plots(request, data, found),
+        curves=list(_curves(request, data, found)),
     )
+
+
+def _curves(request: Request, data: Prepared, found: Measured) -> Iterator[Curve]:
+    """Spectra are the mean of a hemisphere's searched sites: its best one would flatter it."""
+    eeg, muscle, axes = data.eeg, data.muscle.name, {"frequency_hz": data.frequencies_hz}
+    searched = np.where(found.at_mains, np.nan, found.drawn[list(found.sites.values())])
+    for region, side in (sides.hemispheres(request) or {"left": "left", "right": "right"}).items():
+        if (within := _rows_in(data, found, side)).any():
+            mean = searched[within].mean(axis=0)
+            yield Curve("spectrum", mean, axes, "Coherence", region=region, muscle=muscle)
+    for band, (_, means) in figures.band_means(data, found).items():
+        label = f"Mean {band} coherence"
+        yield Curve.over_scalp(
+            f"scalp_{band}", means, eeg.names, eeg.positions, label=label, muscle=muscle
+        )
 
 
 def _describe(
@@ -154,11 +172,11 @@ def _verdict(
 def _methods(request: Request[Settings], data: Prepared, found: Measured) -> str:
     settings = request.settings
     samples, tapers = data.emg_epochs.shape[1], data.eeg_spectra.shape[2]
-    smoothing_hz = settings.time_half_bandwidth / settings.window_s
+    smoothing_hz = settings.time_half_bandwidth / settings.epoch_s
     null = "surrogates in which each epoch was turned by a random phase"
     null = "random re-pairings of EEG and EMG epochs" if settings.as_published else null
     return (
-        f"Epochs of {settings.window_s:g} s ({samples} samples at {data.rate_hz:g} Hz) "
+        f"Epochs of {settings.epoch_s:g} s ({samples} samples at {data.rate_hz:g} Hz) "
         f"{data.plan.words}. {data.words} Magnitude-squared coherence between each electrode and "
         f"the EMG of {muscle_text(data.muscle.name)} was estimated with {tapers} Slepian tapers "
         f"(±{smoothing_hz:.2f} Hz, in steps of {data.rate_hz / samples:.2f} Hz) and averaged over "

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.multitaper import cleaning
+from analysis.multitaper.declaration import Settings
 from analysis.multitaper.epochs import FEWEST_EPOCHS, Plan, lock_to_onsets, plan_spans
 from analysis.multitaper.estimate import tapered_spectra
-from analysis.multitaper.settings import Settings
 from analysis.report.words import list_text
 from analysis.request import Request
 from analysis.steps.chance import without_evoked
@@ -93,8 +93,13 @@ def prepare(request: Request[Settings]) -> Prepared:
     stride = max(1, int(rate_hz // _THINNED_RATE_HZ))
     labels, spectra, thinned, emg = [], [], [], []
     for label, data in _filtered_epochs(request, reader, plan, passband):
-        if settings.reject_uv and np.abs(data[:-1]).max() > settings.reject_uv * 1e-6:
-            request.reject("epoch", label, f"EEG amplitude over {settings.reject_uv:g} µV")
+        if (
+            settings.reject_amplitude_uv
+            and np.abs(data[:-1]).max() > settings.reject_amplitude_uv * 1e-6
+        ):
+            request.reject(
+                "epoch", label, f"EEG amplitude over {settings.reject_amplitude_uv:g} µV"
+            )
             continue
         frequencies_hz, transform = tapered_spectra(
             data[np.newaxis], rate_hz, settings.time_half_bandwidth, (low_hz, top_hz)
@@ -111,6 +116,7 @@ def prepare(request: Request[Settings]) -> Prepared:
     reasons = [f"improbable by over {limit:g} SD" if limit and s > limit else None for s in scores]
     kept = keep_epochs(request, labels, reasons)
     request.require(len(kept), FEWEST_EPOCHS)
+    request.epochs_chosen(len(kept))
     blinks, blink_words = _blinks(request, eeg, np.array(thinned)[kept], rate_hz / stride)
     weights, reference_words = _reference(request, eeg)
     weights = weights @ cleaning.removal_matrix(blinks.components if blinks else [], len(weights))
@@ -167,7 +173,7 @@ def _filtered_epochs(
             lambda one: (one.interval.label, filtered(one)), reader.epochs(plan.spans)
         )
         return
-    samples = round(request.settings.window_s * reader.rate)
+    samples = round(request.settings.epoch_s * reader.rate)
     for piece, cuts in reader.stretches(plan.spans, samples):
         data = filtered(piece)
         for label, first in cuts.items():
@@ -233,8 +239,8 @@ def _filter_words(request: Request[Settings], passband: tuple[float, float | Non
 
 def _rejection_words(settings: Settings) -> str:
     rules = []
-    if settings.reject_uv:
-        rules.append(f"exceeded {settings.reject_uv:g} µV")
+    if settings.reject_amplitude_uv:
+        rules.append(f"exceeded {settings.reject_amplitude_uv:g} µV")
     if settings.improbable_sd:
         rules.append(f"was improbable by {settings.improbable_sd:g} SD")
     return f"Epochs whose EEG {' or '.join(rules)} were rejected; " if rules else ""

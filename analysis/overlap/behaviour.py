@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.overlap.settings import Settings
+from analysis.overlap.declaration import Settings
 from analysis.overlap.traces import emg_envelope, refine_onset
 from analysis.request import Request
 from analysis.steps.channels import Source
@@ -96,7 +96,7 @@ def read_behaviour(
         request.progress("Reading torque and EMG", done / len(holds))
         assert hold.anchor_s is not None
         onset_s = hold.anchor_s
-        whole = replace(hold, start_s=hold.trial.get("start", onset_s - settings.rest_s))
+        whole = replace(hold, start_s=hold.trial.get("start", onset_s - settings.rest_before_s))
         try:
             if onset_s - whole.start_s < BEFORE_ONSET_S + _SHORTEST_REST_S:
                 raise Unusable("has no rest before its onset")

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from analysis.overlap.levels import Levels, standard_error
@@ -16,6 +15,9 @@ from analysis.report import style
 from analysis.report.scalp import scalp_map
 from analysis.report.words import muscle_text, span_text
 from analysis.result import Plot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Values = NDArray[np.float64]
 

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from analysis.overlap.behaviour import PRIMARY, Behaviour, Traces
-from analysis.overlap.settings import Settings
+from analysis.overlap.declaration import Settings
 from analysis.report.words import list_text, muscle_text
 from analysis.request import Request
 from rig.body.signals import DIRECTIONS

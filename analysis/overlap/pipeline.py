@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from analysis.cleaning.cautions import around_peak, examine
+from analysis.measures import Curve
 from analysis.overlap import figures, levels, wording
 from analysis.overlap.behaviour import read_behaviour
+from analysis.overlap.declaration import METHOD, Settings
 from analysis.overlap.index import OverlapEstimate, coherence_maps, estimate_overlap
 from analysis.overlap.patterns import PatternOverlap, pattern_overlaps
-from analysis.overlap.settings import Settings
 from analysis.overlap.spectra import Scalp, plan_scalp, read_spectra
 from analysis.report.words import list_text, muscle_text, span_text
 from analysis.request import AnalysisError, Request
@@ -25,7 +26,7 @@ from analysis.steps.intervals import Interval, steady_intervals
 from rig.dsp.spectra import in_band, near_mains
 from rig.errors import ConfigError, suggest
 
-__all__ = ["Settings", "run"]
+__all__ = ["METHOD", "Settings", "run"]
 
 
 def run(request: Request[Settings]) -> MethodResult:
@@ -44,6 +45,7 @@ def run(request: Request[Settings]) -> MethodResult:
     if behaviour.emg_v.held and settings.other_arm_factor and not others:
         request.warn("The other arm was not checked for activity: it has no usable EMG.")
     spectra = read_spectra(request, behaviour.holds, eeg, scalp, muscles)
+    request.epochs_chosen(len(spectra.eeg))
 
     hz = spectra.frequencies_hz
     band = in_band(hz, settings.band_hz) & ~near_mains(hz, request.mains_hz, 2 / settings.segment_s)
@@ -78,6 +80,7 @@ def run(request: Request[Settings]) -> MethodResult:
         "limit": estimate.limit,
         "trials_used": spectra.holds,
         "electrodes": [scalp.names[row] for row in scalp.sensorimotor],
+        "electrode_count": len(scalp.sensorimotor),
         "headline": headline,
         "muscles": peaks,
         "pairs": pairs,
@@ -97,8 +100,15 @@ def run(request: Request[Settings]) -> MethodResult:
             for peak, row in zip(peaks, at_peaks, strict=True)
         ),
     }
+    curves = []
+    for peak, spectrum, row in zip(peaks, at_peaks, maps, strict=True):
+        about = {"label": "Coherence", "muscle": peak["muscle"]}
+        curves.append(
+            Curve("spectrum", spectrum, {"frequency_hz": hz}, site=peak["channel"], **about)
+        )
+        curves.append(Curve.over_scalp("scalp", row, scalp.names, scalp.positions, **about))
     return MethodResult(
-        title="Overlap of the muscles' cortical maps",
+        title=METHOD.title,
         verdict=wording.verdict(values),
         significant=any(peak["significant"] for peak in peaks),
         answer=wording.answer(headline),
@@ -111,6 +121,7 @@ def run(request: Request[Settings]) -> MethodResult:
             *figures.coherence_plots(values, scalp, maps, hz, at_peaks, settings.band_hz),
             *figures.behaviour_plots(torque, emg),
         ],
+        curves=curves,
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from analysis.overlap.settings import Settings
+from analysis.overlap.declaration import Settings
 from analysis.request import AnalysisError, Request
 from analysis.steps import sides
 from analysis.steps.chance import without_evoked

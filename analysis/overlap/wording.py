@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from analysis.overlap.behaviour import BEFORE_ONSET_S, Behaviour
-from analysis.overlap.settings import Settings
+from analysis.overlap.declaration import Settings
 from analysis.overlap.spectra import FILTER_ORDER, SITE_RADIUS_M, HoldSpectra, Scalp
 from analysis.report.words import list_text, muscle_text, p_cell, p_text, span_text
 from analysis.request import Request

@@ -1,16 +1,15 @@
-"""The few values of each method that are followed from visit to visit."""
+"""Measures as people read them, and the few that are followed from visit to visit."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from analysis.methods import installed_method
+from analysis.measures import POOLED, Measure
 from analysis.report.words import delay_text, muscle_text
-from rig.errors import CortirigError
+from analysis.result import MethodResult
 
-Results = dict[str, Any]
+_MOST_PLACES = 6
+"""A measure that has more regions and muscles than this is followed only where it is strongest."""
 
 
 class Highlight(NamedTuple):
@@ -19,107 +18,69 @@ class Highlight(NamedTuple):
     """With its unit. None where the data do not support a value."""
     at_chance: bool = False
     is_behaviour: bool = False
+    is_cautioned: bool = False
 
 
-def highlights(results: Results) -> list[Highlight]:
-    """From a results.json."""
-    return list(_METHODS.get(results["method"], _declared)(results))
-
-
-def _number(value: float | None, digits: int, unit: str = "") -> str | None:
-    return None if value is None else f"{value:z.{digits}f} {unit}".strip()
-
-
-def _delay(found: Results) -> str | None:
-    if found["delay_ms"] is None:
-        return None
-    low, high = found["delay_ci_ms"]
-    return f"{delay_text(found['delay_ms'], (low, high))} ({low:.0f} to {high:.0f})"
-
-
-def _coherence(results: Results) -> Iterator[Highlight]:
-    # A rig may have dozens of pairs, and the report has them all.
-    peak = max((pair["peak"] for pair in results["pairs"]), key=lambda one: one["coherence"])
-    yield Highlight("Highest coherence", _number(peak["coherence"], 3), not peak["significant"])
-
-
-def _mplv(results: Results) -> Iterator[Highlight]:
-    sides = ("contralateral", "ipsilateral", "left_hemisphere", "right_hemisphere")
-    for side in (side for side in sides if results.get(side, {}).get("channel")):
-        found, name = results[side], side.replace("_", " ")
-        yield Highlight(
-            f"Locking, {name}", _number(found["coherence"], 3), not found["significant"]
+def highlights(result: MethodResult) -> list[Highlight]:
+    """The measures that the method declares as followed, and those that it does not declare."""
+    cautioned = {one.condition: bool(one.cautions) for one in result.conditions}
+    found = []
+    for measure in followed(result):
+        quantity = result.quantities.get(measure.name)
+        condition = "conditions pooled" if measure.condition == POOLED else measure.condition
+        found.append(
+            Highlight(
+                ", ".join(filter(None, [measure_title(measure), condition])),
+                value_text(result, measure),
+                at_chance=bool(measure.test and not measure.test.significant),
+                is_behaviour=bool(quantity and quantity.is_behaviour),
+                is_cautioned=cautioned.get(measure.condition, bool(result.cautions)),
+            )
         )
-        yield Highlight(f"Delay, {name} (95 % interval)", _delay(found))
+    return found
 
 
-def _overlap(results: Results) -> Iterator[Highlight]:
-    pair = results["headline"]
-    text = _number(pair["pattern_overlap"], 2)
-    yield Highlight(
-        f"Pattern overlap, {muscle_text(pair['a'])} and {muscle_text(pair['b'])}",
-        text and f"{text} ± {pair['pattern_overlap_se']:.2f}",
-    )
-    for label, key, digits, unit in (
-        ("Elbow flexion while abducting", "elbow_flexion_percent_mvt", 1, "%MVT"),
-        ("Co-activation", "coactivation", 2, ""),
-    ):
-        yield Highlight(label, _number(results[key], digits, unit), is_behaviour=True)
+def followed(result: MethodResult) -> list[Measure]:
+    by_name: dict[str, list[Measure]] = {}
+    for measure in result.measured:
+        if (quantity := result.quantities.get(measure.name)) is None or quantity.followed:
+            by_name.setdefault(measure.name, []).append(measure)
+    return [measure for own in by_name.values() for measure in _main_places(own)]
 
 
-def _ar_coherence(results: Results) -> Iterator[Highlight]:
-    for band in ("beta", "gamma"):
-        found, peak = results[band], results[band]["peak"]
-        where = peak and f"{peak['channel']} and {muscle_text(peak['muscle'])}"
-        text = f"{peak['coherence']:.3f}, {where}" if peak else "none"
-        yield Highlight(f"Strongest in {band}", text, at_chance=not peak)
-        text = f"{found['coherence']:.3f} (chance {found['chance_level']:.3f})"
-        yield Highlight(f"Mean over the scalp in {band}", text)
-    for label, key, digits, unit in (
-        ("Time to the target", "duration_s", 2, "s"),
-        ("Lateral deviation", "lateral_deviation_mm", 1, "mm"),
-        ("Peak force", "peak_force_n", 1, "N"),
-    ):
-        yield Highlight(label, _number(results["behaviour"][key], digits, unit), is_behaviour=True)
+def measure_title(measure: Measure) -> str:
+    """Its label, with its region and muscle."""
+    region = measure.region.replace("_", " ")
+    return ", ".join(filter(None, [measure.label, region, muscle_text(measure.muscle)]))
 
 
-def _erd(results: Results) -> Iterator[Highlight]:
-    is_found = results["significant"]
-    text = _number(results["cross_validated_erd_percent"], 0, "%")
-    yield Highlight("Cross-validated ERD", text, not is_found)
-    where = f"{results['peak_channel']}, {results['mu_hz']:g} Hz" if is_found else None
-    yield Highlight("Strongest at", where)
+def value_text(result: MethodResult, measure: Measure) -> str | None:
+    """The value with its unit, its 95 % interval and its electrode."""
+    if measure.value is None:
+        return None
+    quantity = result.quantities.get(measure.name)
+    decimals = quantity.decimals if quantity else None
+
+    def number(value: float) -> str:
+        if decimals is not None:
+            return f"{value:z.{decimals}f}"
+        return f"{value:z.0f}" if abs(value) >= 100 else f"{value:z.3g}"
+
+    text = f"{number(measure.value)} {measure.unit}".strip()
+    if interval := measure.interval:
+        low, high = map(number, interval)
+        if measure.unit == "ms" and decimals is None:
+            text, low, high = delay_text(measure.value, interval), *(f"{e:z.0f}" for e in interval)
+        text += f" (95 % interval {low} to {high})"
+    return f"{text} at {measure.site}" if measure.site not in ("", measure.region) else text
 
 
-def _multitaper(results: Results) -> Iterator[Highlight]:
-    text = _number(results["equalised_peak"], 3)
-    yield Highlight("Peak coherence, equalised", text, not results["significant"])
-    yield Highlight("Laterality index", _number(results["laterality_index"], 2))
-
-
-def _coupling(results: Results) -> Iterator[Highlight]:
-    for row in results["muscles"]:
-        muscle, text = muscle_text(row["muscle"]), _number(row["band_coherence"], 3)
-        yield Highlight(f"Band's coherence less chance, {muscle}", text, not row["significant"])
-        yield Highlight(f"Descending delay, {muscle} (95 % interval)", _delay(row))
-
-
-def _feedback(results: Results) -> Iterator[Highlight]:
-    share = results["success_share"]
-    text = None if share is None else f"{100 * share:.0f} %"
-    yield Highlight("Time above the threshold", text, not results["significant"])
-
-
-def _declared(results: Results) -> Iterator[Highlight]:
-    """A package's method names its own in MEASURES."""
-    with suppress(CortirigError):
-        labels = getattr(installed_method(results["method"]).module, "MEASURES", {})
-        for key, label in labels.items():
-            value = results.get(key)
-            yield Highlight(label, f"{value:.3g}" if isinstance(value, int | float) else None)
-
-
-_METHODS: dict[str, Callable[[Results], Iterator[Highlight]]] = {
-    "coherence": _coherence, "mplv": _mplv, "overlap": _overlap, "ar-coherence": _ar_coherence,
-    "erd": _erd, "multitaper": _multitaper, "coupling": _coupling, "feedback": _feedback,
-}  # fmt: skip
+def _main_places(measures: list[Measure]) -> list[Measure]:
+    """All of a few. Of many, the overall value, or else the place with the clearest evidence."""
+    places = {(one.region, one.muscle) for one in measures}
+    if len(places) > _MOST_PLACES:
+        best = min(
+            measures, key=lambda one: (one.test.p_value if one.test else 1, -(one.value or 0))
+        )
+        places = {("", "")} & places or {(best.region, best.muscle)}
+    return [one for one in measures if (one.region, one.muscle) in places]

@@ -5,12 +5,15 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from analysis.measures import measures_table
+from analysis.report import stored_curves, style
+from analysis.report.comparison import condition_plots
 from analysis.report.page import Drawing, render_report
 from analysis.report.plain import InWords
 from analysis.result import MethodResult, Plot
@@ -24,6 +27,38 @@ from rig.tables import write_table
 RESULTS_FORMAT = "cortirig-results"
 RESULTS_VERSION = 1
 
+_FIXED_KEYS = [
+    "format",
+    "format_version",
+    "software_version",
+    "method",
+    "verdict",
+    "significant",
+    "epochs_used",
+    "cautions",
+    "warnings",
+    "in_words",
+    "rejected",
+    "marks",
+    "settings",
+    "source",
+    "methods_text",
+    "files",
+    "further",
+]
+_ADDED_KEYS = [
+    "about",
+    "measures",
+    "quantities",
+    "curves",
+    "pooled_conditions",
+    "conditions",
+    "provenance",
+    "wordings",
+    "own_values",
+]
+_PREFIX = "cortirig_"
+
 
 def refuse_earlier_results(folder: Path, overwrite: bool, *also: str) -> None:
     if folder.exists() and not folder.is_dir():
@@ -36,6 +71,25 @@ def results_json(result: MethodResult, figures: Sequence[Drawing] = ()) -> dict[
     """The content of results.json, as plain values that strict JSON can hold."""
     undefined: list[str] = []
     values = strict(result.values, undefined)
+    displaced = {key: values.pop(key) for key in _FIXED_KEYS if key in values}
+    if displaced.get("significant") == result.significant:
+        displaced.pop("significant", None)
+    added = {
+        "about": result.about,
+        "measures": [measure.to_row() for measure in result.measured],
+        "quantities": [strict(asdict(quantity)) for quantity in result.quantities.values()],
+        "curves": stored_curves.labels(result.curves),
+        "pooled_conditions": result.pooled_conditions,
+        "conditions": [asdict(condition) for condition in result.conditions],
+        "provenance": result.provenance,
+        "wordings": {text: list(astuple(how)) for text, how in result.wordings.items()},
+        "own_values": displaced,
+    }
+    warnings = [f"{key} is null where these data leave it undefined." for key in undefined]
+    warnings += [
+        f"The method's own value {key} is under own_values, since results.json uses that name."
+        for key in displaced
+    ]
     return {
         "format": RESULTS_FORMAT,
         "format_version": RESULTS_VERSION,
@@ -46,15 +100,30 @@ def results_json(result: MethodResult, figures: Sequence[Drawing] = ()) -> dict[
         "epochs_used": int(result.epochs_used),
         **values,
         "cautions": [asdict(caution) for caution in result.cautions],
-        "warnings": result.warnings
-        + [f"{key} is null where these data leave it undefined." for key in undefined],
+        "warnings": result.warnings + warnings,
         "in_words": asdict(InWords.of(result, {one.file: one.caption for one in figures})),
         "rejected": [asdict(rejection) for rejection in result.rejections],
         "marks": [mark.row | {"text": mark.text} for mark in result.marks],
         "settings": result.settings,
         "source": result.source,
         "methods_text": result.methods,
+        # A lab's method may have used one of these names before Cortirig did, and keeps it.
+        **{_PREFIX * (key in values) + key: value for key, value in added.items()},
     }
+
+
+def split_content(content: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any] | None]:
+    """The method's own values in a results.json, and the keys that the first releases lacked."""
+    values = {key: value for key, value in content.items() if key not in _FIXED_KEYS}
+    if not all(key in values for key in _ADDED_KEYS):
+        return values, None
+    added = {key: values.pop(_PREFIX * (_PREFIX + key in values) + key) for key in _ADDED_KEYS}
+    return values | added["own_values"], added
+
+
+def plots_of(result: MethodResult) -> list[Plot]:
+    """The figures of its report, in order."""
+    return [*condition_plots(result), *result.plots]
 
 
 def write_result(
@@ -62,29 +131,42 @@ def write_result(
     folder: Path,
     further: Mapping[str, str] | None = None,
     progress: Progress = no_progress,
+    *,
+    report: bool = True,
+    figures: Sequence[Drawing] | None = None,
 ) -> dict[str, Any]:
-    """Returns the content of results.json. `further` has the verdicts in subfolders."""
-    figures = draw(result.plots, "", f"Drawing the {result.method} report", progress)
+    """Write one result's folder, and return the content of its results.json.
+
+    Args:
+        further: the verdicts of the results in subfolders.
+        report: if false, nothing is drawn and no report.html is written.
+        figures: its `plots_of`, if they have been drawn already.
+    """
+    if figures is None:
+        stage = f"Drawing the {result.method} report"
+        figures = draw(plots_of(result), "", stage, progress) if report else []
     rejected = pd.DataFrame(map(asdict, result.rejections), columns=["kind", "name", "reason"])
-    tables = {
-        f"tables/{safe_name(name)}.csv": table
-        for name, table in (result.tables | {"rejected": rejected}).items()
-    }
+    named = {**result.tables}
+    for name, table in {"measures": measures_table(result.measured), "rejected": rejected}.items():
+        named[_PREFIX * (name in named) + name] = table
+    tables = {f"tables/{safe_name(name)}.csv": table for name, table in named.items()}
+    arrays = {stored_curves.FILE: stored_curves.packed(result.curves)} if result.curves else {}
     content = results_json(result, figures)
-    content["files"] = [*tables, *(figure.file for figure in figures)]
+    content["files"] = [*tables, *arrays, *(figure.file for figure in figures)]
     content["further"] = dict(further or {})
-    write_folder(folder, content, tables, figures, render_report(result, content, figures))
+    page = render_report(result, content, figures) if report else None
+    write_folder(folder, content, tables, figures, page, arrays)
     return content
 
 
-def draw(plots: Sequence[Plot], prefix: str, stage: str, progress: Progress) -> list[Drawing]:
-    from analysis.report.style import render_svg
-
+def draw(
+    plots: Sequence[Plot], prefix: str = "", stage: str = "", progress: Progress = no_progress
+) -> list[Drawing]:
     drawn = []
     for done, plot in enumerate(plots):
         progress(stage, done / len(plots))
         file = f"figures/{prefix}{safe_name(plot.name)}.svg"
-        drawn.append(Drawing(file, plot.caption, render_svg(plot.draw)))
+        drawn.append(Drawing(file, plot.caption, style.render_svg(plot.draw)))
     progress(stage, 1.0)
     return drawn
 
@@ -94,16 +176,18 @@ def write_folder(
     content: dict[str, Any],
     tables: Mapping[str, pd.DataFrame],
     figures: Sequence[Drawing],
-    page: str,
+    page: str | None,
+    other_files: Mapping[str, bytes] | None = None,
 ) -> None:
     """results.json goes last, so its presence means that the folder is complete."""
     remove_results(folder)
     for name, table in tables.items():
         write_table(table, folder / name)
-    for figure in figures:
-        (folder / figure.file).parent.mkdir(parents=True, exist_ok=True)
-        (folder / figure.file).write_bytes(figure.svg)
-    write_text_durably(folder / "report.html", page)
+    for name, data in ({one.file: one.svg for one in figures} | {**(other_files or {})}).items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(data)
+    if page is not None:
+        write_text_durably(folder / "report.html", page)
     text = json.dumps(content, indent=1, allow_nan=False)
     write_text_durably(folder / "results.json", text + "\n")
 
@@ -112,7 +196,11 @@ def remove_results(folder: Path) -> None:
     """Remove what an earlier run listed as its own, so that no stale figure passes for new."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         listed = set(json.loads((folder / "results.json").read_text(encoding="utf-8"))["files"])
-        for path in (*folder.glob("figures/*.svg"), *folder.glob("tables/*.csv")):
+        for path in (
+            *folder.glob("figures/*.svg"),
+            *folder.glob("tables/*.csv"),
+            *folder.glob("*.npz"),
+        ):
             if path.relative_to(folder).as_posix() in listed:
                 remove(path)
     remove(folder / "results.json")

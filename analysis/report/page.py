@@ -9,8 +9,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from analysis.report.plain import ABOUT, InWords
+from analysis.report.comparison import side_by_side
+from analysis.report.highlights import followed
+from analysis.report.plain import InWords
+from analysis.report.words import setting_text
 from analysis.result import MethodResult
 from rig.system.html import render_page
 
@@ -43,23 +47,51 @@ def render_report(result: MethodResult, content: dict[str, Any], figures: Sequen
         facts=_facts(result),
         content=content,
         words=InWords.read(content),
-        about=ABOUT.get(result.method),
-        summary={
-            heading: _filled([_column(name, table[name].tolist()) for name in table.columns])
-            for heading, table in result.summary.items()
-        },
+        about=result.about,
+        summary={heading: _columns(table) for heading, table in result.summary.items()},
+        by_condition=result.conditions and _columns(side_by_side(result, followed(result))),
+        conditions=result.conditions,
+        condition_figures=[
+            one.file for one in figures if result.conditions and "/conditions_" in one.file
+        ],
+        provenance=result.provenance,
         figures=figures,
         rejected=_grouped_rejections(result),
-        settings={name: _setting(value) for name, value in result.settings.items()},
+        settings={name: setting_text(value) for name, value in result.settings.items()},
     )
+
+
+def render_summary(result: MethodResult, figure: Drawing | None) -> str:
+    """A piece of HTML for a notebook."""
+    return render_page(
+        "analysis.report",
+        "summary.html",
+        words=InWords.of(result, {}),
+        facts=_facts(result),
+        cautions=result.cautions,
+        measures=_columns(side_by_side(result, followed(result))),
+        conditions=result.conditions,
+        figure=figure,
+    )
+
+
+def _columns(table: pd.DataFrame) -> list[_Column]:
+    """Without those that hold nothing but dashes."""
+    columns = [_column(name, table[name].tolist()) for name in table.columns]
+    return [column for column in columns if set(column.cells) != {"–"}] or columns
 
 
 def _facts(result: MethodResult) -> list[str]:
     source = result.source
     patterns = {
-        "participant": "participant {}", "visit": "visit {}", "protocol": "{}",
-        "side": "{} arm tested", "lesion_side": "lesion in the {} hemisphere", "file": "{}",
-    }  # fmt: skip
+        "participant": "participant {}",
+        "visit": "visit {}",
+        "protocol": "{}",
+        "side": "{} arm tested",
+        "lesion_side": "lesion in the {} hemisphere",
+        "condition": "condition {} only",
+        "file": "{}",
+    }
     facts = [text.format(source[key]) for key, text in patterns.items() if source.get(key)]
     return [*facts, f"{result.epochs_used} epochs used"]
 
@@ -73,11 +105,6 @@ def _grouped_rejections(result: MethodResult) -> list[tuple[str, int, str, str]]
         more = f"; {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
         rows.append((kind, len(names), reason, "; ".join(names[:_NAMES_SHOWN]) + more))
     return rows
-
-
-def _filled(columns: list[_Column]) -> list[_Column]:
-    """Without those that hold nothing but dashes."""
-    return [column for column in columns if set(column.cells) != {"–"}] or columns
 
 
 def _column(heading: str, values: list[Any]) -> _Column:
@@ -95,12 +122,3 @@ def _column(heading: str, values: list[Any]) -> _Column:
 
     cells = [cell(one.item() if isinstance(one, np.generic) else one) for one in values]
     return _Column(heading, cells, all(map(_NUMERIC.fullmatch, cells)))
-
-
-def _setting(value: Any) -> str:
-    """As it would be typed after `--set`."""
-    if isinstance(value, list):
-        return ",".join(map(_setting, value)) or "none"
-    if isinstance(value, float):
-        return f"{value:g}"
-    return str(value).lower() if value is None or isinstance(value, bool) else str(value)

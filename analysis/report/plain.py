@@ -17,27 +17,6 @@ _ANSWERS: dict[Answer, tuple[str, str]] = {
     "untested": ("Not tested against chance.", "warn"),
 }
 
-_COHERENCE = (
-    "Coherence says how closely two rhythms keep in step, from 0 to 1: as a rule those of brain "
-    "(EEG) and muscle (EMG). Unrelated signals score a little above 0 by chance."
-)
-ABOUT = {
-    "coherence": _COHERENCE,
-    "ar-coherence": _COHERENCE,
-    "multitaper": _COHERENCE,
-    "mplv": "Phase locking says how steadily the muscle's rhythm follows the brain's, from 0 to 1. "
-    "The delay is the time by which it follows. Contralateral is the hemisphere opposite the arm, "
-    "and ipsilesional the one with the lesion.",
-    "coupling": "Coupling is coherence (0 to 1) between a muscle and the best mixture of all "
-    "electrodes. Descending means that the brain leads, and ascending that the muscle does.",
-    "overlap": "Overlap says how far two muscles are linked to the same part of the cortex.",
-    "erd": "ERD is the fall of the brain's resting rhythm as a movement is prepared or made, in "
-    "per cent of rest. A greater fall is taken for a more active motor cortex.",
-    "feedback": "This asks whether the participant raised the trained brain signal above its "
-    "threshold more often than chance would.",
-}
-"""What each method measures, for a reader who does not know it."""
-
 
 @dataclass(frozen=True)
 class InWords:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.report.style import SEQUENTIAL
 from rig.dsp.spatial import flatten
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _HEAD_RADIUS = 0.1  # MNE draws in metres
 _RIM = 1.25  # puts the head's outline at the level of the ears, below the ring through T7

@@ -1,17 +1,18 @@
-"""The house style of figures. They are made without pyplot, so no window ever opens."""
+"""The house style of figures. They are made without pyplot, so no window ever opens.
+
+Matplotlib is imported only to draw.
+"""
 
 from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
 
-import matplotlib as mpl
-from cycler import cycler
-from matplotlib.backends.backend_svg import FigureCanvasSVG
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which survives colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -27,7 +28,6 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 10.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.prop_cycle": cycler(color=COLOURS),
     "lines.linewidth": 1.5,
     "legend.frameon": False,
     "legend.fontsize": 9,
@@ -42,6 +42,8 @@ def new_figure(
     rows: int = 1, columns: int = 1, height_in: float = 3.2, **subplots: Any
 ) -> tuple[Figure, Any]:
     """A figure as wide as the report, and its axes, always as an array of (rows, columns)."""
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **subplots)
 
@@ -57,24 +59,52 @@ def new_panels(count: int, widest: int = 4, **subplots: Any) -> tuple[Figure, li
     return figure, list(grid.flat[:count])
 
 
+def make_figure(draw: Callable[[], Figure]) -> Figure:
+    """Draw a figure in the house style. A notebook shows it, and `savefig` saves it."""
+    with _house_style():
+        figure = _drawn(draw)
+    # Without pyplot, IPython does not know how to show a figure.
+    figure._repr_svg_ = lambda: render_svg(lambda: figure).decode("utf-8")  # type: ignore[attr-defined]
+    return figure
+
+
 def render_svg(draw: Callable[[], Figure]) -> bytes:
     """Draw a figure in the house style. Give dense meshes `rasterized=True` to keep it small."""
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        # The viewer's fonts draw the text, so a glyph that ours lack is no loss.
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure = draw()
-        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-            if axis.get_scale() == "log":  # its default labels are TeX
-                axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-                axis.set_minor_formatter(NullFormatter())
+    with _house_style():
+        figure = _drawn(draw)
         _lay_out(figure)
         buffer = io.BytesIO()
         figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
     return buffer.getvalue()
 
 
+@contextmanager
+def _house_style() -> Iterator[None]:
+    import matplotlib as mpl
+    from cycler import cycler
+
+    colours: dict[Any, Any] = {"axes.prop_cycle": cycler(color=COLOURS)}
+    with mpl.rc_context(_STYLE | colours), warnings.catch_warnings():
+        # The viewer's fonts draw the text, so a glyph that ours lack is no loss.
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
+
+
+def _drawn(draw: Callable[[], Figure]) -> Figure:
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    figure = draw()
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if axis.get_scale() == "log":  # its default labels are TeX
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axis.set_minor_formatter(NullFormatter())
+    return figure
+
+
 def _lay_out(figure: Figure) -> None:
     """Left to do this itself, `savefig` draws the whole figure twice."""
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
     if engine := figure.get_layout_engine():
         FigureCanvasSVG(figure)
         figure.set_dpi(72)  # an SVG's

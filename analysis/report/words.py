@@ -38,3 +38,12 @@ def muscle_text(name: str) -> str:
 def muscle_title(name: str) -> str:
     """With a capital; FCR stays FCR."""
     return name[:1].upper() + muscle_text(name[1:])
+
+
+def setting_text(value: object) -> str:
+    """As it would be typed after `--set`."""
+    if isinstance(value, list | tuple):
+        return ",".join(map(setting_text, value)) or "none"
+    if isinstance(value, float):
+        return f"{value:g}"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)

@@ -23,6 +23,7 @@ from rig.dsp.electrodes import find_bad_electrodes, find_reference
 from rig.dsp.rails import is_activetwo
 from rig.errors import ConfigError, CortirigError, suggest
 from rig.recording.stream import Stream
+from rig.recording.task import task_of
 from rig.streams import StreamInfo
 
 Reference = Literal["average", "laplacian", "recorded"]
@@ -110,7 +111,12 @@ def choose_muscles(request: Request, intervals: Sequence[Interval]) -> list[Sour
 
 
 def choose_muscle(request: Request, intervals: Sequence[Interval], preferred: str) -> Source:
-    """One muscle: the only one, or else the one whose name contains `preferred`."""
+    """One muscle: that of `--emg`, else the task's own, else the only one.
+
+    Among several, it is the one whose name contains `preferred`.
+    """
+    if not request.emg and (own := task_of(request.recording.meta).muscles):
+        request = replace(request, emg=(own[0],))
     muscles = declared_muscles(request)
     fitting = [muscle for muscle in muscles if preferred in muscle.name.lower()]
     if len(muscles) > 1 and (request.emg or len(fitting) != 1):
@@ -139,7 +145,8 @@ def declared_muscles(request: Request, arm: Literal["tested", "other"] = "tested
     if fixed and request.side is None and arm == "tested":
         raise AnalysisError("The file has EMG of both arms. Name the tested one with --side.")
     other = request.side and opposite(request.side)
-    arms = ("tested", request.side) if arm == "tested" else ("other", other)
+    working, resting = ("other", "tested") if request.other_arm_works else ("tested", "other")
+    arms = (working, request.side) if arm == "tested" else (resting, other)
     return [
         Source(muscle.name, recording.streams[muscle.stream], muscle.channels)
         for muscle in recording.meta.muscles

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import re
+
 import pandas as pd
 
 from analysis.measures import POOLED
+from rig.recording import task
 
 NOT_THE_TASK = frozenset({"rest", "training", "maximum"})
 """Conditions of trials that estimates leave out, unless `--condition` names one."""
@@ -12,26 +15,15 @@ NOT_THE_TASK = frozenset({"rest", "training", "maximum"})
 
 def condition_labels(trials: pd.DataFrame) -> list[str]:
     """Each trial's condition, with its target added where that condition had several."""
-    names = [f"{name} trials" if name == POOLED else str(name) for name in trials["condition"]]
-    if "target_mvt" not in trials:
-        return names
-    targets = [
-        "" if pd.isna(target) else f"{100 * target:.4g}%"
-        for target in pd.to_numeric(trials["target_mvt"], errors="coerce")
-    ]
-    met: dict[str, set[str]] = {}
-    for name, target, valid in zip(names, targets, trials["valid"], strict=True):
-        met.setdefault(name, set()).update([target] if valid and target else [])
-    return [
-        f"{name} at {target}" if target and len(met[name]) > 1 else name
-        for name, target in zip(names, targets, strict=True)
-    ]
+    return [f"{one} trials" if one == POOLED else one for one in task.condition_labels(trials)]
 
 
 def task_conditions(trials: pd.DataFrame) -> list[str]:
-    """The labels of the task's valid trials: by rising target, and else as they first came."""
-    used = trials.assign(label=condition_labels(trials))
-    used = used[used["valid"] & ~used["condition"].isin(NOT_THE_TASK)]
-    if "target_mvt" in used:
-        used = used.sort_values("target_mvt", kind="stable")
-    return list(dict.fromkeys(used["label"]))
+    """The labels of the task's valid trials, in order of their names: 5% comes before 10%."""
+    used = trials["valid"] & ~trials["condition"].isin(NOT_THE_TASK)
+    labels = {
+        label for label, is_used in zip(condition_labels(trials), used, strict=True) if is_used
+    }
+    return sorted(
+        labels, key=lambda label: re.sub(r"(?<![\d.])\d+", lambda n: n[0].zfill(9), label)
+    )

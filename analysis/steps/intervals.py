@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,9 @@ from analysis.steps.conditions import NOT_THE_TASK as NOT_THE_TASK
 from analysis.steps.conditions import condition_labels
 from rig.errors import suggest
 from rig.recording.review import BY_EYE, MARKED_BAD, trial_labels
+from rig.recording.task import analysed_span
 
+T = TypeVar("T")
 _TRIGGER_SLACK_S = 0.05  # between a trial's own times and the arrival of its triggers
 
 
@@ -82,6 +84,7 @@ def valid_trials(
             continue
         if not _in_range(request, trial["start"], trial["stop"]):
             continue
+        request.conditions_met.add(condition)
         trial |= {"label": label, "condition_label": condition}
         absent = [name for name in columns if not math.isfinite(trial.get(name, math.nan))]
         if not trial["valid"]:
@@ -90,7 +93,17 @@ def valid_trials(
             request.reject("trial", trial["label"], f"has no {absent[0]}")
         else:
             kept.append(trial)
-    return kept
+    return _half(request, kept, [trial["condition_label"] for trial in kept])
+
+
+def _half(request: Request, items: list[T], conditions: Sequence[str | None]) -> list[T]:
+    """All of them, or with the setting `split_half` every other one of each condition."""
+    if not (half := request.settings.split_half):
+        return items
+    places = [conditions[:index].count(name) for index, name in enumerate(conditions)]
+    return [
+        item for item, place in zip(items, places, strict=True) if place % 2 == (half == "even")
+    ]
 
 
 def event_moments(request: Request, names: str | None = None) -> list[Moment]:
@@ -100,17 +113,17 @@ def event_moments(request: Request, names: str | None = None) -> list[Moment]:
     reference stream is used, because it is the one timed by the EEG's own samples. Events
     of trials that were discarded while recording are rejected, unless there are no others.
     """
-    condition, names = None if names else request.condition, names or request.event or ""
+    is_baseline, names = bool(names), names or request.event or ""
     events = request.recording.events
     wanted = [names] if (events["name"] == names).any() else names.split(",")
     chosen = pd.concat([_events_named(request, name.strip()) for name in wanted])
     times = sorted(time for time in set(chosen["time"]) if _in_range(request, time, time))
-    if condition:
+    if not is_baseline:
         labels = condition_labels(request.recording.trials)
-        rows = [_trial_at(request, time) for time in times]
-        times = [
-            t for t, i in zip(times, rows, strict=True) if i is not None and labels[i] == condition
-        ]
+        own = {t: None if (row := _trial_at(request, t)) is None else labels[row] for t in times}
+        times = [time for time in times if request.condition in (None, own[time])]
+        request.conditions_met.update(filter(None, map(own.get, times)))
+        times = _half(request, times, [own[time] for time in times])
     moments = [Moment(f"event at {time:.2f} s", float(time)) for time in times]
     outcomes = [_discarded_outcome(request, time) for time in times]
     marked = set(chosen.loc[chosen[BY_EYE], "time"]) if BY_EYE in chosen else set()
@@ -148,11 +161,13 @@ def steady_intervals(request: Request, event_window_s: tuple[float, float]) -> l
         return around(event_moments(request), event_window_s)
     trials = request.recording.trials
     if trials.empty:
+        if request.settings.split_half:
+            raise AnalysisError("split_half needs trials or events. Name the events with --event.")
         return [whole_file(request)]
     first = "hold_time" if "hold_time" in trials else "start"
     conditions = None if request.condition else set(trials["condition"]) - NOT_THE_TASK
     return [
-        Interval(trial["label"], trial[first], trial["stop"], trial)
+        Interval(trial["label"], *analysed_span(trial), trial)
         for trial in valid_trials(request, conditions, [first, "stop"])
     ]
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from analysis.methods import BUILT_IN, installed_method
 from analysis.report.page import Drawing
-from analysis.report.plain import ABOUT
 from analysis.report.words import list_text
 from analysis.stats.ranks import POOLED_VISITS
 from analysis.study.section import ALPHA, Section, Test
@@ -41,7 +41,8 @@ def render_study(
                 "name": own,
                 "title": section.title
                 + own.removeprefix(section.sample.method).replace("_", ": ", 1),
-                "about": ABOUT.get(section.sample.method),
+                "about": (name := section.sample.method) in BUILT_IN
+                and installed_method(name).declaration.about,
                 "findings": section.findings,
                 "design": _design(content["analyses"][own]),
                 "warnings": section.warnings,

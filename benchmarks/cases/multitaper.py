@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from analysis.multitaper.settings import MOTOR_SITES
+from analysis.multitaper.declaration import MOTOR_SITES
 from cases.noise import cap_names, write_noise
 
 

@@ -129,13 +129,12 @@ def _recover(job: Job, progress: Progress) -> Ending:
 def _analyze(job: Job, progress: Progress) -> Ending:
     from analysis import analyze
     from cortirig.visit_page.results import current_analyses, results_folder
-    from rig.study.plan import load_plan
 
     assert job.recording
-    out, plan = results_folder(job.recording), load_plan(job.rig.parent)
-    for made in current_analyses(job.recording, plan):
+    out = results_folder(job.recording)
+    for made in current_analyses(job.recording):
         if made.folder == out:
-            return Analysed(made.results["verdict"], out)
+            return Analysed(made.verdict, out)
     return Analysed(analyze(job.recording, out, overwrite=True, progress=progress)["verdict"], out)
 
 

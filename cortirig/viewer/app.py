@@ -12,10 +12,9 @@ from typing import Any
 import mne
 from PyQt6.QtWidgets import QApplication
 
-from analysis.methods import Method, load_method, share_settings
-from analysis.planned import following, plan_of
+from analysis.analyzer import Analyzer
+from analysis.methods import Method, load_method, share_settings, usual_methods
 from analysis.preview import Preview, preview
-from analysis.run import usual_methods
 from cortirig.desktop import ensure_font
 from cortirig.viewer.checker import Check
 from cortirig.viewer.window import Viewer
@@ -32,14 +31,12 @@ def checks_for(
     """One for each method that `analyze` would run with these arguments."""
     methods = [load_method(method)] if method else usual_methods(recording, options.get("pair"))
     shares = share_settings(methods, settings)
-    plan = plan_of(recording.path, recording.meta, tuple(shares))
 
     def check_of(each: Method) -> Check:
-        values = following(plan, each, shares[each.name])[0]
-        each.parse(values)
+        Analyzer(recording, **options).settings_of(each, shares[each.name])
 
         def check(marked: Recording, progress: Progress) -> Preview:
-            return preview(marked, each, settings=values, progress=progress, **options)
+            return preview(Analyzer(marked, progress=progress, **options), each, shares[each.name])
 
         return check
 

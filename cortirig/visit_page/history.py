@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from analysis.analysed import AnalysisResult
 from analysis.report.highlights import highlights
 from analysis.report.words import list_text
 from cortirig.standing import step_cells
@@ -46,15 +47,14 @@ def blocks(visits: Visits) -> list[Block]:
                 step.put(label, number, Cell(text))
             for analysis in session.analyses:
                 block = methods.setdefault(analysis.method, Block(analysis.words.title))
-                is_cautioned = bool(analysis.results["cautions"])
-                for one in highlights(analysis.results):
+                for one in highlights(analysis):
                     cell = Cell(one.text or "–")
                     if one.text and one.at_chance:
                         cell = Cell(one.text, "dim", "not above chance")
-                    elif one.text and is_cautioned and not one.is_behaviour:
+                    elif one.text and one.is_cautioned and not one.is_behaviour:
                         cell = Cell(one.text, "warn", "with a caution")
                     (step if one.is_behaviour else block).put(one.label, number, cell)
-                block.put("Epochs used", number, Cell(str(analysis.results["epochs_used"]), "dim"))
+                block.put("Epochs used", number, Cell(str(analysis.epochs_used), "dim"))
         found += [step, *methods.values()]
     for block in found:
         block.rows = {
@@ -76,15 +76,16 @@ def differences(visits: Visits) -> Iterator[str]:
         mvts = [meta for meta in metas if meta.protocol == "mvt"]
         if any(meta.torque_setup != mvts[0].torque_setup for meta in mvts):
             yield "Strength was measured with unlike arm lengths, postures or sensor calibrations."
-        by_method: dict[str, list[dict[str, Any]]] = {}
+        by_method: dict[str, list[AnalysisResult]] = {}
         for analysis in (each for session in sessions.values() for each in session.analyses):
-            by_method.setdefault(analysis.method, []).append(analysis.results)
+            by_method.setdefault(analysis.method, []).append(analysis)
         uneven = False
         for method, results in by_method.items():
-            if keys := _unlike([one["settings"] for one in results]):
+            if keys := _unlike([one.settings for one in results]):
                 yield f"{name} was not analysed alike. These settings of {method} differ: {keys}."
-            counts = [one["epochs_used"] for one in results]
-            uneven |= method != "feedback" and max(counts) > _UNLIKE_EPOCHS * min(counts)
+            counts = [one.epochs_used for one in results]
+            matters = any(one.depends_on_epochs for one in results[0].quantities.values())
+            uneven |= matters and max(counts) > _UNLIKE_EPOCHS * min(counts)
         if uneven:
             yield (
                 f"The results of {name} rest on unlike numbers of epochs, and fewer epochs give "

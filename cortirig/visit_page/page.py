@@ -1,15 +1,11 @@
 """Write a visit's page into the participant's folder."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from analysis.report.page import Drawing
-from analysis.report.plain import ABOUT
 from cortirig.standing import score_at, step_cells
 from cortirig.visit_page import history
-from cortirig.visit_page.results import Analysis
 from cortirig.visit_page.sessions import ShownSession, read_session
 from rig.errors import CortirigError
 from rig.recording.paths import quality_page_path
@@ -41,11 +37,9 @@ def write_visit_page(
         )
     now, left_out = shown[-1], shown[1 : 1 - _MOST_COLUMNS]
     shown = [visit for visit in shown if visit not in left_out]
-    plan = course.plan if course.plan.text else None
     visits = {
         visit.number: [
-            read_session(stage, plan, analyse, progress)
-            for stage in [*visit.planned, *visit.others]
+            read_session(stage, analyse, progress) for stage in [*visit.planned, *visit.others]
         ]
         for visit in shown
     }
@@ -77,10 +71,8 @@ def write_visit_page(
         blocks=history.blocks(visits),
         differences=list(history.differences(visits)),
         sessions=[session for session in visits[now.number] if session.stage.record],
-        about=ABOUT,
         link=link,
         quality_page=quality_page_path,
-        figure=_first_figure,
     )
     path.parent.mkdir(parents=True, exist_ok=True)
     write_text_durably(path, page)
@@ -115,10 +107,3 @@ def _standing(sessions: list[ShownSession]) -> tuple[str, str, list[str]]:
     if tones:
         return "warn", "The recordings of this visit are usable, with reservations.", amiss
     return "pass", "The recordings of this visit are usable.", amiss
-
-
-def _first_figure(analysis: Analysis) -> Drawing | None:
-    for file, caption in analysis.words.figures.items():
-        with suppress(OSError):
-            return Drawing(file, caption, (analysis.folder / file).read_bytes())
-    return None

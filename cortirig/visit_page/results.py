@@ -1,40 +1,24 @@
 """The results that lie beside a recording, and whether they are still true of it."""
 
-import json
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from analysis.report.plain import InWords
-from rig.recording.paths import marks_path
-from rig.study.plan import StudyPlan
-
-
-@dataclass(frozen=True)
-class Analysis:
-    folder: Path
-    results: dict[str, Any]
-    """Its results.json."""
-    words: InWords
-
-    @property
-    def method(self) -> str:
-        return self.results["method"]
+from analysis.analysed import AnalysisResult, load_result
+from analysis.analyzer import Analyzer
+from rig.errors import CortirigError
 
 
 def results_folder(recording: Path) -> Path:
     return recording.with_suffix(".results")
 
 
-def current_analyses(recording: Path, plan: StudyPlan | None) -> list[Analysis]:
-    """The main one first. Any that is older than the recording, its marks or the plan is void."""
-    inputs = [recording, marks_path(recording), *([plan.path] if plan else [])]
-    changed_ns = max((path.stat().st_mtime_ns for path in inputs if path.exists()), default=0)
+def current_analyses(recording: Path) -> list[AnalysisResult]:
+    """The main one first. Those of other samples, marks, planned settings or code are void."""
     top, found = results_folder(recording), []
-    for file in (top / "results.json", *sorted(top.glob("*/results.json"))):
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            if file.stat().st_mtime_ns > changed_ns:
-                results = json.loads(file.read_bytes())
-                found.append(Analysis(file.parent, results, InWords.read(results)))
+    reports = [*top.glob("report.html"), *sorted(top.glob("*/report.html"))]
+    with suppress(CortirigError, OSError), Analyzer(recording) as analyzer:
+        for report in reports:
+            with suppress(CortirigError):
+                if analyzer.is_current(result := load_result(report.parent)):
+                    found.append(result)
     return found

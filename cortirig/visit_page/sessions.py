@@ -4,13 +4,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from analysis import analyze
+from analysis.analysed import AnalysisResult
 from analysis.report.words import list_text
 from analysis.run import PartlyAnalysedError
-from cortirig.visit_page.results import Analysis, current_analyses, results_folder
+from cortirig.visit_page.results import current_analyses, results_folder
 from rig.errors import CortirigError
 from rig.quality import Quality, assess
 from rig.recording.reader import open_recording
-from rig.study.plan import StudyPlan
 from rig.study.records import Record
 from rig.study.visits import Stage
 from rig.system.progress import Progress
@@ -24,7 +24,7 @@ class ShownSession:
     quality: Quality | None = None
     behaviour: dict[str, str] = field(default_factory=dict)
     """By label."""
-    analyses: list[Analysis] = field(default_factory=list)
+    analyses: list[AnalysisResult] = field(default_factory=list)
     problem: str = ""
     """Why results are lacking."""
 
@@ -41,9 +41,7 @@ class ShownSession:
         return list(dict.fromkeys(text for one in self.analyses for text in one.words.warnings))
 
 
-def read_session(
-    stage: Stage, plan: StudyPlan | None, analyse: bool, progress: Progress
-) -> ShownSession:
+def read_session(stage: Stage, analyse: bool, progress: Progress) -> ShownSession:
     """Never raises for one recording's sake."""
     session, record = ShownSession(stage), stage.record
     if record is None:
@@ -71,15 +69,13 @@ def read_session(
             label = str(question).removeprefix("rate_").replace("_", " ")
             session.behaviour[f"Last rating: {label}"] = f"{values.iloc[-1]:g}"
     if not session.is_practice:
-        _add_analyses(session, record, plan, analyse, progress)
+        _add_analyses(session, record, analyse, progress)
     return session
 
 
-def _add_analyses(
-    session: ShownSession, record: Record, plan: StudyPlan | None, analyse: bool, progress: Progress
-) -> None:
+def _add_analyses(session: ShownSession, record: Record, analyse: bool, progress: Progress) -> None:
     def lacking() -> list[str]:
-        session.analyses = current_analyses(record.path, plan)
+        session.analyses = current_analyses(record.path)
         made = {analysis.method for analysis in session.analyses}
         return [method for method in record.meta.analyses if method not in made]
 

@@ -1,11 +1,13 @@
 """Open a finished recording."""
 
 from contextlib import suppress
+from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
+import pandas as pd
 
 from rig.errors import CortirigError, RecordingError
 from rig.recording.contents import Contents
@@ -28,6 +30,42 @@ class Recording(Contents):
         from rig.recording.mne_view import to_mne
 
         return to_mne(self)
+
+    def to_data_frame(self, start_s: float = 0.0, stop_s: float | None = None) -> "pd.DataFrame":
+        """The samples of `to_mne` in SI units, with a column `time` in seconds from its start."""
+        raw = self.to_mne().crop(start_s, stop_s)
+        table = pd.DataFrame(raw.get_data().T, columns=raw.ch_names)
+        table.insert(0, "time", start_s + raw.times, allow_duplicates=True)
+        return table
+
+    def plot(self, **options: Any) -> Any:
+        """Browse the samples with MNE. The options are those of `mne.io.Raw.plot`."""
+        return self.to_mne().plot(**options)
+
+    def __repr__(self) -> str:
+        meta = self.meta
+        facts = [
+            meta.participant and f"participant {meta.participant}",
+            meta.visit and f"visit {meta.visit}",
+            meta.protocol,
+            *(
+                f"{name} ({len(one.channels)} channels, {len(one) / one.rate:.0f} s)"
+                for name, one in (self.streams.items() if self._file else ())
+            ),
+            not self._file and "closed",
+        ]
+        return f"<Recording {self.path.name}: {', '.join(fact for fact in facts if fact)}>"
+
+    def _repr_html_(self) -> str:
+        heading = f"<p>{escape(repr(self)[1:-1])}</p>"
+        if not self._file:
+            return heading
+        streams = pd.DataFrame(
+            [(name, one.rate, " ".join(one.channels)) for name, one in self.streams.items()],
+            columns=["Device", "Rate (Hz)", "Channels"],
+        )
+        trials = self.trials.groupby("condition")["valid"].agg(Attempts="size", Valid="sum")
+        return heading + streams.to_html(index=False) + trials.to_html() * bool(len(trials))
 
 
 def open_recording(path: str | Path, *, reread: bool = False) -> Recording:

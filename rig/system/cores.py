@@ -1,5 +1,6 @@
-"""Share NumPy's and SciPy's work between two threads, for a command that has the computer alone."""
+"""Share NumPy's and SciPy's work between threads, one for each core that may be used."""
 
+import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -9,33 +10,43 @@ from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_THREADS = 2
-_ALLOWED = ContextVar("two_threads", default=False)
+_MOST_THREADS = 8  # beyond this, Python's own share of the work leaves nothing to gain
+_THREADS = ContextVar("threads", default=1)
+
+
+def available_cores() -> int:
+    """Those that this process may use, which on a cluster are fewer than the computer has."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def cores_in_use() -> int:
+    return _THREADS.get()
 
 
 @contextmanager
-def two_threads() -> Iterator[None]:
-    """Outside it `spread` is `map`: a study already runs a process on each core."""
-    token = _ALLOWED.set(True)
+def use_cores(count: int | None = None) -> Iterator[None]:
+    """Let `spread` use this many, by default all. Outside this, `spread` is `map`."""
+    token = _THREADS.set(count or min(available_cores(), _MOST_THREADS))
     try:
         yield
     finally:
-        _ALLOWED.reset(token)
+        _THREADS.reset(token)
 
 
 def spread(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
     """`map` for work without side effects. The caller's thread makes the items, a few ahead."""
-    if not _ALLOWED.get():
+    if (threads := _THREADS.get()) == 1:
         yield from map(work, items)
         return
     from threadpoolctl import threadpool_limits
 
     # BLAS's own threads spin while they wait, on the cores that these need.
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(_THREADS) as pool:
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
         begun: deque[Future[_Result]] = deque()
         for item in items:
             begun.append(pool.submit(copy_context().run, work, item))  # with np.errstate
-            if len(begun) > _THREADS:
+            if len(begun) > threads:
                 yield begun.popleft().result()
         while begun:
             yield begun.popleft().result()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.multitaper.settings import MOTOR_SITES
+from analysis.multitaper.declaration import MOTOR_SITES
 from rig.body.electrodes import site_position
 from rig.body.signals import Muscle
 from rig.dsp.filters import band_pass

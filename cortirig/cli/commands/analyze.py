@@ -36,14 +36,23 @@ def command(
             metavar="M",
             autocompletion=method_names,
             help=f"{', '.join(method_names())}, or your own .py file. "
-            "Default: all that suit the protocol, or else coherence; and coupling.",
+            "Default: all that suit the protocol, or else coherence; and the general ones.",
         ),
     ] = None,
     emg: EmgOption = None,
     side: SideOption = None,
     event: EventOption = None,
     pair: PairOption = None,
+    condition: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Use only the trials of this condition.")
+    ] = None,
     assignments: SetOption = None,
+    no_report: Annotated[
+        bool, typer.Option("--no-report", help="Write numbers and tables, and draw nothing.")
+    ] = False,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="How many cores to use. Default: all.")
+    ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
     rate: RateOption = None,
@@ -54,6 +63,7 @@ def command(
     """Analyse a recording into results.json, tables, figures and report.html."""
     spare_the_collector()
     from analysis import analyze
+    from analysis.report.output import split_content
     from analysis.report.plain import InWords
     from rig.settings import parse_assignments
 
@@ -72,6 +82,9 @@ def command(
                 delay=delay,
                 settings=parse_assignments(assignments),
                 file_options=file_options,
+                condition=condition,
+                report=not no_report,
+                jobs=jobs,
                 overwrite=overwrite,
                 progress=progress,
             )
@@ -86,6 +99,9 @@ def command(
     say(f"{results['method']}: {results['verdict']}")
     for text in words.not_measured:
         say(f"  {text}")
+    for one in (split_content(results)[1] or {}).get("conditions", ()):
+        cautions = "".join(f" Caution: {text}" for text in one["cautions"])
+        say(f"  {one['condition']}: {one['why_missing'] or one['verdict']}{cautions}")
     for name, verdict in results["further"].items():
         say(f"{name}: {verdict}")
-    say(f"Report: {out / 'report.html'}")
+    say(f"Results: {out / 'results.json'}" if no_report else f"Report: {out / 'report.html'}")

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from analysis.analyzer import Analyzer
 from analysis.cleaning import stage
 from analysis.methods import load_method
 from analysis.report.style import render_svg
-from analysis.run import make_request, run_method
+from analysis.run import run_method
 from analysis.steps.channels import choose_eeg, choose_muscles
 from analysis.steps.intervals import Interval
 from analysis.steps.reading import Reader
@@ -31,7 +32,7 @@ def spoilt(tmp_path_factory):
 
 
 def read(recording, **settings):
-    request = make_request(recording, load_method("mplv"), settings=settings)
+    request = Analyzer(recording).request(load_method("mplv").parse(settings))
     span = [Interval("all", 2, 58)]
     reader = Reader(request, choose_eeg(request, span), choose_muscles(request, span))
     epoch = reader.read(span[0], pad_s=0)

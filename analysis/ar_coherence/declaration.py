@@ -1,10 +1,16 @@
-"""The settings of `ar-coherence`. The defaults are the paper's, but for the rate and the order."""
+"""The settings and measures of `ar-coherence`.
 
+The defaults are the paper's, but for the rate and the order.
+"""
+
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from analysis.ar_coherence.chance import FEWEST_TRIALS
+from analysis.declaration import ABOUT_COHERENCE, Declaration, Quantity, Values
+from analysis.measures import Measure, Test
 from analysis.settings import Band, EmgSettings, ScreeningSettings, Span
 
 _PUBLISHED_ORDER = 7
@@ -71,3 +77,64 @@ class Settings(EmgSettings, ScreeningSettings):
                 f"{RATE_PER_HZ * high_hz:g}; raise it, and the order with it"
             )
         return self
+
+
+def _measures(values: Values, settings: Values) -> Iterator[Measure]:
+    def test(found: Values) -> Test:
+        null = "largest standard score, against randomly paired trials"
+        return Test(null, found["p_value"], alpha=settings["alpha"])
+
+    for band in _BANDS:
+        yield Measure(f"{band}_coherence", values[band]["coherence"])
+        peak = values[band]["peak"] or {}
+        yield Measure(
+            f"{band}_peak_coherence",
+            peak.get("coherence"),
+            site=peak.get("channel", ""),
+            muscle=peak.get("muscle", ""),
+            test=test(values[band]),
+            why_missing="the band is at chance",
+        )
+        yield Measure(f"{band}_hz", values[f"{band}_hz"], site=peak.get("channel", ""))
+    powers = {}
+    for row in values["regions"]:
+        band, region, muscle = row["band"], row["region"], row["muscle"]
+        yield Measure(f"{band}_coherence", row["coherence"], "", region, muscle, test=test(row))
+        powers[f"{band}_eeg_power", region, ""] = row["eeg_power"]
+        powers[f"{band}_emg_power", "", muscle] = row["emg_power"]
+    for (name, region, muscle), power in powers.items():
+        yield Measure(name, power, region=region, muscle=muscle)
+    behaviour = values["behaviour"]
+    for one in _BEHAVIOUR:
+        yield Measure(one.name, behaviour[one.name], epochs=behaviour["reaches"])
+
+
+def _of_band(band: str) -> list[Quantity]:
+    name, edges = band.capitalize(), f"{band}_band_hz"
+    model = (edges, "order", "average_s", "fit_window_s", "rectify", "reference")
+    return [
+        Quantity(f"{band}_coherence", f"{name} coherence", "", True, model, True, decimals=3),
+        Quantity(
+            f"{band}_peak_coherence", f"Highest {band} coherence", "", True, model, True, decimals=3
+        ),
+        Quantity(f"{band}_hz", f"Frequency of the {band} peak", "Hz", False, model),
+        Quantity(f"{band}_eeg_power", f"{name} EEG power", "1/Hz", False, (edges, "window_s")),
+        Quantity(f"{band}_emg_power", f"{name} EMG power", "1/Hz", False, (edges, "window_s")),
+    ]
+
+
+_BANDS = ("gamma", "beta")
+_BEHAVIOUR = (
+    Quantity("lateral_deviation_mm", "Lateral deviation", "mm", followed=True, is_behaviour=True),
+    Quantity("duration_s", "Time to the target", "s", followed=True, is_behaviour=True),
+    Quantity("mean_force_n", "Mean force", "N", is_behaviour=True),
+    Quantity("peak_force_n", "Peak force", "N", followed=True, is_behaviour=True),
+)
+METHOD = Declaration(
+    "EEG–EMG coherence in time and frequency",
+    ABOUT_COHERENCE,
+    [*(one for band in _BANDS for one in _of_band(band)), *_BEHAVIOUR],
+    count_setting="max_epochs",
+    alike=("order",),
+    measures_of=_measures,
+)

@@ -1,12 +1,15 @@
-"""The settings of `erd`. The defaults are the paper's."""
+"""The settings and measures of `erd`. The defaults are the paper's."""
 
 import math
-from typing import Annotated, Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from analysis.declaration import Declaration, Quantity, Values
 from analysis.erd.peak import FEWEST_TRIALS
 from analysis.erd.scalp_muscle import BAND_HZ, NEIGHBOURS
+from analysis.measures import Measure, Test
 from analysis.settings import SENSORIMOTOR_SITES, Band, ScreeningSettings, Span
 from analysis.steps.channels import Reference
 
@@ -69,3 +72,40 @@ class Settings(ScreeningSettings):
         if rest_s and rest_s[0] < active_s[1] and active_s[0] < rest_s[1]:
             raise ValueError("rest_s overlaps the active interval; move it, or set rest_event")
         return self
+
+
+def _measures(values: Values, settings: Values) -> Iterator[Measure]:
+    null = "largest t of log power, against swapped labels of rest and activity"
+    test = Test(null, values["p_value"], alpha=settings["alpha"])
+    peak: dict[str, Any] = {
+        "site": values["peak_channel"] or "",
+        "why_missing": "the band's power fell at no electrode",
+    }
+    for name in ("cross_validated_erd_percent", "peak_erd_percent", "mu_hz"):
+        yield Measure(name, values[name], test=test, **peak)
+    for name in ("mu_band_erd_percent", "beta_band_erd_percent"):
+        yield Measure(name, values[name], **peak)
+    for name in ("onset_s", "amplitude_uv"):
+        yield Measure(f"potential_{name}", (values["potential"] or {}).get(name))
+
+
+_WINDOWS = ("active_s", "rest_s", "rest_event", "reference")
+_MU = (*_WINDOWS, "band_hz")
+METHOD = Declaration(
+    "Event-related desynchronisation (ERD)",
+    "ERD is the fall of the brain's resting rhythm as a movement is prepared or made, in per cent "
+    "of rest. A greater fall is taken for a more active motor cortex.",
+    [
+        Quantity(
+            "cross_validated_erd_percent", "Cross-validated ERD", "%", False, _MU, True, decimals=0
+        ),
+        Quantity("peak_erd_percent", "Peak ERD, as published", "%", True, _MU),
+        Quantity("mu_hz", "Mu frequency", "Hz", False, ("band_hz",), followed=True, decimals=1),
+        Quantity("mu_band_erd_percent", "ERD of the whole mu band", "%", True, _MU),
+        Quantity("beta_band_erd_percent", "Beta ERD", "%", False, (*_WINDOWS, "beta_band_hz")),
+        Quantity("potential_onset_s", "Start of the movement-related potential", "s"),
+        Quantity("potential_amplitude_uv", "Movement-related potential", "µV"),
+    ],
+    count_setting="max_epochs",
+    measures_of=_measures,
+)

@@ -1,18 +1,21 @@
-"""Settings of the multitaper method. The defaults are those of Krauth et al. 2019."""
+"""The settings and measures of `multitaper`. The defaults are those of Krauth et al. 2019."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from analysis.settings import Band, EmgSettings, Span
+from analysis.declaration import ABOUT_COHERENCE, Declaration, Quantity, Values
+from analysis.measures import Measure, Test
+from analysis.settings import SENSORIMOTOR_SITES, Band, EmgSettings, Span
 
-MOTOR_SITES = (
-    "FC5", "FC3", "FC1", "FC2", "FC4", "FC6", "C5", "C3", "C1", "Cz", "C2", "C4", "C6",
-    "CP5", "CP3", "CP1", "CPz", "CP2", "CP4", "CP6",
-)  # fmt: skip
+MOTOR_SITES = tuple(site for site in SENSORIMOTOR_SITES if site != "FCz")
 
 
 class Settings(EmgSettings):
+    renamed = {"window_s": "epoch_s", "reject_uv": "reject_amplitude_uv"}
+
     rectify: bool = False
     """Full-wave rectify the EMG, after a 10 Hz high-pass."""
     band_hz: Band = (12.0, 30.0)
@@ -22,7 +25,7 @@ class Settings(EmgSettings):
 
     epoching: Literal["auto", "cued", "onsets", "consecutive"] = "auto"
     """One window after each cue, one around each EMG onset, or windows end to end."""
-    window_s: Annotated[float, Field(ge=0.25, le=10)] = 2.048
+    epoch_s: Annotated[float, Field(ge=0.25, le=10)] = 2.048
     """The length of an epoch: 1024 samples at 500 Hz."""
     cue_delay_s: float = 1.0
     """From a cue or event to the start of its window."""
@@ -39,7 +42,7 @@ class Settings(EmgSettings):
 
     filter_hz: Band = (1.0, 200.0)
     """The band-pass. Its upper edge is dropped where the sampling rate cannot hold it."""
-    reject_uv: PositiveFloat | None = 1000.0
+    reject_amplitude_uv: PositiveFloat | None = 1000.0
     """Reject epochs in which any filtered EEG electrode exceeds this."""
     improbable_sd: PositiveFloat | None = 5.0
     """Reject epochs whose joint probability is this far from the mean."""
@@ -71,3 +74,51 @@ class Settings(EmgSettings):
                 "surrogates, or nothing could ever be significant"
             )
         return self
+
+
+def _measures(values: Values, settings: Values) -> Iterator[Measure]:
+    peak, published = values["peak"], values["published"]
+    changed = "randomly paired" if settings.get("as_published") else "turned by a random phase"
+    test = Test(
+        f"coherence over all epochs, against epochs that were {changed}",
+        values["p_value"],
+        peak["coherence_all_epochs"],
+        values["corrected_limit"],
+        settings["alpha"],
+    )
+    of_draws = partial(Measure, muscle=values["muscle"], epochs=values["epochs_per_draw"])
+    yield of_draws("equalised_peak", values["equalised_peak"], test=test)
+    yield of_draws("peak_coherence", peak["coherence"], site=peak["channel"], test=test)
+    for region in ("contralateral", "ipsilateral"):
+        own = values[region] or {}
+        site = own.get("channel", "")
+        yield of_draws("peak_coherence", own.get("coherence"), site=site, region=region)
+    for name in ("significant_bins", "laterality_index"):
+        yield of_draws(name, values[name])
+    corrected = values["significant_bins_corrected"]
+    yield Measure("significant_bins_corrected", corrected, muscle=values["muscle"])
+    for name in ("peak_coherence", "laterality_index"):
+        yield of_draws(f"published_{name}", published[name])
+
+
+_ESTIMATE = ("band_hz", "epoch_s", "time_half_bandwidth", "rectify", "reference")
+METHOD = Declaration(
+    "Multitaper EEG–EMG coherence",
+    ABOUT_COHERENCE,
+    [
+        Quantity(
+            "equalised_peak", "Peak coherence, equalised", "", True, _ESTIMATE, True, decimals=3
+        ),
+        Quantity("peak_coherence", "Peak coherence", "", True, _ESTIMATE),
+        Quantity("significant_bins", "Significant bins, uncorrected", "", True, _ESTIMATE),
+        Quantity("significant_bins_corrected", "Significant bins, corrected", "", True, _ESTIMATE),
+        Quantity("laterality_index", "Laterality index", "", True, _ESTIMATE, True, decimals=2),
+        Quantity("published_peak_coherence", "Peak coherence, as published", "", True, _ESTIMATE),
+        Quantity(
+            "published_laterality_index", "Laterality index, as published", "", True, _ESTIMATE
+        ),
+    ],
+    count_setting="epochs_per_draw",
+    alike=("epoching", "bins_tested"),
+    measures_of=_measures,
+)
