@@ -52,7 +52,7 @@ def test_a_visit_ends_with_a_page_of_its_own_numbers_beside_the_earlier_ones(tmp
     locking = json.loads(stored.read_bytes())["contralateral"]["coherence"]
     assert rows["Fugl-Meyer score"] == ["22", "31"]
     assert rows["Strength, shoulder abduction"] == [f"{nm:.1f} Nm" for _, nm in sorted(strengths)]
-    assert rows["Locking, contralateral"] == [f"{locking:.3f}", "–"]
+    assert rows["M-PLV, contralateral, middle deltoid"] == [f"{locking:.3f} at C3", "–"]
     assert "could not be completed" in page and "These settings differ: hold_s." in page
 
     made_ns, report = stored.stat().st_mtime_ns, ("report", tmp_path, "--participant", "p1")
@@ -63,7 +63,7 @@ def test_a_visit_ends_with_a_page_of_its_own_numbers_beside_the_earlier_ones(tmp
     assert len(links) >= 4 and all((home / unquote(link)).is_file() for link in links)
 
     # Results from before a change of the plan must not pass for those of the new one.
-    (tmp_path / "study.toml").write_text(PLAN + "[analysis.coherence]\nband_hz = [13, 30]", "utf-8")
+    (tmp_path / "study.toml").write_text(PLAN + "[analysis.mplv]\nband_hz = [13, 30]", "utf-8")
     assert run_cli(*report, "--no-analysis").exit_code == 0
-    assert "Locking" not in (home / "rehearsal_visit-2_left.html").read_text("utf-8")
+    assert "M-PLV," not in (home / "rehearsal_visit-2_left.html").read_text("utf-8")
     assert "These visits have: 1, 2." in run_cli(*report, "--visit", 3).stderr
