@@ -18,26 +18,41 @@ from mocks.faults import (
 )
 from mocks.operator import VirtualOperator
 from mocks.participant import VirtualParticipant
+from mocks.participant.efforts import Exhaustion
 from mocks.runtime import RehearsalRuntime, VirtualRuntime
 from mocks.server import Server
 from mocks.wire import build_wires
 from mocks.world import World
 from rig.body.sides import Side
+from rig.body.signals import DIRECTIONS
 from rig.config.load import load_rig, parse_rig
 from rig.config.model import Rig
-from rig.config.template import rig_text
 from rig.devices.runtime import Runtime
 from rig.errors import ConfigError, ProtocolError
 from rig.protocol.loading import load_protocol
+from rig.protocol.needs import check_needs, default_rig_text
 from rig.recording.calibration import Calibration
 from rig.recording.meta import Meta
 from rig.session.engine import Outcome, Session
 from rig.session.observer import Observer, Status
 from rig.session.plan import SessionPlan, plan_recording, plan_session
+from rig.study.catalogue import Catalogue
 from rig.system.files import scratch_folder
 from rig.system.progress import Progress, no_progress
 
 _QUICK_CALIBRATION = {"instructions_s": 1, "rest_s": 3, "decision_s": 1}
+_BETWEEN_SESSIONS_S = 30.0
+_WITH_KNOWN_SAMPLES = (
+    "mvt",
+    "abduction-hold",
+    "abduction-self-initiated",
+    "reach",
+    "wrist-cued",
+    "wrist-self-paced",
+    "emg-hold",
+    "neurofeedback",
+)
+"""As the first session of a visit, these keep the samples that a seed gave in earlier releases."""
 
 
 def simulate(
@@ -70,9 +85,9 @@ def simulate(
     `arm_outputs`, a virtual operator arms the outputs that the protocol uses.
     """
     cls = load_protocol(protocol).cls
-    directions = cls.torque_directions(cls.Settings.parse(settings, cls.name))
+    chosen = cls.Settings.parse(settings, cls.name)
     if rig is None:
-        rig = parse_rig(_default_rig(cls.name, cls.needs, directions, amplifier))
+        rig = parse_rig(default_rig_text(cls, chosen, amplifier))
     elif not isinstance(rig, Rig):
         rig = load_rig(rig)
     if _needs_real_time(rig) and not (realtime or window):
@@ -84,7 +99,11 @@ def simulate(
     for text in faults:
         Fault.parse(text, rig)
     who = participant or f"sim-{profile}-{seed}"
-    calibration = person.calibrate(rig, who) if cls.needs_mvt and not resume else None
+    efforts = cls.efforts_used(chosen, rig.effort_specs())
+    if not resume:
+        check_needs(cls, chosen, rig, side)
+    is_calibrated = cls.needs_mvt and efforts and not resume
+    calibration = person.calibrate(rig, who, efforts) if is_calibrated else None
 
     def plan(served: Rig) -> SessionPlan:
         return plan_session(
@@ -109,28 +128,42 @@ class Simulation:
     arm_outputs: bool = True
     world: World | None = field(default=None, init=False)
     """Of the latest session, with the devices' true clocks."""
+    _exhaustion: Exhaustion = field(default_factory=Exhaustion, init=False)
+    _sessions: int = field(default=0, init=False)
 
-    def calibrate(self, rig: Rig, participant: str) -> dict[str, Any]:
+    def calibrate(self, rig: Rig, participant: str, efforts: Sequence[str] = ()) -> dict[str, Any]:
+        """Measure the MVT of these efforts, unrecorded. By default, of all that the rig has."""
         if _needs_real_time(rig):
             rig = parse_rig(text_without_lsl(rig), rig.path)
-        six_axis = len(rig.signal_specs(self.side)["torque"].components) > 1
-        settings = {**_QUICK_CALIBRATION, "directions": "all" if six_axis else "abduction"}
+        six_axis = rig.torque is not None and rig.torque.channels is not None
+        usual = [*DIRECTIONS] if six_axis else ["shoulder_abduction"] * bool(rig.torque)
+        settings = {**_QUICK_CALIBRATION, "effort": [*usual, *(efforts or rig.efforts)]}
         # Even one who will not move in the session has a strength to be measured.
         willing = replace(self, behaviour="normal")
-        with scratch_folder() as folder, willing._virtual(rig, [], needs_eeg=False) as stage:
-            plan = plan_session(
-                "mvt", stage.rig, participant, side=self.side, settings=settings,
-                out=Path(folder, "mvt.h5"), seed=self.seed, emulated=True,
-            )  # fmt: skip
-            session = Session(plan, [stage], stage.runtime)
-            meta = session.run_unrecorded()
+        with scratch_folder() as folder:
+
+            def plan(served: Rig) -> SessionPlan:
+                return plan_session(
+                    "mvt",
+                    served,
+                    participant,
+                    side=self.side,
+                    settings=settings,
+                    out=Path(folder, "mvt.h5"),
+                    seed=self.seed,
+                    emulated=True,
+                )
+
+            with willing._virtual(rig, [], plan, needs_eeg=False) as stage:
+                session = Session(stage.plan, [stage], stage.runtime)
+                meta = session.run_unrecorded()
         if session.interrupted:
             raise KeyboardInterrupt
         if not meta.result:
             raise ProtocolError(
-                "The simulated MVT calibration reached no result. Check the rig's [torque] table."
+                "The simulated MVT calibration reached no result. Check the rig's sensors."
             )
-        return Calibration.of(meta, plan.path.name).stored()
+        return Calibration.of(meta, stage.plan.path.name).stored()
 
     def run(
         self,
@@ -146,44 +179,82 @@ class Simulation:
         parsed = [Fault.parse(text, rig) for text in faults]
         if window and any(fault.kind == "window" for fault in parsed):
             raise ConfigError("--fault window: with --window, close the window itself instead.")
-        with self._real(rig, parsed, window) if realtime else self._virtual(rig, parsed) as stage:
+        staged = (
+            self._real(rig, parsed, window, plan) if realtime else self._virtual(rig, parsed, plan)
+        )
+        with staged as stage:
             operator = VirtualOperator(self.arm_outputs, parsed)
-            session = Session(plan(stage.rig), [stage, operator, *observers], stage.runtime)
+            session = Session(stage.plan, [stage, operator, *observers], stage.runtime)
             outcome = session.run(self.progress)
+        self._sessions += 1
+        self._exhaustion.move_clock(-stage.runtime.now() - _BETWEEN_SESSIONS_S)
         if session.interrupted:
             raise KeyboardInterrupt(f"Stopped. What was recorded is in {outcome.path}.")
         return outcome
 
     def inhabit(
-        self, rig: Rig, start: float, needs_eeg: bool = True
+        self, rig: Rig, start: float, needs_eeg: bool = True, session: tuple[object, ...] = ()
     ) -> tuple[World, VirtualParticipant]:
+        self._exhaustion.move_clock(start)
         participant = VirtualParticipant(
-            rig, self.profile, self.seed, self.side, self.visit, start, behaviour=self.behaviour,
-            realistic=self.realistic, needs_eeg=needs_eeg,
-        )  # fmt: skip
+            rig,
+            self.profile,
+            self.seed,
+            self.side,
+            self.visit,
+            start,
+            behaviour=self.behaviour,
+            realistic=self.realistic,
+            needs_eeg=needs_eeg,
+            session=session,
+            exhaustion=self._exhaustion,
+        )
         self.world = World(rig, participant, self.seed, start)
         return self.world, participant
 
-    @contextmanager
-    def _virtual(self, rig: Rig, faults: list[Fault], needs_eeg: bool = True) -> Iterator["_Stage"]:
-        rig = parse_rig(emulated_text(rig, None), rig.path)
-        world, participant = self.inhabit(rig, 0.0, needs_eeg)
-        runtime = VirtualRuntime(build_wires(world), participant.perceive, participant.respond)
-        check_electrodes(faults, runtime.wires)
-        yield _Stage(rig, runtime, participant, faults, self.progress)
+    def _session_key(self, plan: SessionPlan) -> tuple[object, ...]:
+        """What tells a session from the others of its visit, so that no two have the same EEG."""
+        meta, earlier = plan.meta, max(self._sessions, len(plan.earlier.parts))
+        if plan.rig.path and meta.participant:
+            records = Catalogue.of_rig(plan.rig).of(meta.participant)
+            others = (one for one in records if one.path.resolve() != plan.path.resolve())
+            earlier += sum(one.visit == meta.visit for one in others)
+        is_alone = meta.protocol in _WITH_KNOWN_SAMPLES and not earlier
+        return () if is_alone else (meta.protocol, earlier)
 
     @contextmanager
-    def _real(self, rig: Rig, faults: list[Fault], window: bool) -> Iterator["_Stage"]:
+    def _virtual(
+        self,
+        rig: Rig,
+        faults: list[Fault],
+        plan: Callable[[Rig], SessionPlan],
+        needs_eeg: bool = True,
+    ) -> Iterator["_Stage"]:
+        rig = parse_rig(emulated_text(rig, None), rig.path)
+        planned = plan(rig)
+        world, participant = self.inhabit(rig, 0.0, needs_eeg, self._session_key(planned))
+        runtime = VirtualRuntime(build_wires(world), participant.perceive, participant.respond)
+        check_electrodes(faults, runtime.wires)
+        yield _Stage(planned, runtime, participant, faults, self.progress)
+
+    @contextmanager
+    def _real(
+        self, rig: Rig, faults: list[Fault], window: bool, plan: Callable[[Rig], SessionPlan]
+    ) -> Iterator["_Stage"]:
+        # The plan needs the emulators to be running, so the session is told apart by a count.
+        earlier = self._sessions + (len(Catalogue.of_rig(rig).records) if rig.path else 0)
         with ExitStack() as stack:
             folder = stack.enter_context(scratch_folder())
             rig = parse_rig(emulated_text(rig, folder), folder / "rig.toml")
             runtime = RehearsalRuntime(window)
-            world, participant = self.inhabit(rig, runtime.now())
+            world, participant = self.inhabit(
+                rig, runtime.now(), session=(earlier,) if earlier else ()
+            )
             own = [fault for fault in faults if fault.kind in COMPUTER_FAULTS]
             server = Server(world, participant.perceive, [f for f in faults if f not in own])
             stack.enter_context(server)
             stack.callback(Runtime().repeat("emulators", server.step))
-            yield _Stage(rig, runtime, participant, own, self.progress)
+            yield _Stage(plan(rig), runtime, participant, own, self.progress)
 
 
 class _Stage(Observer):
@@ -191,13 +262,13 @@ class _Stage(Observer):
 
     def __init__(
         self,
-        rig: Rig,
+        plan: SessionPlan,
         runtime: VirtualRuntime | RehearsalRuntime,
         participant: VirtualParticipant,
         faults: list[Fault],
         progress: Progress,
     ) -> None:
-        self.rig, self.runtime = rig, runtime
+        self.plan, self.runtime = plan, runtime
         self._participant, self._faults, self._progress = participant, faults, progress
         # In virtual time the journal would be synced dozens of times a second, for nothing.
         self._disk = runtime.disk = FailingDisk(syncs=not runtime.is_virtual)
@@ -226,13 +297,6 @@ class _Stage(Observer):
         elif isinstance(runtime, VirtualRuntime):
             wire = runtime.wires[fault.device]
             switch_equipment(fault, on, wire.emulator.world, wire, runtime.now())
-
-
-def _default_rig(
-    protocol: str, needs: tuple[str, ...], directions: tuple[str, ...], amplifier: str | None
-) -> str:
-    study = "reach" if {"angle", "position", "force"} & set(needs) else protocol
-    return rig_text(study, amplifier, six_axis=bool(set(directions) - {"shoulder_abduction"}))
 
 
 def _needs_real_time(rig: Rig) -> bool:

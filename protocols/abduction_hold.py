@@ -4,12 +4,12 @@ from typing import Annotated
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from protocols.hold import Hold
-from rig.cues.values import TorqueBar
+from protocols.effort_hold import EffortHold
+from rig.body.efforts import Target
 from rig.protocol import Fraction, TorqueProtocol, TorqueSettings
 
 
-class AbductionHold(Hold, TorqueProtocol):
+class AbductionHold(EffortHold, TorqueProtocol):
     """Hold a fraction of maximum abduction torque, with live feedback."""
 
     class Settings(TorqueSettings):
@@ -33,16 +33,6 @@ class AbductionHold(Hold, TorqueProtocol):
     def enter_instructions(self) -> None:
         self.instruct("hold_instructions")
 
-    def during_rise(self) -> None:
-        self.update(bar := self._bar())
-        if self.in_band(bar.value, bar.target, bar.tolerance, self.settings.settle_s):
-            self.fire("in_band")
-
-    def during_hold(self) -> None:
-        self.update(bar := self._bar(min(self.elapsed_s / self.settings.hold_s, 1.0)))
-        if not self.in_band(bar.value, bar.target, bar.tolerance):
-            self.fire("left_band")
-
-    def _bar(self, progress: float | None = None) -> TorqueBar:
-        target = self.settings.target_mvt
-        return TorqueBar(self.torque_mvt(), target, target * self.settings.tolerance, progress)
+    def target_of(self, condition: str) -> Target:
+        level = self.settings.target_mvt
+        return Target(level, level * self.settings.tolerance)

@@ -5,10 +5,11 @@ from typing import Any, Self
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from rig.cues.values import Instruction, Result, SelfInitiated
-from rig.protocol import Fraction, TorqueProtocol, TorqueSettings
+from rig.protocol import EffortSettings, Fraction, TorqueProtocol, TorqueSettings
 from rig.protocol.base import LEAD_IN_S
-from rig.protocol.torque import TARE_S
+from rig.protocol.efforts import TARE_S, EffortNames, split_names
 
+_ABDUCTION = "shoulder_abduction"
 _RESULT_S = 3.0
 _USUAL_RISE_S = 1.0
 _NOISE_SDS = 5.0
@@ -17,7 +18,9 @@ _NOISE_SDS = 5.0
 class AbductionSelfInitiated(TorqueProtocol):
     """Keep still after a tone, then abduct unprompted to a fraction of maximum torque."""
 
-    class Settings(TorqueSettings):
+    class Settings(EffortSettings, TorqueSettings):
+        effort: EffortNames = ""
+        """Another effort of the rig file, in place of shoulder abduction."""
         trials: PositiveInt = 100
         """Good trials to collect, after the training."""
         training_trials: NonNegativeInt = 5
@@ -32,6 +35,8 @@ class AbductionSelfInitiated(TorqueProtocol):
         """An attempt fails when there is no onset this long after the stillness."""
         onset_nm: PositiveFloat = 0.15
         """The torque above rest that marks the onset."""
+        onset_n: PositiveFloat = 0.6
+        """The same threshold for an effort that is a force."""
         settle_s: NonNegativeFloat = 0.25
         """The target is reached after this long in the band."""
         rise_timeout_s: PositiveFloat = 5.0
@@ -47,6 +52,8 @@ class AbductionSelfInitiated(TorqueProtocol):
 
         @model_validator(mode="after")
         def _possible(self) -> Self:
+            if len(split_names(self.effort)) > 1:
+                raise ValueError("this task takes one effort")
             if self.still_s[0] > self.still_s[1]:
                 raise ValueError("still_s must be shortest,longest, such as 5,7")
             if self.tolerance_mvt >= self.target_mvt:
@@ -85,7 +92,9 @@ class AbductionSelfInitiated(TorqueProtocol):
     _told_of_no_feedback = False
 
     def plan(self) -> list[str]:
-        return ["training"] * self.settings.training_trials + ["abduction"] * self.settings.trials
+        settings = self.settings
+        task = "abduction" if settings.effort in ("", _ABDUCTION) else settings.effort
+        return ["training"] * settings.training_trials + [task] * settings.trials
 
     @classmethod
     def duration_s(cls, settings: Any) -> float:
@@ -96,7 +105,8 @@ class AbductionSelfInitiated(TorqueProtocol):
         return settings.instructions_s + LEAD_IN_S + count * trial_s + rests_s + _RESULT_S
 
     def enter_instructions(self) -> None:
-        self.instruct("self_initiated_instructions")
+        prefix = "" if self.direction == _ABDUCTION else "effort_"
+        self.instruct(f"{prefix}self_initiated_instructions")
 
     def enter_rest(self) -> None:
         if self.finish_if_done():
@@ -126,7 +136,8 @@ class AbductionSelfInitiated(TorqueProtocol):
         self._check_noise()
 
     def during_still(self) -> None:
-        onset = self.crossing(self.torque, self.torque.fresh @ self.axis, self.settings.onset_nm)
+        _, threshold = self.effort.setting(self.settings, "onset")
+        onset = self.crossing(self.torque, self.effort.fresh, threshold)
         if onset is not None:
             self.trigger("onset")
             self.mark(onset_time=onset)
@@ -168,7 +179,7 @@ class AbductionSelfInitiated(TorqueProtocol):
     def _cue(self, value: float) -> SelfInitiated:
         s = self.settings
         shown = value if self._training else None
-        return SelfInitiated(s.target_mvt, s.tolerance_mvt, s.still_s, shown)
+        return SelfInitiated(s.target_mvt, s.tolerance_mvt, s.still_s, shown, self.direction)
 
     def _on_target(self, for_s: float = 0.0) -> bool:
         value = self.torque_mvt()
@@ -187,10 +198,13 @@ class AbductionSelfInitiated(TorqueProtocol):
         self.timeout(_RESULT_S)
 
     def _check_noise(self) -> None:
-        noise_nm = float((self.torque.window(TARE_S) @ self.axis).std())
-        if _NOISE_SDS * noise_nm > self.settings.onset_nm and not self._told_of_noise:
+        effort = self.effort
+        noise = float(effort.window(TARE_S).std())
+        setting, threshold = effort.setting(self.settings, "onset")
+        if _NOISE_SDS * noise > threshold and not self._told_of_noise:
             self._told_of_noise = True
             self.tell(
-                f"The resting torque's SD is {noise_nm:.3f} Nm, so noise may pass the onset "
-                f"threshold of {self.settings.onset_nm:g} Nm. Check the sensor, or raise onset_nm."
+                f"The resting {effort.spec.quantity}'s SD is {noise:.3f} {effort.unit}, so noise "
+                f"may pass the onset threshold of {threshold:g} {effort.unit}. Check the sensor, "
+                f"or raise {setting}."
             )

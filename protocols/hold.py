@@ -34,8 +34,13 @@ class Hold(Protocol):
 
     @classmethod
     def duration_s(cls, settings: Any) -> float:
-        holds_s = settings.trials * (_USUAL_RISE_S + settings.hold_s)
-        rests_s = (settings.trials - 1) * max(settings.rest_s, _RESULT_S)
+        return cls.holds_s(settings, settings.trials, settings.hold_s)
+
+    @classmethod
+    def holds_s(cls, settings: Any, count: int, hold_s: float) -> float:
+        """Roughly how long a session with so many holds takes."""
+        holds_s = count * (_USUAL_RISE_S + hold_s)
+        rests_s = (count - 1) * max(settings.rest_s, _RESULT_S)
         return settings.instructions_s + LEAD_IN_S + holds_s + rests_s + _RESULT_S
 
     def enter_rest(self) -> None:

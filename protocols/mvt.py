@@ -1,17 +1,19 @@
-"""Maximum voluntary torque (Parmar et al. 2024; in eight directions, Yao and Dewald 2006)."""
+"""Maximum voluntary torque or force (Parmar et al. 2024; eight directions: Yao and Dewald 2006)."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from protocols import efforts
+from rig.body.efforts import EffortSpec
 from rig.body.signals import DIRECTIONS, JOINT_TORQUES
 from rig.cues.values import Effort, Instruction
 from rig.protocol import Fraction, TareSettings, TorqueProtocol
 from rig.protocol.base import LEAD_IN_S
 from rig.protocol.context import Context
-from rig.protocol.torque import TARE_S
+from rig.protocol.efforts import TARE_S, EffortNames, LiveEffort, split_names
 from rig.protocol.trials import INTERRUPTIONS, Trial
 
 _READY_S = 3.0
@@ -19,9 +21,12 @@ _NOISE_SDS = 5.0
 
 
 class Mvt(TorqueProtocol):
-    """Measure maximum voluntary torque: maximal efforts until three in a row agree."""
+    """Measure a maximum voluntary torque or force: maximal efforts until three in a row agree."""
 
     class Settings(TareSettings):
+        effort: EffortNames = ""
+        """One or more efforts of the rig file. By default the `directions` of [torque], or all
+        efforts on a rig without [torque]."""
         directions: Literal["abduction", "all"] = "abduction"
         """Shoulder abduction alone, or all eight directions, which needs a six-axis cell."""
         effort_s: Annotated[float, Field(ge=0.5, le=20)] = 5.0
@@ -36,6 +41,10 @@ class Mvt(TorqueProtocol):
         """With no answer from the operator after this long, the best three are accepted."""
         least_effort_nm: PositiveFloat = 0.5
         """A smaller peak does not count; nor does one within five SDs of the resting noise."""
+        least_effort_n: PositiveFloat = 2.0
+        """The same limit for an effort that is a force."""
+        sets_targets: bool = True
+        """False measures the maximum as an outcome only, for example after a tiring task."""
 
     name = "mvt"
     needs_mvt = False
@@ -60,12 +69,18 @@ class Mvt(TorqueProtocol):
 
     def __init__(self, settings: Settings, context: Context) -> None:
         super().__init__(settings, context)
-        wanted = self.torque_directions(settings)
+        wanted = self.efforts
         joints = self.random.permutation(JOINT_TORQUES).tolist()
-        self._order = [d for joint in joints for d in wanted if DIRECTIONS[d][0] == joint]
+        self._order = [name for name in wanted if wanted[name].spec.signal != "torque"]
+        self._order += [
+            name
+            for joint in joints
+            for name, effort in wanted.items()
+            if (effort.spec.signal, effort.spec.component) == ("torque", joint)
+        ]
         self._allowed = dict.fromkeys(wanted, settings.max_efforts)
         self._accepted: set[str] = set()
-        self._floor_nm = self._best_nm = 0.0
+        self._floor = self._best = 0.0
 
     def plan(self) -> list[str]:
         return []
@@ -75,8 +90,17 @@ class Mvt(TorqueProtocol):
         return tuple(DIRECTIONS) if settings.directions == "all" else ("shoulder_abduction",)
 
     @classmethod
+    def efforts_used(cls, settings: Any, available: Mapping[str, EffortSpec]) -> tuple[str, ...]:
+        if settings.effort:
+            return split_names(settings.effort)
+        has_torque = any(spec.signal == "torque" for spec in available.values())
+        if available and not has_torque and settings.directions != "all":
+            return tuple(available)
+        return cls.torque_directions(settings)
+
+    @classmethod
     def duration_s(cls, settings: Any) -> float:
-        count = efforts.AGREEING * len(cls.torque_directions(settings))
+        count = efforts.AGREEING * len(cls.efforts_used(settings, {}))
         working_s = count * (_READY_S + settings.effort_s)
         return settings.instructions_s + LEAD_IN_S + working_s + (count - 1) * settings.rest_s
 
@@ -95,22 +119,23 @@ class Mvt(TorqueProtocol):
             self.countdown(self.rest_left_s(self.settings.rest_s))
 
     def enter_ready(self) -> None:
-        noise_nm = float((self.torque.window(TARE_S) @ self.axis).std())
-        self._floor_nm = max(self.settings.least_effort_nm, _NOISE_SDS * noise_nm)
+        _, least = self._aimed.setting(self.settings, "least_effort")
+        self._floor = max(least, _NOISE_SDS * float(self._aimed.window(TARE_S).std()))
         self.show(Instruction(f"ready_{self.direction}"))
         self.timeout(_READY_S)
 
     def enter_effort(self) -> None:
-        self._best_nm = max(self._peaks(self.direction), default=0.0)
+        self._best = max(self._peaks(self.direction), default=0.0)
         self.begin_trial(self.direction)
-        self.show(Effort(self.direction, 0.0, self._best_nm), "effort", mark="cue_time")
+        cue = Effort(self.direction, 0.0, self._best, unit=self._aimed.unit)
+        self.show(cue, "effort", mark="cue_time")
         self.tone()
         self.timeout(self.settings.effort_s)
 
     def during_effort(self) -> None:
-        torque_nm = float(self.torque.median(efforts.MEDIAN_S) @ self.axis)
+        value = float(self.torque.median(efforts.MEDIAN_S) @ self.axis)
         progress = min(self.elapsed_s / self.settings.effort_s, 1.0)
-        self.update(Effort(self.direction, torque_nm, self._best_nm, progress))
+        self.update(Effort(self.direction, value, self._best, progress, self._aimed.unit))
 
     def enter_judge(self) -> None:
         if trial := self.book.current:
@@ -120,7 +145,7 @@ class Mvt(TorqueProtocol):
     def enter_undecided(self) -> None:
         best = efforts.best_mvt(self._peaks(self.direction))
         otherwise = (
-            f"accept (a) the best three, {best:.1f} Nm, flagged as not converged"
+            f"accept (a) the best three, {best:.1f} {self._aimed.unit}, flagged as not converged"
             if best
             else "end without a calibration (a), as fewer than three count"
         )
@@ -144,26 +169,34 @@ class Mvt(TorqueProtocol):
             self.fire("next_direction")
 
     def result(self) -> dict[str, Any] | None:
-        directions = self.torque_directions(self.settings)
-        mvt_nm = {direction: self._mvt(direction) for direction in directions}
-        if None in mvt_nm.values():
+        if any(self._mvt(name) is None for name in self.efforts):
             return None
         max_emg_v = {}
         for muscle in self.muscles:
             column = f"{muscle}_emg_v"
             if found := [t.values[column] for t in self.book.valid if column in t.values]:
                 max_emg_v[muscle] = max(found)
-        return {
-            "mvt_nm": mvt_nm,
-            "converged": {d: self._agreed(d) is not None for d in directions},
-            "peaks_nm": {d: self._peaks(d) for d in directions},
-            "max_emg_v": max_emg_v,
-        }
+        converged = {name: self._agreed(name) is not None for name in self.efforts}
+        result: dict[str, Any] = {"converged": converged, "max_emg_v": max_emg_v}
+        if not self.settings.sets_targets:
+            result["sets_targets"] = False
+        for name, effort in self.efforts.items():
+            unit = effort.unit.lower()
+            result.setdefault(f"mvt_{unit}", {})[name] = self._mvt(name)
+            result.setdefault(f"peaks_{unit}", {})[name] = self._peaks(name)
+        return result
+
+    @property
+    def _aimed(self) -> LiveEffort:
+        return self.efforts[self.direction]
+
+    def _peak_column(self, name: str) -> str:
+        return f"peak_{self.efforts[name].unit.lower()}"
 
     def _judge(self, trial: Trial) -> None:
         length_s = self.now - trial.start
         trace = self.torque.window(length_s) @ self.axis
-        outcome, peak_nm = efforts.judge_effort(trace, self.torque.rate, self._floor_nm)
+        outcome, peak = efforts.judge_effort(trace, self.torque.rate, self._floor)
         if self.torque.clipped_time >= trial.start:
             outcome = "clipped"
         envelopes = {
@@ -171,15 +204,17 @@ class Mvt(TorqueProtocol):
             for muscle, emg in self.muscles.items()
             if emg.clipped_time < trial.start < emg.time
         }
-        self.mark(peak_nm=peak_nm, **envelopes)
+        self.mark(**{self._peak_column(self.direction): peak}, **envelopes)
         valid = outcome == "completed"
         self.trigger("completed" if valid else "failed")
         self.end_trial(outcome, valid)
-        verdict = f"{peak_nm:.1f} Nm" if valid else f"does not count ({outcome.replace('_', ' ')})"
+        refusal = f"does not count ({outcome.replace('_', ' ')})"
+        verdict = f"{peak:.1f} {self._aimed.unit}" if valid else refusal
         self.tell(f"Effort {self._made()}, {self.direction.replace('_', ' ')}: {verdict}.")
 
     def _peaks(self, direction: str) -> list[float]:
-        return [t.values["peak_nm"] for t in self.book.valid if t.condition == direction]
+        column = self._peak_column(direction)
+        return [t.values[column] for t in self.book.valid if t.condition == direction]
 
     def _made(self) -> int:
         ours = [t for t in self.book.attempts if t.condition == self.direction]
@@ -192,5 +227,7 @@ class Mvt(TorqueProtocol):
         accepted = efforts.best_mvt(self._peaks(direction)) if direction in self._accepted else None
         return self._agreed(direction) or accepted
 
-    def _strength_nm(self) -> float:
-        return max((trial.values["peak_nm"] for trial in self.book.valid), default=math.inf)
+    def _strength(self, effort: LiveEffort) -> float:
+        """The largest peak so far on the same sensor."""
+        names = [name for name, one in self.efforts.items() if one.signal is effort.signal]
+        return max((peak for name in names for peak in self._peaks(name)), default=math.inf)

@@ -59,9 +59,10 @@ def read_session(stage: Stage, analyse: bool, progress: Progress) -> ShownSessio
 
     if record.protocol == "mvt":
         calibration = record.calibration
-        for direction, nm in calibration.mvt_nm.items():
+        for direction, value in calibration.mvt.items():
             doubt = "" if calibration.converged.get(direction, True) else " (efforts disagreed)"
-            session.behaviour[f"Strength, {direction.replace('_', ' ')}"] = f"{nm:.1f} Nm{doubt}"
+            strength = f"{value:.1f} {calibration.unit(direction)}{doubt}"
+            session.behaviour[f"Strength, {direction.replace('_', ' ')}"] = strength
     elif session.quality.attempts and record.protocol != "rest":
         session.behaviour["Valid trials"] = session.quality.trials_text
     for question, own in answers[answers["question"] != ""].groupby("question", sort=False):

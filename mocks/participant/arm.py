@@ -1,11 +1,14 @@
 """The movements that the participant can make, each written into the plan."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
+from mocks.participant.efforts import Exhaustion, abilities
 from mocks.participant.person import MUSCLES, Person
 from mocks.participant.plan import Plan
+from rig.body.efforts import EffortSpec
 from rig.body.signals import DIRECTIONS, JOINT_TORQUES
 
 ONSET_NM = 0.15
@@ -18,13 +21,25 @@ EMG_LEAD_S = 0.05
 
 _ONSET_STEP_S = 0.001
 _RECOVERY_S = 40.0
-_REACHING = np.array([0.12, 0.28, 0.05, 0.12, 0.06, 0.2, 0.04])
-_RETURNING = np.array([0.08, 0.12, 0.15, 0.15, 0.1, 0.1, 0.04])
+_REACHING = np.array([0.12, 0.28, 0.05, 0.12, 0.06, 0.2, 0.04, 0.04])
+_RETURNING = np.array([0.08, 0.12, 0.15, 0.15, 0.1, 0.1, 0.04, 0.04])
 _WRIST_UP = np.array([name == "wrist_extensor" for name in MUSCLES]) * 0.45
 
 
 class Arm:
-    def __init__(self, person: Person, plan: Plan, random: np.random.Generator) -> None:
+    def __init__(
+        self,
+        person: Person,
+        plan: Plan,
+        random: np.random.Generator,
+        efforts: Mapping[str, EffortSpec] | None = None,
+        exhaustion: Exhaustion | None = None,
+    ) -> None:
+        self.abilities = abilities(person, efforts or {})
+        self.exhaustion = exhaustion or Exhaustion()
+        self.latest_effort = ""
+        self._meant: dict[str, float] = {}
+        """The efforts that are being made, each as a fraction of its maximum."""
         self.person = person
         self.plan = plan
         self.random = random
@@ -39,36 +54,63 @@ class Arm:
         self._fatigue = min(self.fatigue(time) + amount, 0.15)
         self._fatigue_time = time
 
-    def torque_nm(self, direction: str, time: float) -> float:
+    def exerted(self, effort: str, times: np.ndarray) -> np.ndarray:
+        """An effort as it is planned for these times, in its unit."""
+        if (direction := self.abilities[effort].direction) is None:
+            return self.plan.efforts[effort](times)[:, 0]
         joint, sign = DIRECTIONS[direction]
-        return sign * float(self.plan.torque.at(time)[JOINT_TORQUES.index(joint)])
+        return sign * self.plan.torque(times)[:, JOINT_TORQUES.index(joint)]
 
-    def push(self, start: float, duration_s: float, direction: str, torque_nm: float) -> None:
-        person = self.person
-        fraction = min(max(torque_nm / person.mvt_nm[direction], 0.0), 1.05)
-        joint, sign = DIRECTIONS[direction]
-        torque = np.zeros(len(JOINT_TORQUES))
-        torque[JOINT_TORQUES.index(joint)] = sign * fraction * person.mvt_nm[direction]
-        if direction == "shoulder_abduction":
-            for other, share in (
-                ("elbow_flexion", person.synergy),
-                ("shoulder_external_rotation", 0.1 + 0.3 * person.synergy),
-            ):
-                torque[JOINT_TORQUES.index(other)] = share * fraction * person.mvt_nm[other]
-        self.plan.torque.move(start, duration_s, torque)
-        # A tired muscle needs more drive for the same torque.
-        drive = fraction / (1 - self.fatigue(start))
-        self.plan.activation.move(
-            start - EMG_LEAD_S, duration_s, drive * person.activation(direction)
+    def push(self, start: float, duration_s: float, effort: str, amount: float) -> None:
+        """Bring one effort to an amount in its unit. Any others that are being made go on."""
+        ability, lost = self.abilities[effort], self.exhaustion.lost(effort, start)
+        self._meant[effort] = min(max(amount / ability.maximum, 0.0), 1.05 * (1 - lost))
+        self.latest_effort = effort if ability.is_tested else self.latest_effort or effort
+        if ability.direction:
+            self.plan.torque.move(start, duration_s, self._joint_torques())
+        else:
+            reached = self._meant[effort] * ability.maximum
+            self.plan.efforts[effort].move(start, duration_s, reached)
+        # A tired muscle needs more drive for the same force.
+        levels = sum(
+            fraction
+            / (1 - max(self.fatigue(start), self.exhaustion.lost(name, start)))
+            * self.abilities[name].activation
+            for name, fraction in self._meant.items()
+            if self.abilities[name].is_tested == ability.is_tested
         )
+        muscles = self.plan.activation if ability.is_tested else self.plan.other_activation
+        muscles.move(start - EMG_LEAD_S, duration_s, levels)
+        self.plan.tiredness.move(start, duration_s, lost)
 
-    def begin_push(self, start: float, duration_s: float, direction: str, torque_nm: float) -> None:
+    def begin_push(self, start: float, duration_s: float, effort: str, amount: float) -> None:
         """A push from rest, whose onset is noted."""
-        self.push(start, duration_s, direction, torque_nm)
-        joint, sign = DIRECTIONS[direction]
-        times = np.arange(start, start + duration_s, _ONSET_STEP_S)
-        planned_nm = self.plan.torque(times)[:, JOINT_TORQUES.index(joint)]
-        self._note_onset(times, sign * planned_nm >= ONSET_NM)
+        self.push(start, duration_s, effort, amount)
+        if len(self._meant) == 1:
+            times = np.arange(start, start + duration_s, _ONSET_STEP_S)
+            self._note_onset(times, self.exerted(effort, times) >= ONSET_NM)
+
+    def end_task(self) -> None:
+        self._meant.clear()
+        self.exhaustion.rest()
+
+    def _joint_torques(self) -> np.ndarray:
+        person, torque = self.person, np.zeros(len(JOINT_TORQUES))
+        for name, fraction in self._meant.items():
+            if (direction := self.abilities[name].direction) is None:
+                continue
+            joint, sign = DIRECTIONS[direction]
+            torque[JOINT_TORQUES.index(joint)] += sign * fraction * person.mvt_nm[direction]
+            if direction == "shoulder_abduction":
+                for other, share in (
+                    ("elbow_flexion", person.synergy),
+                    ("shoulder_external_rotation", 0.1 + 0.3 * person.synergy),
+                ):
+                    # Someone who watches that joint's own bar corrects for the synergy.
+                    if other not in self._meant:
+                        coupled_nm = share * fraction * person.mvt_nm[other]
+                        torque[JOINT_TORQUES.index(other)] += coupled_nm
+        return torque
 
     def begin_reach(self, start: float, duration_s: float, to_m: np.ndarray) -> float:
         """A reach from rest, whose onset is noted and returned."""
@@ -123,7 +165,9 @@ class Arm:
 
     def relax(self, start: float) -> None:
         plan = self.plan
-        plan.torque.move(start + EMG_LEAD_S, 0.6, 0)
+        for track in (plan.torque, *plan.efforts.values()):
+            track.move(start + EMG_LEAD_S, 0.6, 0)
+        plan.other_activation.move(start, 0.5, 0)
         for track in (plan.activation, plan.other_arm, plan.bow, plan.force, plan.reaching):
             track.move(start, 0.5, 0)
         plan.extra_drive.move(start, 0.5, 0)

@@ -11,7 +11,6 @@ from rig.errors import ConfigError, suggest
 
 BEHAVIOURS = ("normal", "never_moves", "never_reaches", "never_relaxes", "clenches", "pushes")
 
-_ABDUCTION = "shoulder_abduction"
 _SHORT_OF_TARGET = 0.4
 """How far someone gets who never reaches the target."""
 _GLANCE_S = 0.35
@@ -31,16 +30,17 @@ class Behaviour:
         self._effort = _SHORT_OF_TARGET if kind == "never_reaches" else 1.0
         self._task: tuple[object, ...] = ()
         self._progress = 0.0
-        self._full_bar_nm = dict(arm.person.mvt_nm)
-        """The torque believed to fill the bar. Only the bar can correct it."""
+        self._maxima = {name: ability.maximum for name, ability in arm.abilities.items()}
+        self._full_bar = dict(self._maxima)
+        """The effort that is believed to fill the bar. Only the bar can correct it."""
         self._practised: set[str] = set()
         self._cursor_offset_m = np.zeros(2)
         self._next_glance = math.inf
-        self._last_target = (0.0, 0.0)
+        self._last_targets: dict[str, tuple[float, float]] = {}
         self._overshoot = 0.0
         self._lapse_at: float | None = None
         """The progress of this hold at which attention will slip."""
-        self._held_nm = 0.0
+        self._held = 0.0
         self.learner = Learner(arm)
         self._tension = 0.0
         """The activation that is meant, when EMG is the target."""
@@ -51,8 +51,10 @@ class Behaviour:
             self._task = task
             self._begin(time, cue)
         elif time >= self._next_glance:
-            if isinstance(cue, cues.TorqueBar):
-                self._follow_bar(time, cue)
+            if isinstance(cue, cues.Trace) and cue.progress is not None:
+                self._follow_trace(time, cue)
+            elif bars := _bars_of(cue):
+                self._follow_bars(time, bars)
             elif isinstance(cue, cues.SelfInitiated):
                 self._correct_hold(time, cue)
             elif isinstance(cue, cues.MuscleBar) and cue.target:
@@ -65,7 +67,8 @@ class Behaviour:
 
     def rate(self, time: float, cue: cues.Rating) -> int:
         """Higher the more tired, whatever the question."""
-        share = 0.3 + 4 * self._arm.fatigue(time) + self._random.normal(0, 0.08)
+        spent = self._arm.exhaustion.lost(self._arm.latest_effort, time)
+        share = 0.3 + 4 * self._arm.fatigue(time) + spent + self._random.normal(0, 0.08)
         return round(cue.lowest + min(max(share, 0), 1) * (cue.highest - cue.lowest))
 
     def _begin(self, time: float, cue: cues.Cue) -> None:
@@ -73,6 +76,7 @@ class Behaviour:
         soon = time + self._person.reaction_s * self._random.uniform(0.9, 1.2) - EMG_LEAD_S
         self._next_glance = math.inf
         self.learner.conclude()
+        self._arm.end_task()
         if self._kind == "clenches":
             self._plan.clench.move(soon, 0.2, 0)
         # Nobody holds blinks back through a long run of arrows.
@@ -90,8 +94,9 @@ class Behaviour:
         self._return_hand(soon, np.zeros(2))
         if isinstance(cue, cues.Effort):
             self._push_hardest(start, cue.direction)
-        elif isinstance(cue, cues.TorqueBar):
-            self._rise_to_bar(time, start, cue)
+        elif bars := _bars_of(cue):
+            for bar in bars:
+                self._rise_to_bar(time, start, bar)
         elif isinstance(cue, cues.SelfInitiated):
             self._start_unprompted(time, start, cue)
         elif isinstance(cue, cues.Arrow) and cue.up:
@@ -105,21 +110,22 @@ class Behaviour:
         elif isinstance(cue, cues.Picture | cues.Drawn) and cue.move:
             self._tense(start, 0.45, False)
             self._plan.desynchronisation.move(start, 0.5, 0.7)
-        elif isinstance(cue, cues.Result) and cue.value and self._held_nm:
-            self._learn(_ABDUCTION, self._held_nm, cue.value, 0.5)
+        elif isinstance(cue, cues.Result) and cue.value and self._held:
+            self._learn(self._arm.latest_effort, self._held, cue.value, 0.5)
         if not isinstance(cue, cues.SelfInitiated):
-            self._held_nm = 0.0
+            self._held = 0.0
 
     def _fails(self) -> bool:
         return self._random.random() < self._person.failure_rate
 
-    def _learn(self, direction: str, torque_nm: float, shown: float, weight: float) -> None:
-        if shown > 0.02 and torque_nm > 0.01 * self._person.mvt_nm[direction]:
-            believed = self._full_bar_nm[direction]
-            self._full_bar_nm[direction] += weight * (torque_nm / shown - believed)
+    def _learn(self, direction: str, amount: float, shown: float, weight: float) -> None:
+        if shown > 0.02 and amount > 0.01 * self._maxima[direction]:
+            believed = self._full_bar[direction]
+            self._full_bar[direction] += weight * (amount / shown - believed)
 
     def _learn_from_bar(self, time: float, direction: str, shown: float, weight: float) -> None:
-        before, now = (self._arm.torque_nm(direction, time - s) for s in (2 * _BAR_LAG_S, 0))
+        times = (np.array([time - lag_s]) for lag_s in (2 * _BAR_LAG_S, 0))
+        before, now = (float(self._arm.exerted(direction, at)[0]) for at in times)
         if abs(now - before) < 0.15 * now:  # A bar that moves fast says little about its scale.
             self._learn(direction, (before + now) / 2, shown, weight)
 
@@ -131,31 +137,50 @@ class Behaviour:
             self._practised.add(direction)
         if self._kind == "never_reaches":
             share *= random.uniform(0.2, 0.7)
-        peak_nm = share * self._person.mvt_nm[direction]
+        peak = share * self._maxima[direction]
         rise_s = random.uniform(0.8, 1.3)
-        arm.begin_push(start, rise_s, direction, peak_nm)
-        arm.push(start + rise_s + 0.5, 5.0, direction, 0.88 * peak_nm)
-        self._plan.other_arm.move(start, rise_s, 0.15)
+        arm.begin_push(start, rise_s, direction, peak)
+        arm.push(start + rise_s + 0.5, 5.0, direction, 0.88 * peak)
+        self._plan.other_arm.move(start, rise_s, 0.15 * arm.abilities[direction].is_tested)
         self._plan.desynchronisation.move(start, 0.5, 1)
         arm.tire(start, 0.012)
 
     def _rise_to_bar(self, time: float, start: float, cue: cues.TorqueBar) -> None:
         """Most of the way at once; the rest after a look at the bar."""
         rise_s = self._random.uniform(0.7, 1.1)
-        aim_nm = 0.75 * self._effort * cue.target * self._full_bar_nm[cue.direction]
-        self._arm.begin_push(start, rise_s, cue.direction, aim_nm)
+        amount = 0.75 * self._effort * cue.target * self._full_bar[cue.direction]
+        self._arm.begin_push(start, rise_s, cue.direction, amount)
         self._plan.desynchronisation.move(start, 0.5, 0.5)
-        self._next_glance = start + rise_s + _BAR_LAG_S if aim_nm else time
-        self._last_target = (time, cue.target)
+        self._next_glance = start + rise_s + _BAR_LAG_S if amount else time
+        self._last_targets[cue.direction] = (time, cue.target)
         self._overshoot = self._random.uniform(0.01, 0.045)
         self._lapse_at = self._random.uniform(0.15, 0.7) if self._fails() else None
+
+    def _follow_bars(self, time: float, bars: list[cues.TorqueBar]) -> None:
+        overshoot = self._overshoot
+        for bar in bars:
+            self._overshoot = overshoot
+            self._follow_bar(time, bar)
+
+    def _follow_trace(self, time: float, cue: cues.Trace) -> None:
+        """The path ahead is in sight, so each correction aims at where it will be."""
+        arm, person = self._arm, self._person
+        lead_s = person.reaction_s + 1.5 * _GLANCE_S
+        wanted = float(np.interp(lead_s, cue.step_s * np.arange(len(cue.ahead)), cue.ahead))
+        for name in cue.directions:
+            aim = wanted * self._effort * self._random.normal(1, 2 * person.unsteadiness)
+            arm.exhaustion.work(name, time, wanted)
+            arm.push(time + person.reaction_s, 2 * _GLANCE_S, name, aim * self._full_bar[name])
+        arm.tire(time, 0.005 * wanted)
+        self._next_glance = time + _GLANCE_S
 
     def _follow_bar(self, time: float, cue: cues.TorqueBar) -> None:
         arm, person = self._arm, self._person
         start = time + person.reaction_s
         self._learn_from_bar(time, cue.direction, cue.value, 0.9 if self._overshoot else 0.2)
-        then, earlier = self._last_target
-        self._last_target = (time, cue.target)
+        then, earlier = self._last_targets[cue.direction]
+        self._last_targets[cue.direction] = (time, cue.target)
+        arm.exhaustion.work(cue.direction, time, cue.target * self._effort)
         speed = (cue.target - earlier) / max(time - then, _GLANCE_S)
         if abs(speed) * _GLANCE_S > 0.06:  # A jump, which is not expected to go on.
             speed = 0.0
@@ -170,7 +195,7 @@ class Behaviour:
             aim = 0.9 * cue.target - 2 * cue.tolerance
             self._lapse_at, self._next_glance = None, start + 1.2
             self._plan.note("failed_trials", start)
-        arm.push(start, 2 * _GLANCE_S, cue.direction, aim * self._full_bar_nm[cue.direction])
+        arm.push(start, 2 * _GLANCE_S, cue.direction, aim * self._full_bar[cue.direction])
         arm.tire(time, 0.005 * cue.target)
 
     def _tense(self, start: float, level: float, watching: bool) -> None:
@@ -224,16 +249,16 @@ class Behaviour:
         if random.random() < 0.03:
             plan.other_arm.move(start, 0.5, 0.15)
             plan.note("other_arm", start)
-        self._held_nm = aim * self._full_bar_nm[_ABDUCTION]
+        self._held = aim * self._full_bar[cue.direction]
         self._arm.prepare(soon, start)
-        self._arm.begin_push(start, random.uniform(0.6, 0.9), _ABDUCTION, self._held_nm)
+        self._arm.begin_push(start, random.uniform(0.6, 0.9), cue.direction, self._held)
         self._arm.tire(start, 0.003)
 
     def _correct_hold(self, time: float, cue: cues.SelfInitiated) -> None:
-        self._learn_from_bar(time, _ABDUCTION, cue.value or 0.0, 0.8)
-        aim_nm = cue.target * self._effort * self._full_bar_nm[_ABDUCTION]
-        self._arm.push(time + self._person.reaction_s, 0.6, _ABDUCTION, aim_nm)
-        self._held_nm = 0.0
+        self._learn_from_bar(time, cue.direction, cue.value or 0.0, 0.8)
+        amount = cue.target * self._effort * self._full_bar[cue.direction]
+        self._arm.push(time + self._person.reaction_s, 0.6, cue.direction, amount)
+        self._held = 0.0
         self._next_glance = time + 1.0
 
     def _reach(self, time: float, soon: float, cue: cues.Reach) -> None:
@@ -274,6 +299,19 @@ class Behaviour:
             start += random.uniform(2.1, 2.7)
 
 
+def _bars_of(cue: cues.Cue) -> list[cues.TorqueBar]:
+    """Each effort that a cue asks to bring into a band."""
+    if isinstance(cue, cues.TorqueBar):
+        return [cue]
+    if not isinstance(cue, cues.EffortBars | cues.Trace):
+        return []
+    targets = cue.targets if isinstance(cue, cues.EffortBars) else cue.ahead[:1] * len(cue.values)
+    return [
+        cues.TorqueBar(value, target, cue.tolerance, cue.progress, name)
+        for name, value, target in zip(cue.directions, cue.values, targets, strict=True)
+    ]
+
+
 def _at_ease(cue: cues.Cue) -> bool:
     if isinstance(cue, cues.Countdown):
         return cue.remaining_s > 7
@@ -282,8 +320,8 @@ def _at_ease(cue: cues.Cue) -> bool:
 
 def _task_of(cue: cues.Cue) -> tuple[tuple[object, ...], float]:
     """What tells a new task from an update of the present one: its kind, and its progress."""
-    if isinstance(cue, cues.TorqueBar):
-        return ("bar", cue.direction), 0.0
+    if bars := _bars_of(cue):
+        return ("bar", *(bar.direction for bar in bars)), 0.0
     if isinstance(cue, cues.Effort):
         return ("effort", cue.direction), cue.progress
     if isinstance(cue, cues.Reach):

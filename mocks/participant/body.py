@@ -22,7 +22,7 @@ MECHANICS = {
     "position": slice(5, 7),
     "force": slice(7, 9),
 }
-"""Columns of `Body.mechanics`."""
+"""Columns of `Body.mechanics`. One more follows for each of `Plan.efforts`."""
 MECHANICS_WIDTH = 9
 RESTING_ELBOW_DEG = 90.0
 
@@ -34,6 +34,9 @@ _RESTING_BETA = 0.4
 # The arm's weight on the sensor, which is why protocols tare; and the sway of a limb at rest.
 _AT_REST = np.array([-0.6, 0.2, -0.1, -0.3, RESTING_ELBOW_DEG, 0, 0, 0, 0], np.float32)
 _SWAY = np.array([*[0.004] * 4, 0.04, 1e-4, 1e-4, 0.05, 0.05], np.float32)
+_EFFORT_AT_REST, _EFFORT_SWAY = 0.4, 0.004
+_UNSTEADIER_WHEN_TIRED = 3.0
+OTHER_ARM_DELAY_S = 0.03
 
 
 class Body:
@@ -54,6 +57,7 @@ class Body:
         # Slow wander, and a little physiological tremor.
         wander = bell(0, 3) + 0.01 * bell(9, 3)
         self._wander = Noise((*key, "wander"), [wander] * (MECHANICS_WIDTH + 1))
+        self._effort_wander = [Noise((*key, name), [wander] * 2) for name in plan.efforts]
         self._coupling = person.coupling.astype(np.float32)
         self._ipsilateral_coupling = person.ipsilateral_coupling.astype(np.float32)
 
@@ -74,6 +78,8 @@ class Body:
             resting = _RESTING_BETA * (1 - 0.4 * lost)
             beta = resting + (1 - resting) * self.engaged(activation)
             sources[:, CONTRALATERAL] *= beta
+            if (other := plan.other_activation(times)).any():
+                beta = np.maximum(beta, resting + (1 - resting) * self.engaged(other))
             sources[:, IPSILATERAL] *= beta
             sources[:, MU : OTHER_MU + 1] *= np.sqrt(1 - lost * np.array([1, 0.5], np.float32))
         sources[:, POTENTIAL, None] = plan.potential(times)
@@ -82,7 +88,14 @@ class Body:
 
     def engaged(self, activation: np.ndarray) -> np.ndarray:
         """Per pool, from 0 at rest to 1."""
-        return np.minimum(activation[:, _POOL_LEADERS] / _ENGAGED_ACTIVATION, 1)
+        leading = activation[:, _POOL_LEADERS]
+        leading[:, -1] = activation[:, _POOL_OF[-1] == _POOL_OF].max(axis=1)
+        return np.minimum(leading / _ENGAGED_ACTIVATION, 1)
+
+    def other_drive(self, first: int, count: int) -> np.ndarray:
+        """As `drive`, for the other arm. Its own hemisphere drives it, as in a healthy person."""
+        rhythms = self._rhythms.delayed(first, count, OTHER_ARM_DELAY_S)[:, IPSILATERAL]
+        return rhythms[:, _POOL_OF] * self._coupling[0]
 
     def drive(self, first: int, times: np.ndarray) -> np.ndarray:
         """The cortical rhythms as they arrive at each muscle, in depths of modulation."""
@@ -101,10 +114,18 @@ class Body:
         plan = self.plan
         wander = self._wander.take(first, len(times))
         values = wander[:, :-1] * _SWAY + _AT_REST
-        steadiness = 1 + self.person.unsteadiness * wander[:, -1:]
+        unsteadiness = self.person.unsteadiness * (
+            1 + _UNSTEADIER_WHEN_TIRED * plan.tiredness(times)
+        )
+        steadiness = 1 + unsteadiness * wander[:, -1:]
         values[:, MECHANICS["torque"]] += plan.torque(times) * steadiness
         hand_m = plan.hand(times)
         values[:, MECHANICS["angle"]] += ELBOW_DEG_PER_M * hand_m[:, 1:]
         values[:, MECHANICS["position"]] += hand_m + plan.bow(times)
         values[:, MECHANICS["force"]] += plan.force(times)
-        return values
+        columns = [values]
+        for track, noise in zip(plan.efforts.values(), self._effort_wander, strict=True):
+            own = noise.take(first, len(times))
+            resting = _EFFORT_AT_REST + _EFFORT_SWAY * own[:, :1]
+            columns.append(resting + track(times) * (1 + unsteadiness * own[:, 1:]))
+        return np.hstack(columns) if plan.efforts else values

@@ -4,6 +4,7 @@ Group means and spreads follow the papers' tables where those give any. The lesi
 the tested arm, and everyone is right-handed.
 """
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,14 +21,30 @@ BETA_WIDTH_HZ = 12.0
 GAMMA_WIDTH_HZ = 7.0
 
 MUSCLES = (
-    "middle_deltoid", "anterior_deltoid", "posterior_deltoid",
-    "biceps", "brachioradialis", "triceps", "wrist_extensor",
-)  # fmt: skip
+    "middle_deltoid",
+    "anterior_deltoid",
+    "posterior_deltoid",
+    "biceps",
+    "brachioradialis",
+    "triceps",
+    "wrist_extensor",
+    "finger_flexors",
+)
 POOLS = ("shoulder", "elbow_flexors", "triceps", "wrist")
 """Muscles of one pool share a cortical source."""
-POOL_OF = (0, 0, 0, 1, 1, 2, 3)
+POOL_OF = (0, 0, 0, 1, 1, 2, 3, 3)
+# What labs call the muscles. Any other name is taken for the middle deltoid.
+_CALLED = {
+    "anterior_deltoid": r"(ant|front).*delt|delt.*ant|\badl?\b",
+    "posterior_deltoid": r"(post|rear).*delt|delt.*post|\bpdl?\b",
+    "biceps": r"\bbic|\bbb\b",
+    "brachioradialis": r"brachiorad|\bbrd?\b",
+    "triceps": r"\btri|\btb\b",
+    "wrist_extensor": r"wrist|extensor|\b(ecr|ecu|edc)",
+    "finger_flexors": r"finger|digitorum|thenar|inteross|\b(fds|fdp|fdi|apb)\b",
+}
 
-# Per direction: a healthy adult's maximum in Nm, and how far it activates each of MUSCLES.
+# Per direction: a healthy adult's maximum in Nm, and how far it activates the arm's muscles.
 _EFFORTS = {
     "shoulder_abduction": (52, (1.0, 0.7, 0.55, 0.12, 0.08, 0.08, 0.03)),
     "shoulder_adduction": (62, (0.05, 0.1, 0.2, 0.15, 0.08, 0.35, 0.03)),
@@ -38,6 +55,7 @@ _EFFORTS = {
     "elbow_flexion": (58, (0.1, 0.25, 0.05, 1.0, 1.0, 0.1, 0.3)),
     "elbow_extension": (44, (0.1, 0.06, 0.25, 0.08, 0.1, 1.0, 0.1)),
 }
+_IDLE_FINGERS = 0.03
 _PEAK_ERD_PERCENT = {
     ("control", "right"): (60, 10), ("control", "left"): (88, 6),
     ("stroke", "right"): (45, 10), ("stroke", "left"): (65, 11),
@@ -86,7 +104,7 @@ class Person:
 
     def activation(self, direction: str) -> np.ndarray:
         """Of each of MUSCLES, at the maximum in this direction."""
-        levels = np.array(_EFFORTS[direction][1])
+        levels = np.array([*_EFFORTS[direction][1], _IDLE_FINGERS])
         if direction == "shoulder_abduction":
             flexors = np.array(POOL_OF) == POOLS.index("elbow_flexors")
             levels[flexors] += 0.85 * self.synergy
@@ -95,6 +113,12 @@ class Person:
     def site(self, row: str, contralateral: bool = True) -> str:
         """The 10-10 site of a row, such as C, that lies over the arm area."""
         return row + ("3" if (self.side == "right") == contralateral else "4")
+
+
+def muscle_named(name: str) -> int:
+    """The place in MUSCLES of a muscle of the rig file."""
+    words = name.lower().replace("_", " ")
+    return next((MUSCLES.index(m) for m, called in _CALLED.items() if re.search(called, words)), 0)
 
 
 def draw_person(profile: str, seed: int, side: Side, visit: int) -> Person:

@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections import deque
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -70,11 +71,18 @@ class Track:
 
 
 class Plan:
-    def __init__(self) -> None:
+    def __init__(self, own_efforts: Iterable[str] = ()) -> None:
         self.torque = Track(len(JOINT_TORQUES))
         """In Nm."""
         self.activation = Track(len(MUSCLES))
+        self.efforts = {name: Track() for name in own_efforts}
+        """Those with a sensor of their own, each in its unit."""
+        self.tiredness = Track()
+        """The fraction of strength that is used up, which makes every effort less steady."""
         self.other_arm = Track()
+        """Mirror activity, which is not meant."""
+        self.other_activation = Track(len(MUSCLES))
+        """Of the other arm's muscles, when that arm has a task."""
         self.hand = Track(2)
         """In metres from where it rests."""
         self.bow = Track(2)

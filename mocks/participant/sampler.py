@@ -156,7 +156,14 @@ class DeviceSampler:
         return 0.0
 
     def _floor_v(self, grid: np.ndarray) -> np.ndarray:
-        return self._resting_v + self._body.plan.other_arm(grid) * self._other_v
+        """Each lead's activity that is not the tested arm's effort."""
+        body = self._body
+        floor_v = self._resting_v + body.plan.other_arm(grid) * self._other_v
+        if (activation := body.plan.other_activation(grid)).any():
+            drive = body.other_drive(round((grid[0] - body.start) * GRID_HZ), len(grid))
+            driven = activation * np.maximum(1 + drive, 0)
+            return floor_v + driven[:, self._muscles] * self._other_v
+        return floor_v
 
     def _muscle_activity(
         self, first: int, grid: np.ndarray, activation: np.ndarray, noise: np.ndarray, at: Resample

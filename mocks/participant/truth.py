@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from mocks.participant.person import BETA_WIDTH_HZ, POOLS, Person
+from mocks.participant.body import OTHER_ARM_DELAY_S
+from mocks.participant.efforts import Ability
+from mocks.participant.person import BETA_WIDTH_HZ, POOL_OF, POOLS, Person
 
 
-def planted(person: Person, protocol: str) -> dict[str, Any]:
-    """A value that was not planted is None."""
+def planted(person: Person, protocol: str, effort: Ability | None = None) -> dict[str, Any]:
+    """A value that was not planted is None. `effort` is the one that the task asked for."""
     if protocol == "mvt":
         return {}
     if protocol in ("reach", "neurofeedback"):
@@ -14,14 +16,16 @@ def planted(person: Person, protocol: str) -> dict[str, Any]:
     if protocol.startswith("wrist"):
         return _wrist(person)
     if protocol == "abduction-self-initiated":
-        return _coupling(person) | {
+        return _coupling(person, effort) | {
             "elbow_flexion_per_abduction": person.synergy,
             "source_separation_m": person.source_separation_m,
         }
-    return _coupling(person)
+    return _coupling(person, effort)
 
 
-def _coupling(person: Person) -> dict[str, Any]:
+def _coupling(person: Person, effort: Ability | None = None) -> dict[str, Any]:
+    pool = POOL_OF[int(effort.activation.argmax())] if effort else 0
+
     def hemisphere(contralateral: bool, depth: float, delay_s: float) -> dict[str, Any]:
         return {
             "channel": person.site("C", contralateral),
@@ -29,11 +33,15 @@ def _coupling(person: Person) -> dict[str, Any]:
             "modulation": float(depth),
         }
 
+    if effort and not effort.is_tested:
+        direct = hemisphere(False, person.coupling[0], OTHER_ARM_DELAY_S)
+        indirect = hemisphere(True, 0.0, 0.0)
+    else:
+        direct = hemisphere(True, person.coupling[pool], person.delay_s)
+        indirect = hemisphere(False, person.ipsilateral_coupling[pool], person.ipsilateral_delay_s)
     return {
-        "contralateral": hemisphere(True, person.coupling[0], person.delay_s),
-        "ipsilateral": hemisphere(
-            False, person.ipsilateral_coupling[0], person.ipsilateral_delay_s
-        ),
+        "contralateral": direct,
+        "ipsilateral": indirect,
         "beta_hz": person.beta_hz if person.coupling[0] else None,
         "beta_width_hz": BETA_WIDTH_HZ,
     }

@@ -7,6 +7,7 @@ import numpy as np
 from mocks.participant.arm import Arm
 from mocks.participant.behaviour import Behaviour
 from mocks.participant.body import Body
+from mocks.participant.efforts import Exhaustion
 from mocks.participant.light import Light
 from mocks.participant.noise import generator
 from mocks.participant.person import draw_person
@@ -14,7 +15,7 @@ from mocks.participant.plan import Plan
 from mocks.participant.realistic import RealisticBody, RealisticSampler
 from mocks.participant.sampler import DeviceSampler
 from mocks.participant.truth import planted
-from mocks.participant.wiring import Wiring
+from mocks.participant.wiring import Wiring, own_efforts
 from mocks.world import Sampler
 from rig.body.sides import Side, opposite
 from rig.config.model import Rig
@@ -29,7 +30,8 @@ class VirtualParticipant:
     `behaviour` is "normal", or for testing protocols "never_moves", "never_reaches" (the target)
     or "never_relaxes" (after the first effort). `start` is the true time at which it all begins.
     `realistic` gives the signals of `mocks.participant.realistic`. Unless it `needs_eeg`, an
-    amplifier that carries no muscle or sensor is left flat.
+    amplifier that carries no muscle or sensor is left flat. `session` tells one session of a
+    visit from another, so that their signals differ; `exhaustion` is what the last one left.
     """
 
     def __init__(
@@ -44,14 +46,17 @@ class VirtualParticipant:
         behaviour: str = "normal",
         realistic: bool = False,
         needs_eeg: bool = True,
+        session: tuple[object, ...] = (),
+        exhaustion: Exhaustion | None = None,
     ) -> None:
         self._rig, self._needs_eeg = rig, needs_eeg
         self._identity = {"profile": profile, "seed": seed, "side": side, "visit": visit}
         self._person = draw_person(profile, seed, side, visit)
-        self._plan = Plan()
-        key = (seed, profile, side, visit)
-        arm = Arm(self._person, self._plan, generator(*key, "behaviour"))
-        self._behaviour = Behaviour(arm, behaviour)
+        self._plan = Plan(own_efforts(rig))
+        key = (seed, profile, side, visit, *session)
+        random = generator(*key, "behaviour")
+        self._arm = Arm(self._person, self._plan, random, rig.effort_specs(), exhaustion)
+        self._behaviour = Behaviour(self._arm, behaviour)
         self._body = (RealisticBody if realistic else Body)(self._person, self._plan, key, start)
         self._light = Light(generator(*key, "light"))
         self._last_cue_time = start
@@ -93,7 +98,8 @@ class VirtualParticipant:
             "dominant_side": "right",
             "fugl_meyer": person.fugl_meyer,
             "mvt_nm": dict(person.mvt_nm),
-            **planted(person, protocol_name),
+            "mvt": {name: self._arm.abilities[name].maximum for name in self._rig.effort_specs()},
+            **planted(person, protocol_name, self._arm.abilities.get(self._arm.latest_effort)),
             **(
                 {"skill": self._behaviour.learner.skill} if protocol_name == "neurofeedback" else {}
             ),

@@ -1,29 +1,19 @@
 """What each channel of a device is connected to, as the rig file implies."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 
 from mocks.participant.body import MECHANICS, MECHANICS_WIDTH, RESTING_ELBOW_DEG
-from mocks.participant.person import MUSCLES
+from mocks.participant.person import muscle_named
 from rig.body.sides import Side
-from rig.body.signals import JOINT_TORQUES, SignalSpec
+from rig.body.signals import BUILT_IN_SIGNALS, JOINT_TORQUES, SignalSpec
 from rig.config.channels import split_reference
 from rig.config.model import Rig
 from rig.streams import StreamInfo
 
 _NOT_SIGNALS = ("trigger", "counter")
 _FIRST_EXTERNALS = ("EXG1", "EXG2", "EX1", "EX2")
-# What labs call the muscles. Any other name is taken for the middle deltoid.
-_CALLED = {
-    "anterior_deltoid": r"(ant|front).*delt|delt.*ant|\badl?\b",
-    "posterior_deltoid": r"(post|rear).*delt|delt.*post|\bpdl?\b",
-    "biceps": r"\bbic|\bbb\b",
-    "brachioradialis": r"brachiorad|\bbrd?\b",
-    "triceps": r"\btri|\btb\b",
-    "wrist_extensor": r"wrist|extensor|\b(ecr|ecu|edc)",
-}
 # A sensor that no table uses: which mechanical column it follows, and with what gain.
 _BY_KIND = {"force": (0, 4.0), "torque": (0, 1.0), "angle": (4, 1.0), "position": (6, 1.0)}
 
@@ -48,7 +38,8 @@ class Wiring:
         self.info = info = rig.configure(device, layout)
         self.gain = layout.scales / info.scales
         self.offset = layout.offsets - info.offsets * self.gain
-        self.mechanics = np.zeros((MECHANICS_WIDTH, len(info.channels)))
+        self._own_efforts = own_efforts(rig)
+        self.mechanics = np.zeros((MECHANICS_WIDTH + len(self._own_efforts), len(info.channels)))
         """From the body's mechanics to the channels."""
         self.baseline = np.zeros(len(info.channels))
         self.linkage: tuple[list[int], tuple[float, float]] | None = None
@@ -57,7 +48,8 @@ class Wiring:
         self._is_amplifier = any(channel.kind == "eeg" for channel in info.channels)
         self._free = [i for i, c in enumerate(info.channels) if c.kind not in _NOT_SIGNALS]
 
-        specs = rig.signal_specs(side)
+        moving = (*BUILT_IN_SIGNALS, *self._own_efforts)
+        specs = {name: spec for name, spec in rig.signal_specs(side).items() if name in moving}
         for name, spec in specs.items():
             if spec.stream == device:
                 self._connect_signal(name, spec)
@@ -84,13 +76,24 @@ class Wiring:
         if spec.links_m:
             self.linkage = (columns, spec.links_m)
         else:
-            self.mechanics[:, columns] = _inverse(name, spec)
+            self.mechanics[:, columns] += self._inverse(name, spec)
+
+    def _inverse(self, name: str, spec: SignalSpec) -> np.ndarray:
+        """mechanics × channels: the smallest channel values that give the signal."""
+        if name in self._own_efforts:
+            rows = [MECHANICS_WIDTH + self._own_efforts.index(name)]
+        else:
+            names = JOINT_TORQUES if name == "torque" else spec.components
+            rows = [MECHANICS[name].start + names.index(part) for part in spec.components]
+        matrix = np.zeros((len(self.mechanics), len(spec.channels)))
+        matrix[rows] = np.linalg.pinv(np.array(spec.matrix)).T
+        return matrix
 
     def _connect_muscles(self, rig: Rig, device: str, side: Side) -> None:
         for pair, muscle in enumerate(rig.muscle_list()):
             if muscle.stream != device:
                 continue
-            known = _muscle_named(muscle.name)
+            known = muscle_named(muscle.name)
             weights = (1.0,) if len(muscle.channels) == 1 else (0.6, -0.4)
             for channel, weight in zip(muscle.channels, weights, strict=True):
                 tested = muscle.arm in ("tested", side)
@@ -102,11 +105,11 @@ class Wiring:
             if not config.shared_channel:
                 continue
             ends = [(owner, config.shared_channel[0]), split_reference(config.shared_channel[1])]
-            source = np.eye(MECHANICS_WIDTH)[MECHANICS["angle"].start]
+            source = np.eye(len(self.mechanics))[MECHANICS["angle"].start]
             for name, spec in specs.items():
                 for stream, channel in ends:
                     if stream == spec.stream and channel in spec.channels:
-                        source = _inverse(name, spec)[:, spec.channels.index(channel)]
+                        source = self._inverse(name, spec)[:, spec.channels.index(channel)]
             for stream, channel in ends:
                 if stream == device and self.info.index(channel) in self._free:
                     self._connect_copy(self._take(channel), source)
@@ -116,7 +119,7 @@ class Wiring:
             self.mechanics[:, column] = source
             return
         # Uncalibrated: an amplifier gets it through a divider that keeps it within a few mV.
-        swing = np.abs(source) @ [*[50] * 4, 50, 0.2, 0.2, 20, 20]
+        swing = np.abs(source) @ [*[50] * 4, 50, 0.2, 0.2, 20, 20, *[400] * len(self._own_efforts)]
         self.mechanics[:, column] = source / swing * (2e-3 if self._is_amplifier else 2.0)
         elbow = self.mechanics[MECHANICS["angle"].start, column]
         self.baseline[column] = -RESTING_ELBOW_DEG * elbow
@@ -136,6 +139,11 @@ class Wiring:
             self._free.remove(column)
 
 
+def own_efforts(rig: Rig) -> list[str]:
+    """The efforts with a sensor of their own, in the order of their columns in the mechanics."""
+    return [name for name, effort in rig.efforts.items() if effort.channel]
+
+
 def joint_angles_deg(hand_m: np.ndarray, links_m: tuple[float, float]) -> np.ndarray:
     """Of a planar arm whose hand rests straight ahead, with room to reach further."""
     upper, fore = links_m
@@ -143,17 +151,3 @@ def joint_angles_deg(hand_m: np.ndarray, links_m: tuple[float, float]) -> np.nda
     elbow = np.arccos(np.clip((x**2 + y**2 - upper**2 - fore**2) / (2 * upper * fore), -1, 1))
     shoulder = np.arctan2(y, x) - np.arctan2(fore * np.sin(elbow), upper + fore * np.cos(elbow))
     return np.degrees(np.column_stack([shoulder, elbow]))
-
-
-def _muscle_named(name: str) -> int:
-    words = name.lower().replace("_", " ")
-    return next((MUSCLES.index(m) for m, called in _CALLED.items() if re.search(called, words)), 0)
-
-
-def _inverse(name: str, spec: SignalSpec) -> np.ndarray:
-    """mechanics × channels: the smallest channel values that give the signal."""
-    names = JOINT_TORQUES if name == "torque" else spec.components
-    rows = [MECHANICS[name].start + names.index(component) for component in spec.components]
-    matrix = np.zeros((MECHANICS_WIDTH, len(spec.channels)))
-    matrix[rows] = np.linalg.pinv(np.array(spec.matrix)).T
-    return matrix

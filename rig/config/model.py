@@ -5,7 +5,15 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import ConfigDict, Field, PositiveFloat, PrivateAttr, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    PositiveFloat,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from rig.body.efforts import EffortSpec
 from rig.body.sides import Side
@@ -21,6 +29,7 @@ from rig.config.efforts import EffortConfig, SignalConfig, check_names, effort_s
 from rig.config.outputs import OutputConfig, check_output_lines
 from rig.config.torque import TorqueConfig
 from rig.cues.config import DisplayConfig
+from rig.cues.texts import EFFORT_PREFIX, effort_words
 from rig.devices.address import Address
 from rig.errors import ConfigError, suggest
 from rig.settings import Settings
@@ -136,7 +145,7 @@ class Rig(Settings):
     position: PositionConfig | None = None
     force: PlanarConfig | None = None
     muscles: dict[str, MuscleConfig] = {}
-    display: DisplayConfig = DisplayConfig()
+    display: DisplayConfig = Field(DisplayConfig(), validate_default=True)
     lsl_out: LslOutConfig | None = None
 
     _path: Path | None = PrivateAttr(None)
@@ -296,6 +305,17 @@ class Rig(Settings):
             if device.shared_channel:
                 yield f"devices.{name}", (f"{name}.{device.shared_channel[0]}",), None
                 yield f"devices.{name}", (device.shared_channel[1],), None
+
+    @field_validator("display")
+    @classmethod
+    def _with_effort_texts(cls, display: DisplayConfig, info: ValidationInfo) -> DisplayConfig:
+        """The cue window is given nothing but [display], and must know how to ask for efforts."""
+        texts = {
+            EFFORT_PREFIX + name: one.text
+            or effort_words(name, one.direction, one.arm, display.texts)
+            for name, one in info.data.get("efforts", {}).items()
+        }
+        return display.model_copy(update={"texts": texts | display.texts}) if texts else display
 
     @model_validator(mode="after")
     def _references_resolve(self) -> Self:

@@ -24,6 +24,7 @@ _HOLD = _Study("hold", "biosemi", 32, 2000, 2048, 60)
 _SELF_INITIATED = _Study("self_initiated", "biosemi", 160, 1000, 1024, 60)
 _WRIST = _Study("wrist", "brainproducts", 64, 500, 512, 50)
 _EMG = _Study("emg", "biosemi", 32, 1000, 1024, 60)
+_GRIP = _Study("grip", "biosemi", 32, 1000, 1024, 60)
 STUDIES = {
     "mvt": _HOLD,
     "abduction-hold": _HOLD,
@@ -33,6 +34,8 @@ STUDIES = {
     "wrist-self-paced": _WRIST,
     "emg-hold": _EMG,
     "neurofeedback": _EMG,
+    "force-hold": _GRIP,
+    "force-tracking": _GRIP,
 }
 
 
@@ -42,11 +45,13 @@ def rig_text(
     *,
     six_axis: bool = False,
     emg: str | None = None,
+    both_arms: bool = False,
 ) -> str:
     """The rig of a protocol's paper, on that paper's amplifier unless another is named.
 
     A lab's own protocol gets the rig of the hold; `six_axis` swaps that for the six-axis rig.
-    With `emg` the muscles are on that system, beside the amplifier.
+    With `emg` the muscles are on that system, beside the amplifier. `both_arms` gives the grip rig
+    a second dynamometer.
     """
     study = STUDIES.get(protocol, _HOLD)
     if six_axis and study is _HOLD:
@@ -72,6 +77,7 @@ def rig_text(
         format=RIG_FORMAT,
         example=driver.example,
         options=driver.Options.model_fields,
+        both_arms=both_arms,
         delsys=bool(emg),
         biosemi=name == "biosemi",
         cap=study.cap,

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, NonNegativeInt, field_validator
 
 from rig.cues.keys import RESPONSES
-from rig.cues.texts import TEXTS
+from rig.cues.texts import EFFORT_PREFIX, TEXTS
 from rig.errors import suggest
 from rig.operator import KEYS
 from rig.settings import Fraction, Settings
@@ -57,6 +57,6 @@ class DisplayConfig(Settings):
     @classmethod
     def _known_texts(cls, texts: dict[str, str]) -> dict[str, str]:
         for key in texts:
-            if key not in TEXTS:
+            if key not in TEXTS and not key.startswith(EFFORT_PREFIX):
                 raise ValueError(f"there is no text {key}. {suggest(key, TEXTS)}")
         return texts

@@ -6,18 +6,20 @@ of the visual field may be missing. Shape or position says whatever colour says.
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 from rig.cues import values as cues
 from rig.cues.config import DisplayConfig
 from rig.cues.shapes import Polygon, Shape, Text, box, disc, moved, paragraphs, stroke
-from rig.cues.texts import words_for
+from rig.cues.texts import EFFORT_PREFIX, words_for
 
 BACKGROUND = "#1c2026"
 _INK = "#f2f2f2"
 _DIM = "#aab2bd"
 _TRACK = "#3a414b"
 _BAND = "#6b6337"
+_PATH = "#a89b3c"
 _BLUE = "#56b4e9"
 _YELLOW = "#f0e442"
 _GREEN = "#2bb884"
@@ -29,7 +31,9 @@ _BAR_BOTTOM, _BAR_TOP, _BAR_HALF_WIDTH = -0.37, 0.31, 0.09
 _TARGET_LEVEL = 0.6
 _BEST_LEVEL = 0.75
 # A first effort has no best to be scaled by; this keeps weak and strong ones on the bar.
-_FIRST_EFFORT_NM = 25.0
+_FIRST_EFFORT = {"Nm": 25.0, "N": 150.0}
+_BAR_SPACING = 0.42
+_TRACE_HALF_WIDTH = 0.45
 _PATCH = 0.1
 
 
@@ -48,6 +52,8 @@ class Scene:
             cues.Countdown: self._countdown,
             cues.Effort: self._effort,
             cues.TorqueBar: self._torque_bar,
+            cues.EffortBars: self._effort_bars,
+            cues.Trace: self._trace,
             cues.SelfInitiated: self._self_initiated,
             cues.Result: self._result,
             cues.Reach: self._reach,
@@ -82,6 +88,9 @@ class Scene:
     def _words(self, text: str) -> str:
         return words_for(str(text), self._config.texts)
 
+    def _effort_words(self, name: str) -> str:
+        return self._config.texts.get(EFFORT_PREFIX + name) or self._words(name)
+
     def _caption(self, words: str, y: float = 0.405) -> list[Shape]:
         return paragraphs(words, y, _CAPTION, (self._column, 0.16), _INK)
 
@@ -98,14 +107,54 @@ class Scene:
         if cue.best_nm > 0:
             shapes = [*_bar(_BEST_LEVEL * cue.torque_nm / cue.best_nm), *_line(_BEST_LEVEL)]
         else:
-            shapes = _bar(1 - math.exp(-max(cue.torque_nm, 0.0) / _FIRST_EFFORT_NM))
-        return [*shapes, *_progress(cue.progress), *self._caption(self._words(cue.direction))]
+            shapes = _bar(1 - math.exp(-max(cue.torque_nm, 0.0) / _FIRST_EFFORT[cue.unit]))
+        caption = self._caption(self._effort_words(cue.direction))
+        return [*shapes, *_progress(cue.progress), *caption]
 
     def _torque_bar(self, cue: cues.TorqueBar) -> list[Shape]:
         shapes = _bar_with_band(cue.value, cue.target, cue.tolerance, cue.full_scale)
+        return [*shapes, *self._hold_labels(cue, self._effort_words(cue.direction))]
+
+    def _effort_bars(self, cue: cues.EffortBars) -> list[Shape]:
+        shapes: list[Shape] = []
+        spacing = min(_BAR_SPACING, self._column / len(cue.values))
+        full = max(max(cue.targets) / _TARGET_LEVEL, 1.15 * (max(cue.targets) + cue.tolerance))
+        for place, (value, target) in enumerate(zip(cue.values, cue.targets, strict=True)):
+            right = (place - (len(cue.values) - 1) / 2) * spacing
+            bar = _bar_with_band(value, target, cue.tolerance, full)
+            shapes += [moved(shape, right) for shape in bar]
+        return [*shapes, *self._hold_labels(cue, self._words("all_bars"))]
+
+    def _hold_labels(self, cue: cues.TorqueBar | cues.EffortBars, before: str) -> list[Shape]:
+        """The caption, and the progress once the hold has begun."""
         if cue.progress is None:
-            return [*shapes, *self._caption(self._words(cue.direction))]
-        return [*shapes, *_progress(cue.progress), *self._caption(self._words("hold"))]
+            return self._caption(self._words(cue.text) if cue.text else before)
+        return [*_progress(cue.progress), *self._caption(self._words(cue.text or "hold"))]
+
+    def _trace(self, cue: cues.Trace) -> list[Shape]:
+        """The dot stays in the middle and only moves up and down. The path comes from the right."""
+        half = min(_TRACE_HALF_WIDTH, self._column / 2)
+        step = half / max(len(cue.ahead) - 1, 1)
+
+        def y(level: float) -> float:
+            return _height(level / cue.full_scale)
+
+        shapes: list[Shape] = [box(-half, _BAR_BOTTOM - 0.02, half, _BAR_TOP, _TRACK)]
+        edges = [(y(level - cue.tolerance), y(level + cue.tolerance)) for level in cue.ahead]
+        shapes += _ribbon(edges, step, _PATH)
+        trail = [(y(level) - 0.004, y(level) + 0.004) for level in (cue.values[0], *cue.behind)]
+        shapes += _ribbon(trail[: len(cue.ahead)], -step, _DIM)
+        for x in (-0.07, 0.07):  # On both sides of the dot, so that either half is enough.
+            shapes += [box(x - 0.03, at - 0.004, x + 0.03, at + 0.004, _YELLOW) for at in edges[0]]
+        for place, value in enumerate(cue.values):
+            colour = _GREEN if abs(value - cue.ahead[0]) <= cue.tolerance else _BLUE
+            centre = (0.04 * (place - (len(cue.values) - 1) / 2), y(value))
+            shapes += [disc(centre, 0.024, BACKGROUND), disc(centre, 0.018, colour)]
+        if cue.progress is not None:
+            return [*shapes, *_progress(cue.progress), *self._caption(self._words("follow"))]
+        is_single = len(cue.directions) == 1
+        words = self._effort_words(cue.directions[0]) if is_single else self._words("follow")
+        return [*shapes, *self._caption(words)]
 
     def _muscle_bar(self, cue: cues.MuscleBar) -> list[Shape]:
         if cue.target is None:
@@ -140,7 +189,8 @@ class Scene:
     def _self_initiated(self, cue: cues.SelfInitiated) -> list[Shape]:
         if cue.value is None:
             return _cross()
-        words = self._words("keep_still").replace("{shortest}", f"{cue.still_s[0]:g}")
+        text = "keep_still" if cue.direction == "shoulder_abduction" else "keep_still_then_start"
+        words = self._words(text).replace("{shortest}", f"{cue.still_s[0]:g}")
         words = words.replace("{longest}", f"{cue.still_s[1]:g}")
         return [*_bar_with_band(cue.value, cue.target, cue.tolerance), *self._caption(words)]
 
@@ -219,6 +269,14 @@ def _bar_with_band(
     track, fill = _bar(value / full, _GREEN if abs(value - target) <= tolerance else _BLUE)
     band = box(-0.2, _height(low), 0.2, _height(high), _BAND)
     return [track, band, fill, *_line(low), *_line(high)]
+
+
+def _ribbon(edges: list[tuple[float, float]], step: float, colour: str) -> list[Shape]:
+    """A strip from the middle of the picture, given its lower and upper edge at every step."""
+    return [
+        Polygon(((n * step, a), ((n + 1) * step, c), ((n + 1) * step, d), (n * step, b)), colour)
+        for n, ((a, b), (c, d)) in enumerate(pairwise(edges))
+    ]
 
 
 def _progress(fraction: float) -> list[Shape]:

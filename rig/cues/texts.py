@@ -18,6 +18,16 @@ TEXTS = {
     "hold_instructions": (
         "After the tone, lift your arm until the bar is between the lines.\nHold it there."
     ),
+    "force_hold_instructions": (
+        "After the tone, raise the bar until it is between the lines.\nHold it there."
+    ),
+    "endurance_instructions": (
+        "Hold the bar between the lines for as long as you can.\nKeep breathing."
+    ),
+    "tracking_instructions": "After the tone, bring the dot to the path.\nThen follow the path.",
+    "effort_self_initiated_instructions": (
+        "After the tone, keep still for a while.\nThen rise to the target, and hold."
+    ),
     "self_initiated_instructions": (
         "After the tone, keep still for a while.\nThen lift your arm to the target, and hold."
     ),
@@ -52,6 +62,11 @@ TEXTS = {
     "rating_highest": "Extremely",
     "training_done": "Now do the same without the bar.\nLook at the cross.",
     "keep_still": "Wait {shortest}–{longest} s, then lift",
+    "keep_still_then_start": "Wait {shortest}–{longest} s, then start",
+    "get_ready": "Get ready.\n{effort}.",
+    "all_bars": "Raise each bar to its lines",
+    "follow": "Follow the path",
+    "keep_breathing": "Hold, and keep breathing",
     "relax": "Relax your arm",
     "hold": "Hold",
     "to_start": "Rest in the ring",
@@ -75,10 +90,27 @@ TEXTS = {
 }
 
 
+EFFORT_PREFIX = "effort."
+"""With an effort's name, the key of the words that ask for it. The rig file fills these in."""
+_USUAL_WORDS = {"grip": "Squeeze", "pinch": "Pinch"}
+
+
+def effort_words(name: str, direction: str | None, arm: str, replaced: Mapping[str, str]) -> str:
+    """The words that ask for an effort whose table in the rig file has no `text`."""
+    if (known := direction or name) in _EFFORTS:
+        words = replaced.get(known, _EFFORTS[known])
+        return words if arm == "tested" else f"{words} ({arm} arm)"
+    verb = next((verb for word, verb in _USUAL_WORDS.items() if word in name.lower()), "Push")
+    return verb if arm == "tested" else f"{verb} with your {arm} hand"
+
+
 def words_for(text: str, replaced: Mapping[str, str]) -> str:
     """The words for a cue's `text`, which is a key or else the words themselves."""
     if text == "more_follows" and text not in replaced and "wait" in replaced:
         return replaced["wait"]  # A translation that lacks it must not turn English.
+    name = text.removeprefix("ready_")
+    if text != name and text not in replaced and (own := replaced.get(EFFORT_PREFIX + name)):
+        return words_for("get_ready", replaced).replace("{effort}", own.rstrip(".!"))
     if text in TEXTS:
         return replaced.get(text, TEXTS[text])
     # A lab's own outcome, such as too_slow.

@@ -40,10 +40,13 @@ class Effort(Cue):
     """Push as hard as possible."""
 
     direction: str
+    """The effort's name."""
     torque_nm: float
+    """In the effort's own unit, like `best_nm`."""
     best_nm: float
     """The best effort so far in this direction, or 0."""
     progress: float = 0.0
+    unit: str = "Nm"
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,44 @@ class TorqueBar(Cue):
     progress: float | None = None
     """Of the hold, once it has begun."""
     direction: str = "shoulder_abduction"
+    """The effort's name."""
     full_scale: float | None = None
     """The top of the bar. By default it follows from the target, so give it if the target moves."""
+    text: str = ""
+    """Replaces the caption."""
+
+
+@dataclass(frozen=True)
+class EffortBars(Cue):
+    """Bring several bars into their bands at once. All in fractions of each effort's MVT."""
+
+    directions: tuple[str, ...]
+    """The efforts' names. A left arm's bar should come before a right arm's."""
+    values: tuple[float, ...]
+    targets: tuple[float, ...]
+    tolerance: float
+    """Half the height of each band."""
+    progress: float | None = None
+    text: str = ""
+    """Replaces the caption."""
+
+
+@dataclass(frozen=True)
+class Trace(Cue):
+    """Keep a dot on a target that scrolls towards it. All in fractions of MVT."""
+
+    directions: tuple[str, ...]
+    """The efforts' names. Each has a dot, and all follow the one target."""
+    values: tuple[float, ...]
+    ahead: tuple[float, ...]
+    """The target now, and then every `step_s`."""
+    tolerance: float
+    full_scale: float
+    behind: tuple[float, ...] = ()
+    """The first effort's earlier values, every `step_s`, the latest first."""
+    step_s: float = 0.2
+    progress: float | None = None
+    """None until the target has begun to move."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +109,8 @@ class SelfInitiated(Cue):
     still_s: tuple[float, float]
     value: float | None = None
     """Live feedback, in training. Without it only a cross is drawn."""
+    direction: str = "shoulder_abduction"
+    """The effort's name."""
 
 
 @dataclass(frozen=True)

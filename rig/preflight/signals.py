@@ -39,7 +39,7 @@ _FAULTS: dict[Fault, tuple[str, str]] = {
 }
 _SIZELESS = ("flat", "railed", "dropouts")
 # A tare removes any offset, but one this large is a loaded cell or a stale calibration.
-_RESTING = {"torque": 5.0, "force": 20.0}
+_RESTING = {"Nm": 5.0, "N": 20.0}
 _RESTING_SHARE_OF_RANGE = 0.3
 
 
@@ -96,14 +96,14 @@ def check_sensors(rig: Rig, heard: Mapping[str, Heard]) -> Iterator[Check]:
     for doubt, remedy in doubts:
         yield Check("torque: set-up", "warn", doubt, remedy)
     for name, spec in specs.items():
-        if spec.stream in heard:
+        if spec.stream in heard and name not in rig.signals:
             info = heard[spec.stream].blocks[-1].info
             yield _at_rest(name, SignalMap(spec, info), info, heard[spec.stream].raw(1.0))
 
 
 def _at_rest(signal: str, formula: SignalMap, info: StreamInfo, raw: np.ndarray) -> Check:
     spec = formula.spec
-    name = f"{signal}: {'zero' if signal in _RESTING else 'reading'}"
+    name = f"{signal}: {'zero' if spec.unit in _RESTING else 'reading'}"
     values = np.median(formula(raw), axis=0)
     if formula.clipped(raw) or not np.isfinite(values).all():
         return Check(
@@ -115,7 +115,7 @@ def _at_rest(signal: str, formula: SignalMap, info: StreamInfo, raw: np.ndarray)
     if len(spec.channels) == 6:
         return _six_axis_at_rest(name, formula, info, raw)
     reading = f"It reads {' and '.join(f'{value:.3g}' for value in values)} {spec.unit}."
-    if np.abs(values).max() > _RESTING.get(signal, np.inf):
+    if np.abs(values).max() > _RESTING.get(spec.unit, np.inf):
         remedy = "Unload the sensor. If it still reads this, run: cortirig calibrate --zero"
         return Check(name, "warn", reading, remedy)
     return Check(name, "pass", reading)

@@ -1,12 +1,14 @@
 """The base of every protocol: a `transitions` state machine with timeouts and a book of trials."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 from transitions import Machine
 
+from rig.body.efforts import EffortSpec, torque_efforts
 from rig.cues.display import Pressed
 from rig.cues.own import CueKit
 from rig.cues.values import Countdown, Cue, Instruction, Rating, Tone
@@ -58,7 +60,7 @@ class Protocol:
     """(event, from, to). The first row's `from` is the initial state."""
     triggers: ClassVar[dict[str, int]] = {}
     needs: ClassVar[tuple[str, ...]] = ()
-    """Signals that the rig must have: torque, angle, position or force."""
+    """What it reads: torque, angle, position, force, or any effort, signal or muscle by name."""
     needs_mvt: ClassVar[bool] = False
     reads_emg: ClassVar[bool] = False
     features: ClassVar[dict[str, Feature]] = {}
@@ -72,6 +74,16 @@ class Protocol:
     """Where it goes on after a pause or a discarded trial."""
     skippable: ClassVar[tuple[str, ...]] = ("instructions", "rest", "break")
     """States whose timeout the operator may cut short."""
+    adjustable: ClassVar[tuple[str, ...]] = (
+        "target_mvt",
+        "targets_mvt",
+        "target_emg",
+        "tolerance",
+        "tolerance_mvt",
+        "rest_s",
+        "trials",
+    )
+    """Settings that the operator may change during a pause, where the protocol has them."""
     more_follows: bool = False
     """Whether the visit goes on after it. A study's plan overrides this."""
 
@@ -86,7 +98,9 @@ class Protocol:
         """To the last question that was asked."""
         self._question: Rating | None = None
         self.calibration = context.calibration or {}
-        self._mvt_nm = Calibration.model_validate(self.calibration).mvt_nm
+        self._maxima = Calibration.model_validate(self.calibration).mvt
+        torque = context.signals.get("torque")
+        self._specs = context.efforts or torque_efforts(torque.components if torque else ())
         self.random = np.random.default_rng(context.seed)
         self.now = 0.0
         self.entered = 0.0
@@ -123,6 +137,23 @@ class Protocol:
     def torque_directions(cls, settings: Any) -> tuple[str, ...]:
         """The directions that the rig must measure, and that `needs_mvt` needs calibrated."""
         return ("shoulder_abduction",) if "torque" in cls.needs else ()
+
+    @classmethod
+    def efforts_used(cls, settings: Any, available: Mapping[str, EffortSpec]) -> tuple[str, ...]:
+        """The efforts that the task asks for, the main one first. `available` has the rig's."""
+        named = (name for name in cls.signals_used(settings) if name in available)
+        return tuple(dict.fromkeys((*cls.torque_directions(settings), *named)))
+
+    @classmethod
+    def signals_used(cls, settings: Any) -> tuple[str, ...]:
+        """In place of `needs`, where the names depend on the settings."""
+        return tuple(cls.needs)
+
+    @classmethod
+    def muscles_used(cls, settings: Any) -> tuple[str, ...]:
+        """The task's own muscles, which analyses prefer. "" is the first of the tested arm."""
+        muscles = (getattr(one, "muscle", None) for one in cls.live_features(settings).values())
+        return tuple(dict.fromkeys(name for name in muscles if name is not None))
 
     @classmethod
     def live_features(cls, settings: Any) -> dict[str, Feature]:
@@ -244,7 +275,7 @@ class Protocol:
         self._outputs.tell(text)
 
     def mvt_nm(self, direction: str = "shoulder_abduction") -> float:
-        return self._mvt_nm[direction]
+        return self._maxima[direction]
 
     def crossing(self, signal: LiveSignal, values: np.ndarray, threshold: float) -> float | None:
         """When `values`, one per sample of `signal.fresh`, first passed a positive threshold."""
@@ -260,7 +291,7 @@ class Protocol:
 
     def begin_trial(self, condition: str | None = None) -> Trial:
         """Open the next trial of the plan, or with `condition` one that is not planned."""
-        return self.book.begin(self.now, condition)
+        return self.book.begin(self.now, condition, self._trial_columns())
 
     def mark(self, **values: float) -> None:
         """Add columns to the open trial. End the names of times in _time."""
@@ -407,6 +438,11 @@ class Protocol:
         self.ending = self.ending or "completed"
         self.show(Instruction("more_follows" if self.more_follows else "finished"))
         self.timeout(_CLOSING_S)
+
+    def _trial_columns(self) -> dict[str, float]:
+        """The bookkeeping that a new trial stores: the adjustable settings that it runs with."""
+        values = ((name, getattr(self.settings, name, None)) for name in self.adjustable)
+        return {f"setting.{k}": float(v) for k, v in values if isinstance(v, int | float)}
 
     def _discard_previous(self) -> bool:
         last = self.book.last

@@ -8,7 +8,6 @@ from rig.protocol.features.kinds import Feature
 from rig.protocol.source import ClassSource
 from rig.protocol.trials import Trial
 
-SIGNALS = ("torque", "angle", "position", "force")
 HIGHEST_CODE = 255
 _RESERVED_EVENTS = ("finish", "pause", "discard", "stop", "skip", "restart", "state")
 _OPERATOR_EVENTS = ("continue", "accept")
@@ -29,7 +28,7 @@ def _declarations(cls: type[Protocol], source: ClassSource) -> Iterator[str]:
     if not (isinstance(cls.Settings, type) and issubclass(cls.Settings, ProtocolSettings)):
         yield (
             f"{source.where('Settings')}: Settings has no base that Cortirig knows. "
-            "Write class Settings(TrialSettings), or TorqueSettings for a TorqueProtocol."
+            "Write class Settings(TrialSettings), or EffortSettings for an EffortProtocol."
         )
     rows = cls.transitions
     if not (isinstance(rows, list | tuple) and rows):
@@ -59,11 +58,6 @@ def _declarations(cls: type[Protocol], source: ClassSource) -> Iterator[str]:
     for name, feature in cls.features.items() if isinstance(cls.features, dict) else ():
         if isinstance(feature, type) and issubclass(feature, Feature):
             yield f"{source.where('features')}: write {feature.__name__}() for {name!r}."
-    for signal in cls.needs:
-        if signal not in SIGNALS:
-            yield f"{source.where('needs')}: there is no signal {signal}. " + suggest(
-                str(signal), SIGNALS
-            )
     yield from _codes(cls, source)
 
 

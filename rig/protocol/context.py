@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+from rig.body.efforts import EffortSpec
 from rig.cues.values import Cue
 from rig.protocol.features.live import LiveFeatures
 from rig.protocol.features.sources import Sources
@@ -62,3 +63,5 @@ class Context:
     live: LiveFeatures = field(
         default_factory=lambda: LiveFeatures(Sources(Meta(), {}), lambda change: None)
     )
+    efforts: dict[str, EffortSpec] = field(default_factory=dict)
+    """All that the rig measures. Those of the signal "torque" need not be listed."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from rig.body.signals import DIRECTIONS
 from rig.dsp.signal_map import SignalMap
+from rig.errors import ProtocolError, suggest
 
 _KEPT_S = 30.0
 _MOST_WAITING_BYTES = 2**15
@@ -83,6 +84,21 @@ class LiveSignal:
         """For torque: `window(...) @ axis(direction)` is the torque in that direction."""
         component, sign = DIRECTIONS[direction]
         return sign * np.eye(len(self.components))[self.components.index(component)]
+
+
+class SignalTable(dict[str, LiveSignal]):
+    """Signals by name, with a clear error for a name that only shows once the protocol runs."""
+
+    def __missing__(self, name: str) -> LiveSignal:
+        raise _UnknownSignal(
+            f"The protocol read {name}, which it was not given. {suggest(str(name), self)}",
+            remedy="Name it in the protocol's `needs`, so that it is checked before the start.",
+        )
+
+
+class _UnknownSignal(ProtocolError, KeyError):
+    def __str__(self) -> str:
+        return Exception.__str__(self)
 
 
 class MappedSignal(LiveSignal):

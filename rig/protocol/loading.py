@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rig.body.sides import Side
-from rig.body.signals import DIRECTIONS
 from rig.cues.own import check_file
 from rig.errors import ProtocolError, suggest
 from rig.protocol.base import Protocol, ProtocolSettings
 from rig.protocol.checks import check_protocol
 from rig.protocol.features.kinds import EegFeature, Survey
 from rig.protocol.features.sources import choose_muscle
+from rig.protocol.needs import check_needs
 from rig.protocol.outputs import check_outputs
 from rig.protocol.own_cues import find_kit, is_media
 from rig.system.plugins import LabFile, plugins
@@ -76,33 +76,10 @@ def _from_file(path: Path) -> LoadedProtocol:
 def check_fits(
     cls: type[Protocol], settings: ProtocolSettings, rig: "Rig", side: Side | None
 ) -> None:
-    """Refuse a rig that lacks a signal, a muscle, a torque direction or a trigger line."""
+    """Refuse a rig that lacks a signal, a muscle, an effort or a trigger line."""
     _check_closed_loop(cls, settings, rig, side)
     check_outputs(cls, settings, rig)
-    specs = rig.signal_specs(side)
-    for signal in cls.needs:
-        if signal not in specs and getattr(rig, signal) is not None:
-            raise ProtocolError(
-                f"{cls.name} needs {signal}, which in {rig.label} depends on the arm. "
-                "Give --side left or --side right."
-            )
-        if signal not in specs:
-            raise ProtocolError(
-                f"{cls.name} needs {signal}, but {rig.label} has no [{signal}] table. Add one."
-            )
-    measured = specs["torque"].components if "torque" in specs else ()
-    directions = cls.torque_directions(settings)
-    for direction in directions:
-        if direction not in DIRECTIONS:
-            raise ProtocolError(
-                f"{cls.name}: there is no torque direction {direction}. "
-                + suggest(direction, DIRECTIONS)
-            )
-    if missing := [d for d in directions if DIRECTIONS[d][0] not in measured]:
-        raise ProtocolError(
-            f"{cls.name} needs torque in {', '.join(missing)}, but {rig.label} measures "
-            f"{', '.join(measured) or 'none'}. Set up a six-axis cell in [torque]."
-        )
+    check_needs(cls, settings, rig, side)
     if (wired := rig.triggers) is None:
         return
     for name, code in cls.triggers.items():

@@ -113,6 +113,31 @@ class ClassSource:
             if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self.settings":
                 yield Found(node.attr, member.where(node))
 
+    def looked_up(self, table: str, settings: object) -> list[str]:
+        """The names in self.TABLE["name"] and self.TABLE[self.settings.KEY].
+
+        One that the source also tests with `in self.TABLE` is optional, and is left out.
+        """
+        keys, optional = [], set()
+        for node, _ in (found for method in self.members for found in self._nodes(method)):
+            if isinstance(node, ast.Subscript) and _is_own(node.value, table):
+                keys.append(node.slice)
+            elif isinstance(node, ast.Compare) and _is_own(node.comparators[0], table):
+                optional.add(ast.unparse(node.left))
+        names = []
+        for key in (key for key in keys if ast.unparse(key) not in optional):
+            if isinstance(key, ast.Constant):
+                names.append(key.value)
+            elif isinstance(key, ast.Attribute) and _is_own(key.value, "settings"):
+                names.append(getattr(settings, key.attr, None))
+        return [name for name in dict.fromkeys(names) if name and isinstance(name, str)]
+
+    def read_at_start(self) -> set[str]:
+        """Every attribute that `__init__` reads. A later change of such a setting has no effect."""
+        methods = ("__init__", *self.calls("__init__"))
+        nodes = (node for method in methods for node, _ in self._nodes(method))
+        return {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+
     def _nodes(self, method: str) -> Iterator[tuple[ast.AST, _Member]]:
         for member in self.members.get(method, []):
             nodes = list(ast.walk(member.node))
@@ -128,6 +153,12 @@ class ClassSource:
                 and getattr(node.func.value, "id", "") == "self"
             ):
                 yield node.func.attr, node, member
+
+
+def _is_own(node: ast.AST, attribute: str) -> bool:
+    """Whether the node is self.ATTRIBUTE."""
+    is_named = isinstance(node, ast.Attribute) and node.attr == attribute
+    return is_named and getattr(getattr(node, "value", None), "id", "") == "self"
 
 
 def _literals(call: ast.Call, place: int, keyword: str, member: _Member) -> Iterator[Found]:

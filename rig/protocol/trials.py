@@ -1,6 +1,6 @@
 """The book of trials: which are still due, and how each attempt ended."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from rig.errors import ProtocolError
 from rig.recording.entries import Trial
@@ -49,7 +49,15 @@ class TrialBook:
         done = {trial.number for trial in self.valid}
         return next((n for n in range(1, len(self.plan) + 1) if n not in done), None)
 
-    def begin(self, now: float, condition: str | None = None) -> Trial:
+    @property
+    def next_condition(self) -> str:
+        """Of the trial that is due. Empty if none is."""
+        number = self.next_number
+        return self.plan[number - 1] if number else ""
+
+    def begin(
+        self, now: float, condition: str | None = None, columns: Mapping[str, float] | None = None
+    ) -> Trial:
         """Open the first trial that is due, or one outside the plan if `condition` is given."""
         self.end(now, "interrupted", valid=False)
         attempt = max((trial.attempt for trial in self.attempts), default=0) + 1
@@ -60,6 +68,7 @@ class TrialBook:
                 "in enter_rest."
             )
         self.current = Trial(attempt, number, condition or self.plan[number - 1], now)
+        self.current.values.update(columns or {})
         self.attempts.append(self.current)
         self._store(self.current)
         return self.current

@@ -26,6 +26,10 @@ class Calibration(BaseModel):
     measured: str | None = None
     file: str = ""
     torque_setup: list[float] | None = None
+    sets_targets: bool = True
+    """False for a maximum that was measured as an outcome only."""
+    earlier: dict[str, "Calibration"] = {}
+    """By effort: the calibration that its maximum was taken from, if that is an earlier one."""
     is_altered: bool = False
     """Its file's metadata no longer agree with the file's log."""
 
@@ -51,6 +55,16 @@ class Calibration(BaseModel):
     def unit(self, effort: str) -> EffortUnit:
         """The unit of an effort's maximum."""
         return "N" if effort in self.mvt_n else "Nm"
+
+    def with_effort(self, effort: str, source: "Calibration") -> Self:
+        """A copy that also has an effort which an earlier calibration measured."""
+        maxima = f"mvt_{source.unit(effort).lower()}"
+        return self.model_copy(
+            update={
+                maxima: {**getattr(self, maxima), effort: source.mvt[effort]},
+                "earlier": {**self.earlier, effort: source},
+            }
+        )
 
     def stored(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_unset=True)

@@ -1,5 +1,8 @@
 """Refuse an MVT calibration that does not hold for a session."""
 
+from collections.abc import Sequence
+
+from rig.body.efforts import known_efforts
 from rig.body.sides import Side
 from rig.config.model import Rig
 from rig.errors import ConfigError
@@ -22,16 +25,37 @@ def torque_setup(rig: Rig, side: Side | None) -> list[float] | None:
     return [*(factor for row in spec.matrix for factor in row), *scales]
 
 
-def vet_calibration(meta: Meta, directions: tuple[str, ...], rig: Rig) -> list[str]:
+def vet_calibration(meta: Meta, efforts: Sequence[str], rig: Rig) -> list[str]:
+    """Raise an error if a target would be wrong. Returns warnings about anything doubtful."""
     calibration = Calibration.of(meta)
-    if missing := [d for d in directions if not calibration.mvt_nm.get(d, 0) > 0]:
-        every = " --set directions=all" if missing != ["shoulder_abduction"] else ""
+    if missing := [name for name in efforts if not calibration.mvt.get(name, 0) > 0]:
+        which = "" if missing == ["shoulder_abduction"] else f" --set effort={','.join(missing)}"
         arm, option = (f"{meta.side} arm", f" --side {meta.side}") if meta.side else ("arm", "")
         raise ConfigError(
             f"{meta.protocol} needs an MVT calibration of {meta.participant}'s {arm} in "
             f"{', '.join(missing).replace('_', ' ')}, and there is none. First run: cortirig mvt "
-            f'--rig "{rig.path or rig.label}" --participant "{meta.participant}"{option}{every}'
+            f'--rig "{rig.path or rig.label}" --participant "{meta.participant}"{option}{which}'
         )
+    warnings = []
+    for name in efforts:
+        warnings += _vet_effort(meta, name, calibration.earlier.get(name, calibration), rig)
+    return list(dict.fromkeys(warnings))
+
+
+def _is_measured_alike(meta: Meta, name: str, calibration: Calibration) -> bool:
+    now, then = known_efforts(meta.efforts, meta.signals)[name], calibration.efforts.get(name)
+    if now.signal == "torque" and calibration.torque_setup not in (None, meta.torque_setup):
+        return False
+    if then is None:
+        # An older calibration lists no efforts, and then all came from [torque].
+        return calibration.unit(name) == now.unit and (
+            now.signal == "torque" or calibration.torque_setup is None
+        )
+    same = {"signal", "component", "sign", "unit", "arm", "setup"}
+    return now.model_dump(include=same) == then.model_dump(include=same)
+
+
+def _vet_effort(meta: Meta, name: str, calibration: Calibration, rig: Rig) -> list[str]:
     whose = (calibration.participant or meta.participant or "").casefold()
     other_arm = calibration.side and meta.side and calibration.side != meta.side
     if other_arm or whose != (meta.participant or "").casefold():
@@ -40,9 +64,9 @@ def vet_calibration(meta: Meta, directions: tuple[str, ...], rig: Rig) -> list[s
             f"{calibration.side or 'tested'} arm, so the target would be wrong.",
             remedy="Give this participant's own, for the tested arm.",
         )
-    if calibration.torque_setup not in (None, meta.torque_setup):
+    if not _is_measured_alike(meta, name, calibration):
         raise ConfigError(
-            f"A measurement of {meta.participant}'s arm, or the load cell's lever arm, matrix or "
+            f"A measurement of {meta.participant}'s arm, or the sensor's arm, lever arm, matrix or "
             f"scale in {rig.label}, has changed since the MVT was measured ({calibration.file}), "
             "so the target would be wrong. Undo the change, or calibrate again with cortirig mvt."
         )
@@ -63,6 +87,6 @@ def vet_calibration(meta: Meta, directions: tuple[str, ...], rig: Rig) -> list[s
         warnings.append(
             f"The MVT calibration is of visit {calibration.visit}. Calibrate each visit."
         )
-    if not all(calibration.converged.get(d, True) for d in directions):
+    if not calibration.converged.get(name, True):
         warnings.append("The efforts of the MVT calibration did not agree; its value is uncertain.")
     return warnings

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rig.acquisition.block import Block
-from rig.body.signals import Muscle, SignalSpec
+from rig.body.efforts import known_efforts
+from rig.body.signals import SignalSpec
 from rig.cues.display import CueFailed, CueReport, Display, Focus, Pressed, Shown, Snapshot
 from rig.cues.own import as_sent
 from rig.cues.values import Cue, Drawn, Heard
@@ -21,7 +22,8 @@ from rig.protocol.base import BUILT_IN_STATES, Protocol, ProtocolSettings
 from rig.protocol.context import Context
 from rig.protocol.features.live import LiveFeatures
 from rig.protocol.features.sources import Sources
-from rig.protocol.live import BatchedSignal, LiveSignal, MappedSignal
+from rig.protocol.live import BatchedSignal, LiveSignal, MappedSignal, SignalTable
+from rig.protocol.needs import muscles_read, signals_read
 from rig.protocol.participant_io import takes_responses
 from rig.protocol.sample_clock import SampleClock
 from rig.protocol.trials import Trial
@@ -87,14 +89,20 @@ class Conductor:
         layouts: Mapping[str, StreamInfo],
         earlier: list[Trial],
     ) -> None:
-        signals = {n: self._live(MappedSignal, meta.signals[n], layouts) for n in cls.needs}
+        efforts = known_efforts(meta.efforts, meta.signals)
+        specs = {muscle.name: muscle.emg_spec() for muscle in meta.muscles} | meta.signals
+        signals = SignalTable(
+            (name, self._live(MappedSignal, specs[name], layouts))
+            for name in signals_read(cls, settings, efforts)
+        )
+        reads_emg = cls.reads_emg or muscles_read(cls, settings)
         # The rounding of a sum over channels can depend on the size of the block.
         muscles = {
             m.name: self._live(
-                BatchedSignal if len(m.channels) == 1 else MappedSignal, _emg_spec(m), layouts
+                BatchedSignal if len(m.channels) == 1 else MappedSignal, m.emg_spec(), layouts
             )
             for m in meta.muscles
-            if cls.reads_emg and m.stream in layouts
+            if reads_emg and m.stream in layouts
         }
         self._features = live = LiveFeatures(Sources(meta, layouts), self.store)
         for name, feature in cls.live_features(settings).items():
@@ -102,6 +110,7 @@ class Conductor:
         context = Context(
             self, meta.seed or 0, signals, muscles, meta.calibration, earlier, meta.result, live
         )
+        context.efforts, context.muscles = efforts, SignalTable(muscles)
         self.protocol = cls(settings, context)
         plan = self.protocol.book.plan
         if any(0 < t.number <= len(plan) and t.condition != plan[t.number - 1] for t in earlier):
@@ -296,11 +305,3 @@ class Conductor:
                 + suggest(name, triggers)
             )
         return triggers[name]
-
-
-def _emg_spec(muscle: Muscle) -> SignalSpec:
-    weights = (1.0, -1.0)[: len(muscle.channels)]
-    return SignalSpec(
-        stream=muscle.stream, channels=muscle.channels, matrix=(weights,), components=("emg",),
-        unit="V",
-    )  # fmt: skip

@@ -15,6 +15,7 @@ from rig.errors import ConfigError, RecordingError
 from rig.operator import Notice
 from rig.protocol.base import Protocol, ProtocolSettings
 from rig.protocol.loading import LoadedProtocol, check_fits, load_protocol
+from rig.protocol.needs import signals_read, task_record
 from rig.protocol.outputs import outputs_used
 from rig.recording.calibration import Calibration
 from rig.recording.joining import fingerprint, read_log
@@ -138,7 +139,8 @@ def plan_session(
     home, stand_ins = study.home(participant), []
     if in_study:
         own = read_measurements(rig, home, side, emulated)
-        stand_ins = defaults_used(rig, participant, own, "torque" in cls.needs)
+        uses_torque = "torque" in signals_read(cls, chosen, rig.effort_specs())
+        stand_ins = defaults_used(rig, participant, own, uses_torque)
         rig = fitted(rig, home, own)
     meta = _rig_meta(rig, side)
     meta.measurements = own
@@ -153,12 +155,14 @@ def plan_session(
     meta.protocol, meta.protocol_source, meta.analyses = cls.name, loaded.source, [*cls.analyses]
     meta.settings = chosen.model_dump(mode="json")
     meta.seed = secrets.randbits(31) if seed is None else seed
+    meta.task = task_record(cls, chosen, meta.efforts, meta.muscles, side)
+    calibrated = meta.task.efforts if cls.needs_mvt else []
     meta.calibration = calibration
     if calibration is None and cls.name != "mvt" and rig.path:
-        in_force = _in_force(study, meta, cls.needs_mvt, notices)
+        in_force = _in_force(study, meta, bool(calibrated), notices)
+        in_force = in_force and _with_earlier(in_force, study, meta, calibrated)
         meta.calibration = in_force.stored() if in_force else None
-    if cls.needs_mvt:
-        meta.warnings += vet_calibration(meta, cls.torque_directions(chosen), rig)
+    meta.warnings += vet_calibration(meta, calibrated, rig)
     notices += [Notice("calibration", text) for text in meta.warnings]
     meta.warnings += [notice.text for notice in stand_ins]
     notices += stand_ins
@@ -247,12 +251,25 @@ def _in_force(
     return found
 
 
+def _with_earlier(
+    latest: Calibration, study: Catalogue, meta: Meta, efforts: list[str]
+) -> Calibration:
+    """Add the efforts on other sensors, which may each have been calibrated in its own session."""
+    assert meta.participant
+    measured = {meta.efforts[name].signal for name in latest.mvt if name in meta.efforts}
+    for name in (name for name in efforts if meta.efforts[name].signal not in measured):
+        if source := study.calibration(meta.participant, meta.side, meta.emulated, name):
+            latest = latest.with_effort(name, source)
+    return latest
+
+
 def _rig_meta(rig: Rig, side: Side | None) -> Meta:
     return Meta(
         side=side,
         rig=rig.text or None,
         mains_hz=rig.mains_hz,
         signals=rig.signal_specs(side),
+        efforts=rig.effort_specs(),
         torque_setup=torque_setup(rig, side),
         muscles=rig.muscle_list(),
         delays_ms=rig.channel_delays_ms(),
@@ -333,7 +350,7 @@ def _plan_resume(
     kept = ("signals", "torque_setup", "muscles", "delays_ms")
     if any(getattr(now, name) != getattr(meta, name) for name in kept):
         raise ConfigError(
-            f"{rig.label} now derives torque, angle, position or EMG otherwise than when "
+            f"{rig.label} now derives an effort, a signal or the EMG otherwise than when "
             f"{path.name} began.",
             remedy="Undo that change, or begin a new session (without --resume).",
         )
@@ -351,7 +368,7 @@ def _plan_resume(
             meta.side,
             meta.emulated,
         )
-        if is_same_arm and later.order > record.order and later.calibration.mvt_nm:
+        if is_same_arm and later.order > record.order and later.calibration.mvt:
             warnings.append("This session keeps the MVT that it began with, not the later one.")
     warnings = list(dict.fromkeys(warnings))
     meta.participant, meta.warnings = record.participant, meta.warnings + warnings

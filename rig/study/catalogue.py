@@ -277,9 +277,12 @@ class Catalogue:
     # What a session rests on
 
     def calibration(
-        self, participant: str, side: Side | None, rehearsal: bool = False
+        self, participant: str, side: Side | None, rehearsal: bool = False, effort: str = ""
     ) -> Calibration | None:
-        """The arm's latest MVT with a result; failing that, the latest that names no arm."""
+        """The arm's latest MVT with a result; failing that, the latest that names no arm.
+
+        With `effort`, only those that measured it count.
+        """
         fallback = None
         for record in reversed(self.of(participant)):
             named = guess_from_name(record.path)
@@ -295,7 +298,10 @@ class Catalogue:
             if record.state == "cut_off" and record.rehearsal == rehearsal and record.path.exists():
                 remedy = f'First run: cortirig recover "{record.path}", or calibrate again.'
                 raise RecordingError(f"{record.path} is unfinished.", remedy=remedy)
-            if record.is_finished and record.rehearsal == rehearsal and record.calibration.mvt_nm:
+            found = record.calibration
+            if not found.sets_targets or (effort and effort not in found.mvt):
+                continue
+            if record.is_finished and record.rehearsal == rehearsal and found.mvt:
                 if record.side == side:
                     return _checked(record)
                 fallback = fallback or record
@@ -303,7 +309,7 @@ class Catalogue:
 
     def calibrated_arms(self, participant: str, rehearsal: bool = False) -> set[Side | None]:
         own = (r for r in self.of(participant) if r.protocol == "mvt" and r.rehearsal == rehearsal)
-        return {r.side for r in own if r.state == "unreadable" or r.calibration.mvt_nm}
+        return {r.side for r in own if r.state == "unreadable" or r.calibration.mvt}
 
     def resumable(
         self,
@@ -478,7 +484,7 @@ def _checked(record: Record) -> Calibration:
         cause = f"The MVT calibration {record.path} is damaged."
         raise RecordingError(cause, remedy="Restore it, or calibrate again.") from None
     logged = Calibration.of(log.meta())
-    if log.parts and (logged.mvt_nm, logged.side) != (calibration.mvt_nm, record.recorded_as.side):
+    if log.parts and (logged.mvt, logged.side) != (calibration.mvt, record.recorded_as.side):
         calibration.is_altered = True
     return calibration
 

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, PositiveInt, PrivateAttr, field_validator
 
+from rig.body.signals import DIRECTIONS
 from rig.config.load import parse_toml
 from rig.config.typed import has_doubtful_commas, line_of, strict_toml
 from rig.errors import ConfigError, ProtocolError, suggest
@@ -247,10 +248,20 @@ def _check_calibrations(plan: StudyPlan, classes: Mapping[int, type[Protocol]]) 
     """Or it would show only with a participant in the chair. An MVT may lie outside the plan."""
     steps = plan.steps
     mvts = [place for place, cls in classes.items() if cls.name == "mvt"]
+    mvts = [
+        place
+        for place in mvts
+        if classes[place].Settings.parse(steps[place].settings, "").model_dump()["sets_targets"]
+    ]
 
     def directions(place: int) -> set[str]:
         cls = classes[place]
-        return set(cls.torque_directions(cls.Settings.parse(steps[place].settings, "")))
+        return set(cls.efforts_used(cls.Settings.parse(steps[place].settings, ""), {}))
+
+    def may_measure(place: int, effort: str) -> bool:
+        """With no effort named, what an MVT measures depends on the rig."""
+        is_open = not steps[place].settings.get("effort") and effort not in DIRECTIONS
+        return is_open or effort in directions(place)
 
     def places(place: int) -> list[tuple[int, int]]:
         """Its first visit, with each place that it may take there."""
@@ -270,10 +281,14 @@ def _check_calibrations(plan: StudyPlan, classes: Mapping[int, type[Protocol]]) 
                 f"{lead}, and may come before the first.",
                 remedy="Put the mvt step above it, at its first visit and not counterbalanced.",
             )
-        if missing := directions(place).difference(*map(directions, earlier)):
+        needed = sorted(directions(place))
+        if missing := [
+            name for name in needed if not any(may_measure(one, name) for one in earlier)
+        ]:
             raise ConfigError(
                 f"{lead} in {', '.join(sorted(missing)).replace('_', ' ')}.",
-                remedy='Give the mvt step directions = "all".',
+                remedy=f'Give the mvt step effort = "{",".join(needed)}", or '
+                'directions = "all" for a six-axis cell.',
             )
 
 

@@ -131,7 +131,7 @@ class Course:
 
 
 def _is_done(record: Record) -> bool:
-    has_result = record.protocol != "mvt" or bool(record.calibration.mvt_nm)
+    has_result = record.protocol != "mvt" or bool(record.calibration.mvt)
     return has_result and (record.state == "complete" or (record.is_closed and record.is_finished))
 
 

@@ -41,8 +41,8 @@ def command(
 ) -> None:
     """Start a study folder with a commented rig.toml, a plan and a participants table."""
     from cortirig.launcher import write_launcher
-    from rig.config.template import rig_text
     from rig.protocol.loading import load_protocol
+    from rig.protocol.needs import default_rig_text
     from rig.study.participants import find_table, write_template
     from rig.study.plan import PLAN_NAME
     from rig.study.plan_template import plan_text
@@ -53,7 +53,7 @@ def command(
     protocol = cls.name
     if folder.exists() and not folder.is_dir():
         raise CortirigError(f"{folder} is a file. Name a folder for the study.")
-    text = rig_text(protocol, amplifier, emg=emg)
+    text = default_rig_text(cls, cls.Settings.model_construct(), amplifier, emg)
     rig_file = folder / "rig.toml"
     if launcher and rig_file.is_file() and not overwrite:
         say(f"Wrote {write_launcher(folder)}")
@@ -67,7 +67,9 @@ def command(
     if plan := next((p for p in folder.iterdir() if p.name.lower() == PLAN_NAME), None):
         say(f"Kept {plan}")
     else:
-        write_text_durably(folder / PLAN_NAME, plan_text(protocol, own_file, cls.needs_mvt))
+        write_text_durably(
+            folder / PLAN_NAME, plan_text(protocol, own_file, cls.needs_mvt, "torque" in cls.needs)
+        )
         say(f"Wrote {folder / PLAN_NAME}")
     if table:
         say(f"Kept {table}")

@@ -25,7 +25,7 @@ def command(
     settings: SetOption = None,
     reason: ReasonOption = "",
 ) -> None:
-    """Calibrate a participant's maximum voluntary torque."""
+    """Calibrate a participant's maximum voluntary torque or force."""
     from rig.session.plan import plan_session
     from rig.settings import parse_assignments
 

@@ -195,7 +195,7 @@ def _sidecar(view: View) -> dict[str, Any]:
         "CortirigFingerprint": fingerprint(view),
         "CortirigSettings": meta.settings,
         **_roles(view),
-        "CortirigCalibration": calibration.model_dump(include={"mvt_nm", "max_emg_v"}),
+        "CortirigCalibration": calibration.model_dump(include={"mvt_nm", "mvt_n", "max_emg_v"}),
         "CortirigAlignment": {
             view.labels[name]: {
                 "rate_hz": stream.rate,
