@@ -12,7 +12,7 @@ from cortirig.console.announcement import running_session, running_sessions
 from cortirig.console.header import Header
 from cortirig.console.job import Job
 from cortirig.console.link import SessionLink, launch
-from cortirig.console.live.plots import EffortsPanel
+from cortirig.console.live.plots import MvtPanel
 from cortirig.console.messages import Failed, Saved
 from cortirig.console.pages.participant import ParticipantPage
 from cortirig.console.pages.preflight import PreflightPage
@@ -271,7 +271,7 @@ class ConsoleWindow(QWidget):
         if self._accepted == self._whose() or self._may_start():
             steps |= {"Visit", "Set-up", "Pre-flight"}
         if self._may_start():
-            steps |= {"Protocol"} | ({"MVT"} if self._has_torque() else set())
+            steps |= {"Protocol"} | ({"MVT"} if self._has_effort() else set())
         if self.results.recording:
             steps.add("Results")
         self.header.show_step(self.step, set() if self.session else steps)
@@ -286,8 +286,8 @@ class ConsoleWindow(QWidget):
         self.header.who.setText("  ·  ".join(parts))
         self.header.training.setVisible(self._training or is_emulated(self._rig))
 
-    def _has_torque(self) -> bool:
-        return bool(self._rig and self._rig.torque)
+    def _has_effort(self) -> bool:
+        return bool(self._rig and self._rig.effort_specs())
 
     def _open_study(self, rig_file: Path, training: bool) -> None:
         running = running_session(rig_file)
@@ -318,7 +318,7 @@ class ConsoleWindow(QWidget):
             self._checked = self._whose()
             self.preflight.forget()
             self.mvt.show_efforts(None)
-        usual = "Next: MVT" if self._has_torque() else "Next: protocol"
+        usual = "Next: MVT" if self._has_effort() else "Next: protocol"
         usual = self._onward_words() or usual
         self.preflight.enter(self._job(), "Resume the session" if self._to_resume else usual)
 
@@ -329,7 +329,7 @@ class ConsoleWindow(QWidget):
         elif self._plan:
             self._go_on()
         else:
-            self.go("MVT" if self._has_torque() else "Protocol")
+            self.go("MVT" if self._has_effort() else "Protocol")
 
     def _next_participant(self) -> None:
         self._cleared = self._checked = self._accepted = ()
@@ -421,7 +421,7 @@ class ConsoleWindow(QWidget):
             self.participant.choose(job.participant, job.side, last.meta.visit)
             self.results.show_outcome(job, last)
             calibrated = job.protocol == "mvt" and last.meta.result
-            if calibrated and page.board and isinstance(page.board.task, EffortsPanel):
+            if calibrated and page.board and isinstance(page.board.task, MvtPanel):
                 self.mvt.show_efforts(page.board.task)
             self.go("MVT" if calibrated and last.status != "fail" else "Results", job.step)
         self._stack.removeWidget(page)

@@ -1,7 +1,9 @@
 """Faults in a protocol that can be found before a participant sits down."""
 
 from collections.abc import Iterator
+from difflib import get_close_matches
 
+from rig.body.signals import BUILT_IN_SIGNALS
 from rig.errors import ProtocolError, suggest
 from rig.protocol.base import BUILT_IN_STATES, Protocol, ProtocolSettings
 from rig.protocol.features.kinds import Feature
@@ -9,6 +11,8 @@ from rig.protocol.source import ClassSource
 from rig.protocol.trials import Trial
 
 HIGHEST_CODE = 255
+_TYPO_LIKENESS = 0.83
+"""Takes torgue for torque, but not ankle for angle."""
 _RESERVED_EVENTS = ("finish", "pause", "discard", "stop", "skip", "restart", "state")
 _OPERATOR_EVENTS = ("continue", "accept")
 _OWN_COLUMNS = (*Trial.__dataclass_fields__, "type")
@@ -58,6 +62,11 @@ def _declarations(cls: type[Protocol], source: ClassSource) -> Iterator[str]:
     for name, feature in cls.features.items() if isinstance(cls.features, dict) else ():
         if isinstance(feature, type) and issubclass(feature, Feature):
             yield f"{source.where('features')}: write {feature.__name__}() for {name!r}."
+    for signal in map(str, cls.needs):
+        # Any other name may be one of the rig's, and is checked against the rig file.
+        meant = get_close_matches(signal, BUILT_IN_SIGNALS, n=1, cutoff=_TYPO_LIKENESS)
+        if meant and meant[0] not in signal:
+            yield f"{source.where('needs')}: there is no signal {signal}. Did you mean {meant[0]}?"
     yield from _codes(cls, source)
 
 

@@ -132,9 +132,7 @@ def default_rig_text(
     template = cls.name
     if {"angle", "position", "force"} & set(signals):
         template = "reach"
-    elif (
-        issubclass(cls, EffortProtocol) and not {*efforts, *signals} & {"torque", *DIRECTIONS}
-    ) or (efforts and not set(efforts) & set(DIRECTIONS)):
+    elif (efforts or issubclass(cls, EffortProtocol)) and not set(efforts) & set(DIRECTIONS):
         template = "force-hold"
     elif template.startswith("force-"):
         template = "abduction-hold"

@@ -41,7 +41,8 @@ class Calibration(BaseModel):
             own = meta.model_dump(include={"participant", "side", "visit", "torque_setup"})
             stored = {**(meta.result or {}), **own, "measured": meta.started, "file": file}
             if meta.task:
-                stored["efforts"] = {name: meta.efforts.get(name) for name in meta.task.efforts}
+                used = (meta.efforts[name] for name in meta.task.efforts if name in meta.efforts)
+                stored["efforts"] = {effort.name: effort.model_dump() for effort in used}
         try:
             return cls.model_validate(stored)
         except ValidationError:

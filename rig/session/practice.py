@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rig.acquisition.block import Block
+from rig.body.efforts import EffortSpec, torque_efforts
 from rig.body.signals import DIRECTIONS, JOINT_TORQUES, Muscle, SignalSpec
 from rig.cues.config import DisplayConfig
 from rig.cues.display import CueReport, DisplayEvent, DisplayState, Pointer
@@ -16,6 +17,7 @@ from rig.cues.values import Countdown, Cue, Fixation, Heard, Instruction, Reach,
 from rig.devices.runtime import Runtime
 from rig.operator import Command
 from rig.protocol.loading import load_protocol
+from rig.protocol.needs import muscles_read, signals_read
 from rig.recording.calibration import Calibration
 from rig.recording.meta import Meta
 from rig.session.conductor import Conductor
@@ -44,6 +46,7 @@ _COMPONENTS = {
 _MOUSE = StreamInfo(
     (
         *(Channel(f"{name}_{part}") for name, parts in _COMPONENTS.items() for part in parts),
+        Channel("push"),
         Channel("emg", "emg", "V"),
     ),
     _RATE_HZ,
@@ -84,7 +87,9 @@ class Practice(Observer):
         self._inbox.put(command)
 
     def cue(self, cue: Cue) -> None:
-        self._direction = getattr(cue, "direction", self._direction)
+        self._direction = getattr(cue, "directions", (getattr(cue, "direction", self._direction),))[
+            0
+        ]
         if isinstance(cue, Reach):
             self._target_m = cue.target_m
         if not isinstance(cue, Heard):
@@ -94,11 +99,25 @@ class Practice(Observer):
         runtime, reporter = self._runtime, self._reporter
         features = self._cls.live_features(self._settings).values()
         muscles = {getattr(feature, "muscle", None) or "mouse" for feature in features}
+        # Whatever the protocol reads, the mouse stands in for it.
+        named = self._cls.efforts_used(self._settings, {})
+        read = signals_read(self._cls, self._settings, torque_efforts(JOINT_TORQUES))
+        own = [
+            name
+            for name in dict.fromkeys((*named, *read))
+            if name not in (*DIRECTIONS, *_COMPONENTS)
+        ]
+        efforts = {
+            name: EffortSpec(name=name, signal=name, component=name, unit="Nm") for name in own
+        }
+        efforts |= torque_efforts(JOINT_TORQUES)
+        muscles |= set(muscles_read(self._cls, self._settings))
         meta = Meta(
+            efforts=efforts,
             muscles=[Muscle(name=name, stream="mouse", channels=("emg",)) for name in muscles],
             protocol=self._cls.name,
-            calibration=Calibration(mvt_nm=dict.fromkeys(DIRECTIONS, _MVT_NM)).stored(),
-            signals={name: _spec(name) for name in _COMPONENTS},
+            calibration=Calibration(mvt_nm=dict.fromkeys(efforts, _MVT_NM)).stored(),
+            signals={name: _spec(name) for name in (*_COMPONENTS, *own)},
         )
         with stop_on_interrupt(lambda: self.command(Command("stop"))), closing(self._display):
             if self._cls.cue_kit:
@@ -107,7 +126,7 @@ class Practice(Observer):
             try:
                 reporter.notify("attached", self.command)
                 reporter.notify("started", None, meta)
-                for hint in filter(None, map(_HINTS.get, self._cls.needs)):
+                for hint in filter(None, map(_HINTS.get, ["torque"] if own else read)):
                     reporter.notify("message", hint)
                 outputs = OutputGuard(None, runtime.now, reporter)
                 conductor = Conductor(runtime, self._display, None, reporter, outputs)
@@ -148,16 +167,21 @@ class Practice(Observer):
     def _readings(self) -> list[float]:
         x, y = self._pointer.x_m, self._pointer.y_m
         self._lowest_m = y if self._resting else min(self._lowest_m, y)
-        joint, sign = DIRECTIONS[self._direction]
-        torque_nm = sign * (y - self._lowest_m) * _MVT_PER_M * _MVT_NM
-        torques = [(name == joint) * torque_nm for name in JOINT_TORQUES]
+        joint, sign = DIRECTIONS.get(self._direction, ("", 1))
+        push_nm = (y - self._lowest_m) * _MVT_PER_M * _MVT_NM
+        torques = [(name == joint) * sign * push_nm for name in JOINT_TORQUES]
         emg_v = _RESTING_EMG_V + _FULL_EMG_V * (y - self._lowest_m) * _MVT_PER_M
         # The screen's centre is halfway from the start to the target.
         x, y = x + self._target_m[0] / 2, y + self._target_m[1] / 2
-        return [*torques, y * _DEGREES_PER_M, x, y, x * _NEWTONS_PER_M, y * _NEWTONS_PER_M, emg_v]
+        forces_n = x * _NEWTONS_PER_M, y * _NEWTONS_PER_M
+        return [*torques, y * _DEGREES_PER_M, x, y, *forces_n, push_nm, emg_v]
 
 
 def _spec(name: str) -> SignalSpec:
+    if name not in _COMPONENTS:
+        return SignalSpec(
+            stream="mouse", channels=("push",), matrix=((1.0,),), components=(name,), unit=""
+        )
     parts = _COMPONENTS[name]
     return SignalSpec(
         stream="mouse", channels=tuple(f"{name}_{part}" for part in parts),

@@ -49,7 +49,8 @@ def _show(name: str, assignments: list[str] | None) -> None:
 
     cls = load_protocol(name).cls
     settings = cls.Settings.parse(parse_assignments(assignments), cls.name)
-    needs = [*cls.needs, *["an MVT calibration"] * cls.needs_mvt]
+    needs = [*cls.signals_used(settings)] or ["a force or a torque"] * cls.needs_mvt
+    needs += ["an MVT calibration"] * cls.needs_mvt
     features = cls.live_features(settings).values()
     needs += ["EEG"] * any(hasattr(feature, "site") for feature in features)
     needs += ["a muscle"] * any(getattr(one, "muscle", None) is not None for one in features)

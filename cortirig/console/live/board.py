@@ -10,7 +10,7 @@ from cortirig.console.live.coherence import LiveCoherence
 from cortirig.console.live.feed import Feed
 from cortirig.console.live.health import Devices
 from cortirig.console.live.mirror import Mirror
-from cortirig.console.live.plots import EffortsPanel, ReachPanel, TorquePanel
+from cortirig.console.live.plots import EffortPanel, MvtPanel, ReachPanel
 from cortirig.console.live.scalp import ScalpPanel, SignalQuality
 from cortirig.console.live.spectrum import CoherencePanel
 from cortirig.console.live.traces import EegPanel, EmgPanel
@@ -72,10 +72,10 @@ class Board(QWidget):
         self.mirror.show_cue(self._feed.cue, self._feed.snapshot)
 
 
-def _task_panel(feed: Feed) -> EffortsPanel | ReachPanel | TorquePanel | None:
+def _task_panel(feed: Feed) -> MvtPanel | ReachPanel | EffortPanel | None:
     meta = feed.meta
-    if meta.protocol == "mvt" and feed.torque and {"agreement", "effort_s"} <= set(meta.settings):
-        return EffortsPanel(feed)
-    if "position" in meta.signals and (meta.protocol == "reach" or not feed.torque):
+    if meta.protocol == "mvt" and feed.efforts and {"agreement", "effort_s"} <= set(meta.settings):
+        return MvtPanel(feed)
+    if "position" in meta.signals and (meta.protocol == "reach" or not feed.efforts):
         return ReachPanel(feed)
-    return TorquePanel(feed) if feed.torque else None
+    return EffortPanel(feed) if feed.efforts else None

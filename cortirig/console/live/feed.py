@@ -6,6 +6,7 @@ import numpy as np
 
 from cortirig.console.live.buffer import StreamBuffer
 from cortirig.console.messages import Chunk, CueShown, Layout, Message, Triggered
+from rig.body.efforts import EffortSpec, known_efforts
 from rig.body.signals import Muscle
 from rig.config.channels import split_reference
 from rig.cues.display import Snapshot
@@ -15,6 +16,7 @@ from rig.operator import Command
 from rig.protocol.torque import TARE_S
 from rig.protocol.trials import Trial
 from rig.recording.meta import Meta
+from rig.recording.task import task_efforts
 from rig.session.observer import Status
 from rig.streams import StreamInfo
 
@@ -38,8 +40,10 @@ class Feed:
         """The device and name of each channel that the operator has marked bad."""
         self.lines: deque[str] = deque(maxlen=500)
         """For the operator, and not shown yet."""
-        self.torque: SignalMap | None = None
-        self.torque_zero: np.ndarray | None = None
+        self.efforts: dict[str, EffortSpec] = {}
+        """Those that the task asks for, or else the rig's first. Only once their device is here."""
+        self._formulas: dict[str, SignalMap] = {}
+        self._zeros: dict[str, np.ndarray] = {}
 
     @property
     def eeg_device(self) -> str | None:
@@ -65,6 +69,17 @@ class Feed:
             for channel in buffer.info.channels
             if channel.kind == "emg"
         ]
+
+    def buffer_of(self, effort: EffortSpec) -> StreamBuffer:
+        return self.buffers[self._formulas[effort.signal].spec.stream]
+
+    def effort_values(self, effort: EffortSpec, raw: np.ndarray) -> np.ndarray:
+        """An effort in its unit, with the zero subtracted, from raw samples of its device."""
+        formula = self._formulas[effort.signal]
+        values = formula(raw) - self._zeros.get(effort.signal, 0.0)
+        return effort.sign * np.nan_to_num(
+            values[:, formula.spec.components.index(effort.component)]
+        )
 
     def take(self, message: Message) -> None:
         match message:
@@ -99,14 +114,17 @@ class Feed:
     def _take_stream(self, device: str, info: StreamInfo) -> None:
         if info.rate:
             self.buffers[device] = StreamBuffer(info)
-            if (spec := self.meta.signals.get("torque")) and spec.stream == device:
-                self.torque = SignalMap(spec, info)
+            of_rig = known_efforts(self.meta.efforts, self.meta.signals)
+            for effort in task_efforts(self.meta) or [*of_rig.values()][:1]:
+                if (spec := self.meta.signals.get(effort.signal)) and spec.stream == device:
+                    self.efforts[effort.name] = effort
+                    self._formulas[effort.signal] = SignalMap(spec, info)
 
     def _take_samples(self, chunk: Chunk) -> None:
         if buffer := self.buffers.get(chunk.device):
             raw = np.frombuffer(chunk.raw, buffer.info.dtype).reshape(-1, len(buffer.info.channels))
             buffer.append(chunk.first, raw, chunk.origin, chunk.after_gap)
-            if self.torque_zero is None:
+            if len(self._zeros) < len(self._formulas):
                 self._tare()
 
     def _take_cue(self, cue: Cue) -> None:
@@ -118,8 +136,9 @@ class Feed:
         self.cue = cue
 
     def _tare(self) -> None:
-        if self.torque and len(raw := self.buffers[self.torque.spec.stream].last(TARE_S)):
-            self.torque_zero = np.median(np.nan_to_num(self.torque(raw)), axis=0)
+        for name, formula in self._formulas.items():
+            if len(raw := self.buffers[formula.spec.stream].last(TARE_S)):
+                self._zeros[name] = np.median(np.nan_to_num(formula(raw)), axis=0)
 
     def _take_trial(self, trial: Trial) -> None:
         self.trials[trial.attempt] = trial

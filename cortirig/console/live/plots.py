@@ -1,4 +1,4 @@
-"""What the arm does: torque against its band, the reach's path, and maximal efforts overlaid."""
+"""What the arm does: efforts against their band, the path of a reach, and maximal efforts."""
 
 from itertools import cycle
 
@@ -11,12 +11,13 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from cortirig.console import style
 from cortirig.console.live.feed import Feed
 from protocols import efforts
-from rig.body.signals import DIRECTIONS
+from rig.body.efforts import EffortSpec
 from rig.cues import values as cues
 from rig.protocol.torque import SMOOTHING_S
 from rig.protocol.trials import Trial
+from rig.recording.calibration import Calibration
 
-_TORQUE_S = 15.0
+_SHOWN_S = 15.0
 _POINTS = 400
 _BAND = (27, 127, 92, 55)
 _EFFORT_COLOURS = (style.BLUE, style.AMBER, style.PURPLE)
@@ -59,53 +60,75 @@ def _band(widget: pg.PlotWidget) -> pg.LinearRegionItem:
     return band
 
 
-def _torque_nm(feed: Feed, raw: np.ndarray, direction: str) -> np.ndarray:
-    assert feed.torque
-    component, sign = DIRECTIONS[direction]
-    values = feed.torque(raw) - (0.0 if feed.torque_zero is None else feed.torque_zero)
-    return sign * np.nan_to_num(values[:, feed.torque.spec.components.index(component)])
-
-
-class TorquePanel(style.Card):
-    """From the sensor's samples, so that it shows torque also while the participant sees none."""
+class EffortPanel(style.Card):
+    """The task's efforts, from the sensors' samples, so also while the participant sees none."""
 
     def __init__(self, feed: Feed) -> None:
         super().__init__()
-        assert feed.torque
-        self._feed, self._buffer = feed, feed.buffers[feed.torque.spec.stream]
-        self._direction = feed.torque.spec.components[0]
-        self._mvt_nm = (feed.meta.calibration or {}).get("mvt_nm", {})
-        self.plot = plot("Seconds", "% of MVT" if self._mvt_nm else "Nm")
-        self.plot.setXRange(-_TORQUE_S, 0, padding=0.01)
-        self.curve, self.band = curve(self.plot, style.BLUE), _band(self.plot)
+        self._feed, self._mvt = feed, Calibration.of(feed.meta).mvt
+        self._efforts = list(feed.efforts.values())
+        first = self._efforts[0]
+        self._in_percent = all(effort.name in self._mvt for effort in self._efforts)
+        units = " or ".join(dict.fromkeys(effort.unit for effort in self._efforts))
+        self.plot = plot("Seconds", "% of MVT" if self._in_percent else units)
+        self.plot.setXRange(-_SHOWN_S, 0, padding=0.01)
+        self._colours = dict(zip(feed.efforts, cycle(_EFFORT_COLOURS)))
+        self.curves = {name: curve(self.plot, colour) for name, colour in self._colours.items()}
+        self.curve, self.band = self.curves[first.name], _band(self.plot)
         self.reading = style.label(kind="hint")
-        self._target, self._range = 0.0, (0.0, 0.0)
-        self.fill(style.row(style.label("Torque", "heading"), None, self.reading), (self.plot, 1))
+        self.reading.setTextFormat(Qt.TextFormat.RichText)
+        self._highest_target, self._range = 0.0, (0.0, 0.0)
+        heading = first.words if len(self._efforts) == 1 else "efforts"
+        title = style.label(heading.capitalize(), "heading")
+        self.fill(style.row(title, None, self.reading), (self.plot, 1))
 
     def refresh(self) -> None:
-        cue, rate = self._feed.cue, self._buffer.rate
-        if isinstance(cue, cues.TorqueBar | cues.SelfInitiated):
-            self._direction = getattr(cue, "direction", self._direction)
-            self._target = 100 * (cue.target + cue.tolerance)
-            self.band.setRegion((100 * (cue.target - cue.tolerance), self._target))
-            self.band.show()
-        if not len(raw := self._buffer.last(_TORQUE_S)):
+        self._show_target(self._feed.cue)
+        drawn = [found for effort in self._efforts if (found := self._draw(effort))]
+        if not drawn:
             return
-        width = max(round(SMOOTHING_S * rate), 1)
-        torque_nm = _torque_nm(self._feed, raw, self._direction)
-        torque_nm = uniform_filter1d(torque_nm, width, origin=(width - 1) // 2, mode="nearest")
-        step = max(round(_TORQUE_S * rate / _POINTS), 1)
-        ages = np.arange(self._buffer.end % step, len(raw), step)
-        mvt_nm = self._mvt_nm.get(self._direction)
-        shown = torque_nm[-1 - ages] * (100 / mvt_nm if mvt_nm else 1)
-        self.curve.setData(-ages / rate, shown)
-        top = 5 * np.ceil(max(1.3 * self._target, shown.max(initial=5)) / 5)
+        shown = np.concatenate([values for values, _ in drawn])
+        top = 5 * np.ceil(max(1.3 * self._highest_target, shown.max(initial=5)) / 5)
         bottom = min(-0.1 * top, 5 * np.ceil(shown.min(initial=0) / 5))
         if (bottom, top) != self._range:
             self._range = bottom, top
             self.plot.setYRange(bottom, top, padding=0)
-        share = f", {100 * torque_nm[-1] / mvt_nm:z.0f} % of MVT" if mvt_nm else ""
-        self.reading.setText(f"{torque_nm[-1]:z.1f} Nm{share}")
+        self.reading.setText("<br>".join(text for _, text in drawn))
+
+    def _show_target(self, cue: cues.Cue | None) -> None:
+        if isinstance(cue, cues.TorqueBar | cues.SelfInitiated):
+            now = highest = cue.target
+        elif isinstance(cue, cues.EffortBars):
+            now, highest = cue.targets[0], max(cue.targets)
+        elif isinstance(cue, cues.Trace):
+            now, highest = cue.ahead[0], cue.full_scale / 1.3
+        else:
+            return
+        self._highest_target = 100 * (highest + cue.tolerance)
+        self.band.setRegion((100 * (now - cue.tolerance), 100 * (now + cue.tolerance)))
+        # Bars with unlike targets have no one band.
+        self.band.setVisible(len(set(getattr(cue, "targets", ()))) < 2)
+
+    def _draw(self, effort: EffortSpec) -> tuple[np.ndarray, str] | None:
+        """Returns the values that were drawn, and the latest one in words."""
+        buffer = self._feed.buffer_of(effort)
+        if not len(raw := buffer.last(_SHOWN_S)):
+            return None
+        width = max(round(SMOOTHING_S * buffer.rate), 1)
+        values = self._feed.effort_values(effort, raw)
+        values = uniform_filter1d(values, width, origin=(width - 1) // 2, mode="nearest")
+        step = max(round(_SHOWN_S * buffer.rate / _POINTS), 1)
+        ages = np.arange(buffer.end % step, len(raw), step)
+        scale = 100 / self._mvt[effort.name] if self._in_percent else 1.0
+        self.curves[effort.name].setData(-ages / buffer.rate, shown := values[-1 - ages] * scale)
+        text = f"{values[-1]:z.1f} {effort.unit}"
+        if self._in_percent:
+            text += f", {scale * values[-1]:z.0f} % of MVT"
+        if len(self._efforts) > 1:
+            text = (
+                f'<span style="color: {self._colours[effort.name]}">{effort.words}: {text}</span>'
+            )
+        return shown, text
 
 
 class ReachPanel(style.Card):
@@ -143,13 +166,14 @@ class ReachPanel(style.Card):
         self._hand.setData(pos=100 * np.array([cue.cursor_m]))
 
 
-class EffortsPanel(style.Card):
+class MvtPanel(style.Card):
     """The efforts in the current direction. The peaks are the protocol's own."""
 
     def __init__(self, feed: Feed) -> None:
         super().__init__()
         self._feed, self._agreement = feed, feed.meta.settings["agreement"]
-        self.plot = plot("Seconds into the effort", "Nm")
+        self._unit = next(iter(feed.efforts.values())).unit
+        self.plot = plot("Seconds into the effort", self._unit)
         self.plot.setXRange(0, feed.meta.settings["effort_s"], padding=0.01)
         self.plot.setYRange(0, 10)
         self.band = _band(self.plot)
@@ -180,12 +204,14 @@ class EffortsPanel(style.Card):
             item.setPen(pg.mkPen(colour, width=2))
         if ours:
             self.heading.setText(f"Maximal efforts: {ours[-1].condition.replace('_', ' ')}")
-        self._judge([trial.values["peak_nm"] for trial in counted])
+            self._unit = feed.efforts[ours[-1].condition].unit
+            self.plot.getAxis("left").setLabel(self._unit, **{"font-size": "12px"})
+        self._judge([trial.values[f"peak_{self._unit.lower()}"] for trial in counted])
 
     def _trace(self, trial: Trial) -> None:
         feed = self._feed
-        assert feed.torque
-        buffer = feed.buffers[feed.torque.spec.stream]
+        effort = feed.efforts[trial.condition]
+        buffer = feed.buffer_of(effort)
         first = buffer.sample_at(trial.start)
         stop = buffer.end if trial.stop is None else buffer.sample_at(trial.stop)
         if trial.stop is not None:
@@ -196,10 +222,10 @@ class EffortsPanel(style.Card):
             self.curves[trial.attempt] = curve(self.plot, style.INK)
             self.plot.enableAutoRange(y=True)
         width = 2 * int(efforts.MEDIAN_S * buffer.rate / 2) + 1
-        torque_nm = median_filter(_torque_nm(feed, raw, trial.condition), width, mode="nearest")
+        values = median_filter(feed.effort_values(effort, raw), width, mode="nearest")
         times_s = (max(buffer.start - first, 0) + np.arange(len(raw))) / buffer.rate
         step = max(len(raw) // _POINTS, 1)
-        self.curves[trial.attempt].setData(times_s[::step], torque_nm[::step])
+        self.curves[trial.attempt].setData(times_s[::step], values[::step])
 
     def _judge(self, peaks: list[float]) -> None:
         last, rule = peaks[-efforts.AGREEING :], f"{100 * self._agreement:g} %"
@@ -208,7 +234,7 @@ class EffortsPanel(style.Card):
             self.spread.say(f"Three efforts in a row must agree within {rule}.", "")
             return
         self.band.setRegion((max(last) * (1 - self._agreement), max(last)))
-        text = f"Latest peaks: {', '.join(f'{peak:.1f}' for peak in last)} Nm.\n"
+        text = f"Latest peaks: {', '.join(f'{peak:.1f}' for peak in last)} {self._unit}.\n"
         spread = f"Spread {100 * (1 - min(last) / max(last)):.1f} %"
         if len(last) < efforts.AGREEING:
             so_far = f"{spread} so far. " * (len(last) > 1)

@@ -127,9 +127,10 @@ class SensorPanel(style.Card):
             self._found = calibration.two_point((value, self._value), (earlier, reading))
         self._points.append((self._value, reading))
         changes = [f"{k} = {v:.6g} (was {getattr(config, k):.6g})" for k, v in self._found.items()]
-        is_torque = self._rig.torque and self._rig.torque.channel == f"{device}.{key}"
+        sensors = (*self._rig.efforts.values(), *filter(None, [self._rig.torque]))
+        is_effort = f"{device}.{key}" in [sensor.channel for sensor in sensors]
         again = " With a new scale, an MVT must be measured again." * bool(
-            is_torque and "scale" in self._found
+            is_effort and "scale" in self._found
         )
         self._show(f"Found: {', '.join(changes)}.{again}")
 

@@ -10,7 +10,7 @@ from rig.protocol import describe
 from rig.protocol.base import Protocol
 from rig.study.plan import Step, as_fields
 
-_UNITS = {"s": "s", "m": "m", "nm": "Nm", "deg": "°", "hz": "Hz", "mvt": "× MVT"}
+_UNITS = {"s": "s", "m": "m", "n": "N", "nm": "Nm", "deg": "°", "hz": "Hz", "mvt": "× MVT"}
 
 
 class SettingsForm(QScrollArea):

@@ -107,7 +107,7 @@ class _StartPage(Page):
 class MvtPage(_StartPage):
     def __init__(self) -> None:
         super().__init__(
-            "Maximum voluntary torque (MVT)",
+            "Maximum voluntary torque or force (MVT)",
             "The participant pushes as hard as possible until three efforts in a row agree. "
             "Targets are set from the result, so calibrate at every visit.",
             "Start the calibration",

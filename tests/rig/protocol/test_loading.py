@@ -58,7 +58,11 @@ def test_the_line_is_the_faulty_one(tmp_path):
         ("class RampAndHold(TorqueProtocol)", "class RampAndHold", "holds no protocol"),
         ("class Ramp", "class Other(TorqueProtocol): ...\nclass Ramp", "several protocols"),
         ("class Ramp", "class Smiley(Result): ...\nclass Ramp", "Smiley, which the window cannot"),
-        ("Settings(TorqueSettings)", "Settings(TorqueSettings.__mro__[2])", "no setting still_nm"),
+        (
+            "Settings(TorqueSettings)",
+            "Settings(TorqueSettings.__mro__[2])",
+            "no setting relax_timeout_s",
+        ),
     ],
 )
 def test_a_file_must_hold_one_protocol_that_can_run(tmp_path, old, new, message):
