@@ -227,15 +227,19 @@ class Simulation:
         self,
         rig: Rig,
         faults: list[Fault],
-        plan: Callable[[Rig], SessionPlan],
+        plan: Callable[[Rig], SessionPlan] | None = None,
         needs_eeg: bool = True,
     ) -> Iterator["_Stage"]:
         rig = parse_rig(emulated_text(rig, None), rig.path)
-        planned = plan(rig)
-        world, participant = self.inhabit(rig, 0.0, needs_eeg, self._session_key(planned))
+        planned = plan(rig) if plan else None
+        session = self._session_key(planned) if planned else ()
+        world, participant = self.inhabit(rig, 0.0, needs_eeg, session)
         runtime = VirtualRuntime(build_wires(world), participant.perceive, participant.respond)
         check_electrodes(faults, runtime.wires)
-        yield _Stage(planned, runtime, participant, faults, self.progress)
+        stage = _Stage(rig, runtime, participant, faults, self.progress)
+        if planned:
+            stage.plan = planned
+        yield stage
 
     @contextmanager
     def _real(
@@ -254,21 +258,25 @@ class Simulation:
             server = Server(world, participant.perceive, [f for f in faults if f not in own])
             stack.enter_context(server)
             stack.callback(Runtime().repeat("emulators", server.step))
-            yield _Stage(plan(rig), runtime, participant, own, self.progress)
+            stage = _Stage(rig, runtime, participant, own, self.progress)
+            stage.plan = plan(rig)
+            yield stage
 
 
 class _Stage(Observer):
     """Springs the faults once the session has begun, and hands over the truth at its end."""
 
+    plan: SessionPlan
+
     def __init__(
         self,
-        plan: SessionPlan,
+        rig: Rig,
         runtime: VirtualRuntime | RehearsalRuntime,
         participant: VirtualParticipant,
         faults: list[Fault],
         progress: Progress,
     ) -> None:
-        self.plan, self.runtime = plan, runtime
+        self.rig, self.runtime = rig, runtime
         self._participant, self._faults, self._progress = participant, faults, progress
         # In virtual time the journal would be synced dozens of times a second, for nothing.
         self._disk = runtime.disk = FailingDisk(syncs=not runtime.is_virtual)
