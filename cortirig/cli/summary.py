@@ -11,6 +11,7 @@ from rig.quality import assess
 from rig.recording.calibration import Calibration
 from rig.recording.meta import Meta
 from rig.recording.reader import Recording
+from rig.study.blinding import blinded
 from rig.words import listed
 
 _TOO_LONG = {"rig", "protocol_source", "signals"}
@@ -29,7 +30,7 @@ def summarise(recording: Recording) -> dict[str, Any]:
             "duration_s": span[1] - span[0],
         }
     summary = {
-        **recording.meta.model_dump(exclude=_TOO_LONG),
+        **blinded(recording.meta).model_dump(exclude=_TOO_LONG),
         "format_version": recording.format_version,
         "streams": streams,
         "events": {str(k): int(n) for k, n in recording.events.stream.value_counts().items()},
@@ -101,6 +102,7 @@ def show_summary(summary: dict[str, Any], meta: Meta) -> None:
         summary["protocol"],
         summary["participant"] and f"participant {summary['participant']}",
         summary["side"] and f"{summary['side']} arm",
+        summary["visit"] is not None and f"visit {summary['visit']}",
         summary["started"] and summary["started"][:16].replace("T", " "),
         summary["ending"],
         len(summary["parts"]) > 1 and f"in {len(summary['parts'])} parts",

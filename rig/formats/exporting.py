@@ -8,18 +8,22 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from rig.errors import ConfigError, CortirigError, RecordingError, suggest
+from rig.formats.export_labels import earlier_ids, labelled, person_of
 from rig.formats.importing import open_any
-from rig.formats.writers.bids import fingerprint, write_bids
+from rig.formats.readers import is_ours
+from rig.formats.writers.bids import fingerprint, refuse_outdated, write_bids
 from rig.formats.writers.brainvision import one_line, write_brainvision
-from rig.formats.writers.fif import write_fif
+from rig.formats.writers.fif import ascii_spelling, write_fif
 from rig.recording.mne_view import View
 from rig.recording.paths import JOURNAL_SUFFIX, recording_path
 from rig.recording.reader import open_recording
 from rig.recording.review import reviewed
-from rig.study.participants import Participant, find_participant, find_table, read_participants
-from rig.system.files import refuse_overwrite, replace_durably, safe_name, scratch_folder
+from rig.study.catalogue import Catalogue, data_folder, is_study_folder, study_folder_of
+from rig.study.participants import Participant
+from rig.system.files import refuse_overwrite, remove, replace_durably, safe_name, scratch_folder
 from rig.system.progress import Progress, no_progress
 from rig.tables.writing import as_text
+from rig.words import listed
 
 _ENDINGS = {"bids": "", "brainvision": ".vhdr", "fif": "_raw.fif"}
 _SUFFIXES = {"brainvision": (".vhdr",), "fif": (".fif", ".fif.gz")}
@@ -45,14 +49,24 @@ def export(
     *,
     participant: str | None = None,
     anonymize: bool = False,
+    unblind: bool = False,
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> Exported:
     """Write a recording, a vendor's file or a study folder as "bids", "brainvision" or "fif".
 
-    `out` is a folder, or for one recording the name of a .vhdr or .fif file. `anonymize` moves
-    all dates back by one random number of days, and drops notes. A study's export carries on past
-    a recording that fails, and lists it in the result.
+    Args:
+        source: The file or folder. Corrections and marks are applied.
+        to: The format.
+        out: A folder, or for one recording the name of a .vhdr or .fif file.
+        participant: An ID to use in place of one recording's.
+        anonymize: Move all dates back by one random number of days, and drop notes and paths.
+        unblind: Also export the settings that the study's plan allocated.
+        overwrite: Replace an earlier export of the same recording.
+        progress: Called with a stage and the fraction of it that is done.
+
+    Returns:
+        What was written. A study's export goes on past a recording that fails, and lists it.
     """
     source, out, to = Path(source), Path(out), to.lower()
     if to not in _ENDINGS:
@@ -65,28 +79,39 @@ def export(
     if is_study and participant:
         raise ConfigError("--participant goes with one recording. Leave it out for a study.")
 
-    files = _recordings_in(source) if is_study else [source]
-    people = _participants(source) if to == "bids" else []
-    result, shift = Exported(), _DateShift(files) if anonymize else None
+    result, study = Exported(), _study_of(source)
+    files = _chosen(source, study, result.warnings) if is_study else [source]
+    shift = _DateShift(files) if anonymize else None
     for path in files:
         try:
             with open_any(path, progress=progress) as recording:
-                view = View(reviewed(recording), anonymous=anonymize)
-                _make_names_plain(view)
+                record = study.record(path) if is_ours(path) else None
+                shown = labelled(reviewed(recording), study, record, anonymize, unblind)
+                view = View(shown, anonymous=anonymize)
+                warnings = [*_make_names_plain(view, to == "fif"), *_losses(view)]
+                warnings += [n.text for n in record.notices if n.kind != "info"] if record else []
                 if shift:
                     view.started = shift(view.started)
-                person = _person(view, people, participant, anonymize)
+                unnamed = record.participant if record else path.stem
+                unnamed = f"x{fingerprint(view)}" if anonymize else unnamed
+                person = person_of(shown.meta, study, unnamed, participant)
+                earlier = [] if participant else earlier_ids(shown.meta)
                 if to == "bids":
-                    target = write_bids(view, out, person, overwrite, progress)
+                    target = write_bids(view, out, person, overwrite, progress, earlier)
                 else:
-                    name = _name(view, person, anonymize)
+                    name = _name(view, person, anonymize) + _ENDINGS[to]
                     folder = out / safe_name(person.id) if is_study else out
-                    target = out if names_a_file else folder / (name + _ENDINGS[to])
+                    target = out if names_a_file else folder / name
                     if target.resolve() in map(Path.resolve, (path, *result.written.values())):
                         raise CortirigError(f"{target} is part of this export. Rename {path}.")
+                    ending = f"_x{fingerprint(view)}{_ENDINGS[to]}" if anonymize else name
+                    outdated = _outdated(out, earlier, ending, target) if is_study else []
+                    refuse_outdated(outdated, overwrite)
                     _write_file(view, to, target, overwrite, progress)
+                    for file in (file for header in outdated for file in _files_of(header, to)):
+                        remove(file)
                 result.written[path] = target
-                result.warnings += [f"{path.name}: {text}" for text in _losses(view)]
+                result.warnings += [f"{path.name}: {text}" for text in warnings]
         except CortirigError as error:
             if not is_study:
                 raise
@@ -94,16 +119,38 @@ def export(
     return result
 
 
+def _study_of(source: Path) -> Catalogue:
+    """The study that a folder is, or that a file or folder lies in."""
+    if not source.is_dir():
+        return Catalogue.around(source)
+    above = None if is_study_folder(source) else study_folder_of(source / "recording.h5")
+    return Catalogue.of_folder(above or source)
+
+
+def _chosen(source: Path, study: Catalogue, warnings: list[str]) -> list[Path]:
+    """A folder's recordings, with a warning for those that do not count in its study."""
+    files = _recordings_in(source)
+    records = [study.record(path) for path in files]
+    rehearsals = [record.path for record in records if record.rehearsal]
+    if rehearsals and any(not (record.rehearsal or record.problem) for record in records):
+        names = listed([path.name for path in rehearsals])
+        warnings.append(f"Rehearsals and simulations were left out: {names}.")
+        files = [path for path in files if path not in rehearsals]
+    elif rehearsals:
+        warnings.append("Every recording is a rehearsal or a simulation. None is a person's.")
+    exported = set(map(Path.resolve, files))
+    for copy, counted in study.copies.items():
+        if {copy.resolve(), counted.path.resolve()} <= exported:
+            warnings.append(f"{copy.name} was left out: it is a copy of {counted.path.name}.")
+            files = [path for path in files if path.resolve() != copy.resolve()]
+    return files
+
+
 def _recordings_in(study: Path) -> list[Path]:
     """Unfinished ones too, so that they are reported and not passed over."""
-    folders = [study]
-    with suppress(CortirigError):
-        from rig.config.load import load_rig
-
-        folders.append(load_rig(study).data_folder)
     found = {
         recording_path(path).resolve(): recording_path(path)
-        for folder in reversed(folders)
+        for folder in (data_folder(study), study)
         for pattern in ("*.h5", f"*.h5{JOURNAL_SUFFIX}")
         for path in folder.rglob(pattern)
         if not any(part.startswith(".") for part in path.relative_to(folder).parts)
@@ -115,24 +162,17 @@ def _recordings_in(study: Path) -> list[Path]:
     return sorted(found.values())
 
 
-def _participants(source: Path) -> list[Participant]:
-    """The table of the study that a folder is, or that a recording lies in."""
-    folders = [source] if source.is_dir() else []
-    folders += [f for f in source.resolve().parents[:3] if (f / "rig.toml").is_file()]
-    table = next(filter(None, map(find_table, folders)), None)
-    return read_participants(table) if table else []
+def _outdated(out: Path, earlier_ids: list[str], ending: str, target: Path) -> list[Path]:
+    """What an earlier export of the study wrote for a recording that was corrected since."""
+    files = (file for who in earlier_ids for file in sorted((out / safe_name(who)).glob("*")))
+    is_whole_name = not ending.startswith("_x")
+    same = (f for f in files if (f.name == ending if is_whole_name else f.name.endswith(ending)))
+    return [file for file in same if file.resolve() != target.resolve()]
 
 
-def _person(
-    view: View, people: list[Participant], given: str | None, anonymize: bool
-) -> Participant:
-    meta = view.recording.meta
-    unnamed = f"x{fingerprint(view)}" if anonymize else view.recording.path.stem
-    listed = find_participant(people, meta.participant or given or unnamed, meta.visit)
-    person = listed or Participant(meta.participant or unnamed)
-    return replace(
-        person, id=given or person.id, lesion_side=person.lesion_side or meta.lesion_side
-    )
+def _files_of(header: Path, to: str) -> list[Path]:
+    suffixes = (".vmrk", ".eeg") if to == "brainvision" else ()
+    return [header, *map(header.with_suffix, suffixes)]
 
 
 def _name(view: View, person: Participant, anonymize: bool) -> str:
@@ -163,21 +203,25 @@ class _DateShift:
         return shifted if shifted.year >= 1902 else None
 
 
-def _make_names_plain(view: View) -> None:
-    """A channel's name ends up in headers of one entry per line, and in tables."""
+def _make_names_plain(view: View, only_ascii: bool) -> list[str]:
+    """Names end up in tables, and in headers of one entry per line. Returns any warning."""
     taken: set[str] = set()
+    respelled = []
     for index, channel in enumerate(view.channels):
         name = str(as_text(one_line(channel.name).replace('"', "'"))) or "channel"
+        is_respelled = only_ascii and not name.isascii()
+        name = ascii_spelling(name) if is_respelled else name
         while name in taken:
             name += f"_{index + 1}"
         taken.add(name)
+        respelled += [f"{channel.name} is {name}"] * is_respelled
         view.channels[index] = replace(channel, name=name)
+    return [f"FIF allows only ASCII in names, so {listed(respelled)}."] if respelled else []
 
 
 def _write_file(view: View, to: str, target: Path, overwrite: bool, progress: Progress) -> None:
     """The files appear under their names only when all are whole."""
-    suffixes = (".vmrk", ".eeg") if to == "brainvision" else ()
-    for path in (target, *map(target.with_suffix, suffixes)):
+    for path in _files_of(target, to):
         refuse_overwrite(path, overwrite)
     target.parent.mkdir(parents=True, exist_ok=True)
     with scratch_folder(".export-", target.parent) as folder:

@@ -84,11 +84,8 @@ class Catalogue:
     @classmethod
     def around(cls, path: Path) -> Self:
         """The study whose data folder holds a file. If there is none, the file's own folder."""
-        path = Path(os.path.normpath(path.absolute()))
-        for folder in _possible_studies(path):
-            if _is_study(folder) and _relative(path, data_folder(folder)):
-                return cls.of_folder(folder)
-        return cls.beside(path)
+        study = study_folder_of(path)
+        return cls.of_folder(study) if study else cls.beside(path)
 
     @classmethod
     def beside(cls, path: Path) -> Self:
@@ -460,11 +457,20 @@ def _relative(path: Path, folder: Path) -> Path | None:
     return None
 
 
-def _is_study(folder: Path) -> bool:
+def is_study_folder(folder: Path) -> bool:
+    """Whether it has a rig file, a plan or a participants table."""
     names = ("rig.toml", "study.toml", "participants.csv", "participants.tsv", "participants.xlsx")
     with suppress(OSError):
         return any(path.name.lower() in names for path in folder.iterdir())
     return False
+
+
+def study_folder_of(path: Path) -> Path | None:
+    """The folder of the study whose data folder holds a file."""
+    for folder in _possible_studies(Path(os.path.normpath(path.absolute()))):
+        if is_study_folder(folder) and _relative(path, data_folder(folder)):
+            return folder
+    return None
 
 
 def _possible_studies(path: Path) -> Iterator[Path]:

@@ -23,6 +23,9 @@ def command(
         bool,
         typer.Option("--anonymize", "--anonymise", help="Shift dates and drop notes, for sharing."),
     ] = False,
+    unblind: Annotated[
+        bool, typer.Option("--unblind", help="Include the settings that the plan allocated.")
+    ] = False,
     overwrite: OverwriteOption = False,
 ) -> None:
     """Write a recording or a whole study as BIDS, BrainVision or FIF."""
@@ -30,9 +33,15 @@ def command(
 
     with progress_bars() as progress:
         result = export(
-            source, to, out, participant=participant, anonymize=anonymize, overwrite=overwrite,
+            source,
+            to,
+            out,
+            participant=participant,
+            anonymize=anonymize,
+            unblind=unblind,
+            overwrite=overwrite,
             progress=progress,
-        )  # fmt: skip
+        )
     for text in result.warnings:
         warn(text)
     for target in result.written.values():

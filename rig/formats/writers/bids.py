@@ -2,10 +2,12 @@
 
 import json
 import re
+import shutil
 import unicodedata
 import warnings
 import zlib
 from collections.abc import Mapping, Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +15,12 @@ import mne
 import mne_bids
 
 from rig.errors import CortirigError
+from rig.formats.writers.bids_runs import draft_folder, headers_with, publish, read_json, remove_run
 from rig.formats.writers.brainvision import one_line, stored_unit, write_brainvision
 from rig.recording.calibration import Calibration
 from rig.recording.mne_view import View
 from rig.study.participants import Participant
-from rig.system.files import refuse_overwrite, remove, scratch_folder, write_text_durably
+from rig.system.files import refuse_overwrite, remove, replace_durably, write_text_durably
 from rig.system.progress import Progress
 from rig.system.version import software_version
 from rig.tables.writing import as_text
@@ -47,38 +50,77 @@ def fingerprint(view: View) -> str:
 
 
 def write_bids(
-    view: View, root: Path, person: Participant, overwrite: bool, progress: Progress
+    view: View,
+    root: Path,
+    person: Participant,
+    overwrite: bool,
+    progress: Progress,
+    earlier_ids: Sequence[str] = (),
 ) -> Path:
-    """Add a recording to the data set at `root`, and return the path of its header."""
-    is_new = not (root / "dataset_description.json").exists()
+    """Add a recording to the data set at `root`, and return the path of its header.
+
+    `earlier_ids` are those under which it may have been exported before it was corrected.
+    """
     people = _read_rows(root / "participants.tsv", "participant_id")
     target = _target(view, root, _subject(person, people, root))
     refuse_overwrite(target.fpath, overwrite)
+    outdated = {
+        header
+        for who in earlier_ids
+        for header in headers_with(fingerprint(view), root, _label(who))
+        if header != target.fpath
+    }
+    refuse_outdated(sorted(outdated), overwrite)
 
-    root.mkdir(parents=True, exist_ok=True)
-    with scratch_folder(".export-", root) as folder:
-        header = folder / "draft.vhdr"
-        write_brainvision(view, header, progress)
-        with warnings.catch_warnings(), mne.use_log_level("error"):
-            warnings.simplefilter("ignore")  # about units and events, which are written below
-            mne_bids.write_raw_bids(
-                _described(header, view), target, overwrite=True, readme=False,
-                electrodes_tsv_task=True,  # the protocols of one visit may use different caps
-            )  # fmt: skip
+    with draft_folder(root) as folder:
+        draft = target.copy().update(root=folder / "bids")
+        scans = f"sub-{target.subject}_ses-{target.session}_scans.tsv"
+        old_scans, new_scans = (path.directory.with_name(scans) for path in (target, draft))
+        if old_scans.exists():
+            new_scans.parent.mkdir(parents=True)
+            shutil.copyfile(old_scans, new_scans)
+        _write_run(view, folder / "draft.vhdr", draft, progress)
+        if not (description := root / "dataset_description.json").exists():
+            made_by = [{"Name": "Cortirig", "Version": software_version()}]
+            values = read_json(draft.root / description.name)
+            write_text_durably(root / "README", _README)
+            _update_json(description, values | {"Name": "Cortirig export", "GeneratedBy": made_by})
+        target.directory.mkdir(parents=True, exist_ok=True)
+        _write_person(person, target, people)
+        publish(draft.fpath, target.fpath)
+        replace_durably(new_scans, old_scans)
+        for header in outdated:
+            remove_run(header)
+    return target.fpath
+
+
+def refuse_outdated(files: Sequence[Path], overwrite: bool) -> None:
+    """Raises if a corrected recording would be in an export twice."""
+    if files and not overwrite:
+        raise CortirigError(
+            f"It was exported as {files[0]} before it was corrected.",
+            remedy="Add --overwrite to replace that, or export into a new folder.",
+        )
+
+
+def _write_run(view: View, header: Path, run: mne_bids.BIDSPath, progress: Progress) -> None:
+    write_brainvision(view, header, progress)
+    with warnings.catch_warnings(), mne.use_log_level("error"):
+        warnings.simplefilter("ignore")  # about units and events, which are written below
+        mne_bids.write_raw_bids(
+            _described(header, view),
+            run,
+            overwrite=True,
+            readme=False,
+            electrodes_tsv_task=True,  # the protocols of one visit may use different caps
+        )
 
     def beside(suffix: str, extension: str) -> Path:
-        return target.copy().update(suffix=suffix, extension=extension).fpath
+        return run.copy().update(suffix=suffix, extension=extension).fpath
 
     _complete_channels(view, beside("channels", ".tsv"))
     _write_events(view, beside("events", ".tsv"))
     _update_json(beside("eeg", ".json"), _sidecar(view))
-    _write_person(person, target, people)
-    if is_new:
-        made_by = [{"Name": "Cortirig", "Version": software_version()}]
-        description = {"Name": "Cortirig export", "GeneratedBy": made_by}
-        _update_json(root / "dataset_description.json", description)
-        write_text_durably(root / "README", _README)
-    return target.fpath
 
 
 def _label(text: str) -> str:
@@ -120,12 +162,16 @@ def _target(view: View, root: Path, subject: str) -> mne_bids.BIDSPath:
         extension=".vhdr",
         root=root,
     )
-    run = 1
-    while (sidecar := target.update(run=run).fpath.with_suffix(".json")).exists():
-        if _read_json(sidecar).get("CortirigFingerprint") == fingerprint(view):
-            break
-        run += 1
-    return target
+    runs = (target.copy().update(run=run) for run in count(1))
+    own = headers_with(fingerprint(view), root, subject)
+    own = [header for header in own if _without_run(header) == _without_run(target.fpath)]
+    if own:
+        return next(run for run in runs if run.fpath.name == own[0].name)
+    return next(run for run in runs if not run.fpath.with_suffix(".json").exists())
+
+
+def _without_run(header: Path) -> str:
+    return re.sub(r"_run-[1-9]\d*_", "_", header.name)
 
 
 def _described(header: Path, view: View) -> mne.io.BaseRaw:
@@ -194,6 +240,8 @@ def _sidecar(view: View) -> dict[str, Any]:
         "MiscChannelCount": sum(kind not in _TYPES for kind in kinds),
         "CortirigFingerprint": fingerprint(view),
         "CortirigSettings": meta.settings,
+        "CortirigHiddenSettings": meta.hidden_settings,
+        "CortirigPractice": bool(meta.step and meta.step.practice),
         **_roles(view),
         "CortirigCalibration": calibration.model_dump(include={"mvt_nm", "mvt_n", "max_emg_v"}),
         "CortirigAlignment": {
@@ -239,7 +287,7 @@ def _roles(view: View) -> dict[str, Any]:
         if (name := exported(stream, channel))
     }
     return {
-        "CortirigAnalyses": meta.analyses,
+        "CortirigAnalyses": [] if meta.step and meta.step.practice else meta.analyses,
         "CortirigEmulated": meta.emulated,
         "CortirigMuscles": muscles,
         "CortirigSignals": signals,
@@ -292,9 +340,5 @@ def _write_rows(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
     write_text_durably(path, "\n".join(lines) + "\n")
 
 
-def _read_json(path: Path) -> dict[str, Any]:
-    return json.loads(path.read_text("utf-8-sig")) if path.exists() else {}
-
-
 def _update_json(path: Path, values: Mapping[str, Any]) -> None:
-    write_text_durably(path, json.dumps(_read_json(path) | dict(values), indent=2) + "\n")
+    write_text_durably(path, json.dumps(read_json(path) | dict(values), indent=2) + "\n")
