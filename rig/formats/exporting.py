@@ -89,7 +89,7 @@ def export(
                 shown = labelled(reviewed(recording), study, record, anonymize, unblind)
                 view = View(shown, anonymous=anonymize)
                 warnings = [*_make_names_plain(view, to == "fif"), *_losses(view)]
-                warnings += [n.text for n in record.notices if n.kind != "info"] if record else []
+                notices = [n for n in (record.notices if record else ()) if n.kind != "info"]
                 if shift:
                     view.started = shift(view.started)
                 unnamed = record.participant if record else path.stem
@@ -112,6 +112,7 @@ def export(
                         remove(file)
                 result.written[path] = target
                 result.warnings += [f"{path.name}: {text}" for text in warnings]
+                result.warnings += [notice.text for notice in notices]
         except CortirigError as error:
             if not is_study:
                 raise

@@ -12,6 +12,7 @@ from rig.recording.entries import Warned
 from rig.recording.joining import Relation, fingerprint, relate
 from rig.recording.journal import is_journal
 from rig.recording.paths import KEPT_MARK, journal_path, recording_path, unused
+from rig.recording.versions import carry_over_to_rebuilt
 from rig.recording.writer import RecordingWriter
 from rig.system.files import patiently, remove_quietly, sync_folder
 from rig.system.lock import exclusive
@@ -74,6 +75,8 @@ def finish(
                 is_damaged = builder.met_damage
                 progress("Verifying the recording", 0.0)
     progress("Verifying the recording", 1.0)
+    if built != path:
+        carry_over_to_rebuilt(path, built)
     if target:
         return target
     if is_damaged:

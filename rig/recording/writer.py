@@ -4,6 +4,7 @@ import json
 import zlib
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -15,7 +16,7 @@ import pandas as pd
 from rig.alignment.timing import Timing
 from rig.errors import RecordingError
 from rig.recording.meta import FORMAT_NAME, FORMAT_VERSION, Meta
-from rig.recording.paths import unused
+from rig.recording.paths import corrections_path, marks_path, unused
 from rig.recording.replacing import is_irreplaceable, refuse_taken
 from rig.streams import StreamInfo
 from rig.system.files import patiently, remove_quietly, replace_durably, safe_name
@@ -226,6 +227,9 @@ class RecordingWriter:
             self._verify()
             if kept:
                 patiently(lambda: self.path.rename(kept))
+                for path_of in (marks_path, corrections_path):
+                    with suppress(FileNotFoundError):
+                        patiently(partial(path_of(self.path).rename, path_of(kept)))
             replace_durably(self._draft, self.path)
 
     def _verify(self) -> None:

@@ -92,7 +92,8 @@ class Session:
             unwritten, failure = self._record()
             path = _finish_somewhere(self._moved_to or path, unwritten, progress)
             outcome = outcome_of(path)
-        copy_in_background(self.plan.rig.data_folder, self.plan.rig.copy_folder)
+        rig = self.plan.rig
+        copy_in_background(rig.data_folder, rig.copy_folder, study=rig.path and rig.folder)
         if failure:
             raise _explained(failure, path) from failure
         return outcome

@@ -188,7 +188,9 @@ class _Copier:
         finally:
             remove_quietly(draft)
 
-    def _keep_unless_continued(self, original: Original, copy: Path, new: Path, digest: str) -> None:
+    def _keep_unless_continued(
+        self, original: Original, copy: Path, new: Path, digest: str
+    ) -> None:
         """The original may be damaged, put back to an older state, or another under that name."""
         from rig.recording.joining import would_lose_samples
 

@@ -8,9 +8,11 @@ import pandas as pd
 
 from rig.alignment.timing import Gap, Timing
 from rig.errors import RecordingError
+from rig.recording.marks_file import read_marks
 from rig.recording.meta import TABLES, Filled
 from rig.recording.reader import Recording
 from rig.recording.stream import Stream
+from rig.recording.versions import carry_over
 from rig.recording.writer import RecordingWriter, StreamWriter
 from rig.system.progress import Progress
 from rig.triggers.edges import held_levels
@@ -49,7 +51,7 @@ def fill(
 ) -> list[Filled]:
     ours = verification.matching.pair.ours
     _require_same_samples(verification)
-    holes = _holes(recording, verification)
+    holes, marks = _holes(recording, verification), read_marks(recording.path)
     # Where the common clock itself skipped the lost time, all that follows moves with it.
     moves = [hole for hole in holes if abs(hole.short_s) > 0.5 / ours.rate]
     moves = moves if ours is recording.reference else []
@@ -109,6 +111,7 @@ def fill(
         _add_rows(tables, ours, timing, edges, filled)
         for name, table in tables.items():
             writer.set_table(name, table)
+    carry_over(marks, meta, out, lambda time_s: float(moved(np.array(time_s))))
     return filled
 
 

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from cortirig.cli.common import RigOption, progress_bars, say
+from cortirig.cli.common import RigOption, progress_bars, say, warn
 from rig.errors import ConfigError
 
 
@@ -12,7 +12,7 @@ def command(
         bool, typer.Option("--verify", help="Read every copy and original again, and compare.")
     ] = False,
 ) -> None:
-    """Make up the second copies of finished recordings now."""
+    """Create the missing second copies of finished recordings now."""
     from rig.config.load import load_rig
     from rig.study.copies import make_copies
 
@@ -22,5 +22,7 @@ def command(
             f"{loaded.label} names no second folder.", remedy='Add copy_dir = "FOLDER" at its top.'
         )
     with progress_bars() as progress:
-        copied = make_copies(loaded.data_folder, loaded.copy_folder, verify, progress)
+        copied = make_copies(
+            loaded.data_folder, loaded.copy_folder, verify, progress, study=loaded.folder, warn=warn
+        )
     say(f"Copied {len(copied)}. Every finished recording has a copy in {loaded.copy_folder}.")

@@ -15,7 +15,14 @@ import mne
 import mne_bids
 
 from rig.errors import CortirigError
-from rig.formats.writers.bids_runs import draft_folder, headers_with, publish, read_json, remove_run
+from rig.formats.writers.bids_runs import (
+    draft_folder,
+    files_of,
+    headers_with,
+    publish,
+    read_json,
+    remove_run,
+)
 from rig.formats.writers.brainvision import one_line, stored_unit, write_brainvision
 from rig.recording.calibration import Calibration
 from rig.recording.mne_view import View
@@ -167,7 +174,7 @@ def _target(view: View, root: Path, subject: str) -> mne_bids.BIDSPath:
     own = [header for header in own if _without_run(header) == _without_run(target.fpath)]
     if own:
         return next(run for run in runs if run.fpath.name == own[0].name)
-    return next(run for run in runs if not run.fpath.with_suffix(".json").exists())
+    return next(run for run in runs if not files_of(run.directory / run.basename))
 
 
 def _without_run(header: Path) -> str:

@@ -64,7 +64,7 @@ def publish(draft: Path, header: Path) -> None:
         for file in files:
             replace_durably(file, header.with_name(file.name))
     except BaseException:
-        for file in _files_of(header):
+        for file in files_of(header):
             remove_quietly(file)
         raise
 
@@ -85,14 +85,14 @@ def remove_run(header: Path) -> None:
         _remove_row(subject.parent / "participants.tsv", subject.name)
 
 
-def _files_of(header: Path) -> list[Path]:
-    """With the header first and the sidecar last."""
+def files_of(header: Path) -> list[Path]:
+    """A run's existing files, with the header first and the sidecar last."""
     files = header.parent.glob(f"{header.name.removesuffix('eeg.vhdr')}*")
     return sorted(files, key=lambda file: (file != header, file == header.with_suffix(".json")))
 
 
 def _remove_files(header: Path) -> None:
-    for file in _files_of(header):
+    for file in files_of(header):
         remove(file)
 
 

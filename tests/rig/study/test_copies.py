@@ -38,23 +38,26 @@ def test_what_changed_vanished_or_rotted_is_copied_again(folders):
     original.write_bytes(b"resumed")
     assert make_copies(data, drive) == [original]
     copy.unlink()
+    assert not_copied(data, drive) == [original]
     assert make_copies(data, drive) == [original]
     copy.write_bytes(b"rotting")
     assert make_copies(data, drive, verify=True) == [original]
     assert copy.read_bytes() == b"resumed"
 
 
-def test_a_rotten_original_never_replaces_its_copy(folders):
+@pytest.mark.parametrize("drive_name", ["drive", "another letter"])
+def test_a_rotten_original_never_replaces_its_copy(folders, drive_name):
     data, drive = folders
     drive.mkdir()
-    original, copy = data / "P1" / "a.h5", drive / "P1" / "a.h5"
+    original = data / "P1" / "a.h5"
     make_copies(data, drive)
     before = original.stat()
     original.write_bytes(b"x" * 400)
     os.utime(original, ns=(before.st_atime_ns, before.st_mtime_ns))
+    drive = drive.rename(drive.with_name(drive_name))
     with pytest.raises(RecordingError, match="original has been damaged"):
         make_copies(data, drive, verify=True)
-    assert copy.read_bytes() == b"a.h5" * 100
+    assert (drive / "P1" / "a.h5").read_bytes() == b"a.h5" * 100
 
 
 def test_a_copy_that_differs_is_not_kept(folders, monkeypatch):
@@ -92,5 +95,42 @@ def test_damage_that_spares_the_samples_does_not_cost_the_good_copy(tmp_path):
     good = path.read_bytes()
     make_copies(data, drive)
     path.write_bytes(good.replace(b'"P01"', b'"P03"'))
+    ledger = (data / ".copies.json").rename(tmp_path / "lost")
+    with pytest.raises(RecordingError, match="differs from its intact copy"):
+        make_copies(data, drive)
+    ledger.replace(data / ".copies.json")
+    warnings = []
+    make_copies(data, drive, warn=warnings.append)
+    assert (drive / "s.h5.earlier-1").read_bytes() == good and "earlier-1" in warnings[0]
+
+
+def test_what_belongs_to_a_recording_or_its_study_goes_with_it(folders):
+    data, drive = folders
+    drive.mkdir()
+    own = ["a.h5.marks.csv", "a.h5.corrections.json", "a.verify-2.json", "measurements.json"]
+    for name in [*own, "measurements.rehearsal.json", "../../enrolment.json"]:
+        (data / "P1" / name).write_text(name, "utf-8")
+    make_copies(data, drive, study=data.parent)
+    assert {path.name for path in (drive / "P1").iterdir()} == {"a.h5", "a.h5.sha256", *own}
+    assert (drive / "enrolment.json").exists() and not not_copied(data, drive)
+
+    marks = data / "P1" / own[0]
+    marks.write_text("more marks", "utf-8")
+    assert not_copied(data, drive) == make_copies(data, drive) == [data / "P1" / "a.h5"]
+    marks.unlink()
     make_copies(data, drive)
-    assert (drive / "s.h5.earlier-1").read_bytes() == good
+    assert not (drive / "P1" / own[0]).exists()
+    kept = sorted(path.read_text("utf-8") for path in drive.glob(".earlier/P1/*"))
+    assert kept == [own[0], "more marks"]
+
+
+def test_a_recording_that_was_moved_is_on_the_drive_under_one_person_only(folders):
+    data, drive = folders
+    drive.mkdir()
+    make_copies(data, drive)
+    (data / "P1").rename(data / "P2")
+    make_copies(data, drive)
+    assert list(drive.rglob("*.h5")) == [drive / "P2" / "a.h5"]
+    (data / "P2" / "a.h5").unlink()
+    make_copies(data, drive)
+    assert (drive / "P2" / "a.h5").exists()
