@@ -72,7 +72,7 @@ def _commands() -> str:
     group: Any = typer.main.get_command(build_app())
     parts = [
         "# Commands",
-        "This page lists every command with its options. `cortirig COMMAND --help` prints the same.",
+        "This page lists every command with its options. `cortirig COMMAND --help` does too.",
     ]
     for panel in dict.fromkeys(command.rich_help_panel for command in group.commands.values()):
         parts.append(f"## {panel}")

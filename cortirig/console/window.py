@@ -9,6 +9,7 @@ from PyQt6.QtWidgets import QApplication, QStackedWidget, QWidget
 from analysis.planned import checked_plan
 from cortirig.console import style
 from cortirig.console.announcement import running_session, running_sessions
+from cortirig.console.backdrop import Backdrop
 from cortirig.console.header import Header
 from cortirig.console.job import Job
 from cortirig.console.link import SessionLink, launch
@@ -27,6 +28,7 @@ from rig.body.electrodes import site_position
 from rig.config.load import load_rig
 from rig.config.model import Rig
 from rig.cues.config import DisplayConfig
+from rig.cues.values import Cue
 from rig.errors import CortirigError
 from rig.protocol.loading import protocol_names
 from rig.session.mirror import is_emulated
@@ -62,6 +64,7 @@ class ConsoleWindow(QWidget):
         self._to_resume: Job | None = None
         self._protocol_files: dict[str, str] = {}
         self._may_close = False
+        self.backdrop: Backdrop | None = None
 
         self.header, self.trouble, self._stack = Header(), style.Banner(), QStackedWidget()
         self.study, self.participant = RigPage(training), ParticipantPage()
@@ -224,6 +227,7 @@ class ConsoleWindow(QWidget):
         except CortirigError as error:
             self.trouble.say(str(error))
             return
+        self._cover_screen()
         must_ask = lengths_lacking(rig, own) and not self._training
         self.go("Visit" if self._plan or must_ask else "Pre-flight")
 
@@ -398,14 +402,32 @@ class ConsoleWindow(QWidget):
         self.trouble.say()
         self.session = SessionPage(link, self._rig.display if self._rig else DisplayConfig())
         self.session.ended.connect(self._end_session)
+        self.session.cues_shown.connect(self._follow_cues)
         self._stack.addWidget(self.session)
         self._stack.setCurrentWidget(self.session)
         self.step = "MVT" if link.job.protocol == "mvt" else "Session"
         self._show_header()
 
+    def _follow_cues(self, are_shown: bool) -> None:
+        if not are_shown:
+            self._cover_screen(self.session.feed.cue if self.session else None)
+        elif self.backdrop:
+            self.backdrop.hide()
+
+    def _cover_screen(self, last_cue: Cue | None = None) -> None:
+        """While no session has a cue window, the participant must not see the desktop."""
+        display = self._rig.display if self._rig and not self._training else None
+        if self.backdrop and self.backdrop.display != display:
+            self.backdrop.close()
+            self.backdrop = None
+        if display:
+            self.backdrop = self.backdrop or Backdrop(display, self)
+            self.backdrop.cover(last_cue)
+
     def _end_session(self, last: Saved | Failed) -> None:
         page, self.session = self.session, None
         assert page
+        self._cover_screen(page.feed.cue)
         job = page.link.job
         self._protocol_files[page.feed.meta.protocol or ""] = job.protocol
         if self._rig is None:
@@ -440,6 +462,8 @@ class ConsoleWindow(QWidget):
             return
         if self.session:
             self.session.leave()
+        if self.backdrop:
+            self.backdrop.close()
         self.setup.drop()
         self.preflight.forget()
         self.results.task.cancel()

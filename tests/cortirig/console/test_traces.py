@@ -79,3 +79,13 @@ def test_the_scalp_map_names_and_places_each_kind_of_trouble():
     ]  # fmt: skip
     places = {name: tuple(np.sign(at)) for (_, name), at in panel.map.places.items()}
     assert (places["Fp1"], places["O2"]) == ((-1, -1), (1, 1))
+
+
+@pytest.mark.parametrize(("volts", "is_marked"), [(5e-3, False), (120e-6, True)])
+def test_a_loose_channel_stays_in_its_own_row(volts, is_marked):
+    buffer = buffer_of(Fz=0 * TIMES, Cz=volts * np.sin(2 * np.pi * 201 * TIMES), Pz=0 * TIMES)
+    weights, faulty = tuple(map(tuple, np.eye(3))), (False, is_marked, False)
+    trace = Envelope(buffer, View((0, 1, 2), weights, faulty, None, None, 100e-6, 2, 200, 300))
+    trace.advance()
+    rows = set(np.nonzero(trace.picture)[0].tolist()) - {50, 250}
+    assert 100 <= min(rows) < 110 and 190 < max(rows) < 200
