@@ -30,7 +30,7 @@ def compute(method: Method, settings: Any, make_request: MakeRequest) -> Analysi
             raise ConfigError(cause, remedy="Leave out --condition.")
         _label(result, request.condition)
         result.methods += f" Only the trials of the condition {request.condition} were used."
-    elif names := _conditions(method, request):
+    elif names := _conditions(method, request) or _own_conditions(method, result):
         _label(result, POOLED)
         result.pooled_conditions = names
         if method.declaration.conditions == "each":
@@ -64,6 +64,12 @@ def _conditions(method: Method, request: Request) -> list[str]:
         one for one in task_conditions(request.recording.trials) if one in request.conditions_met
     ]
     return names if len(names) > 1 and method.declaration.conditions != "none" else []
+
+
+def _own_conditions(method: Method, result: MethodResult) -> list[str]:
+    """Those that a method has told apart by something other than the trials, as by intensity."""
+    names = list(dict.fromkeys(one.condition for one in result.measured if one.condition))
+    return names if len(names) > 1 and method.declaration.conditions == "own" else []
 
 
 def _counts(

@@ -38,6 +38,7 @@ BUILT_IN: dict[str, Literal["named", "further"]] = {
     "multitaper": "named",
     "coupling": "further",
     "feedback": "named",
+    "mep": "named",
 }
 """The one list. Each is the module `analysis.NAME.pipeline`.
 

@@ -20,7 +20,7 @@ S = TypeVar("S", bound=AnalysisSettings, covariant=True)
 RejectedKind = Literal["channel", "trial", "epoch", "component"]
 CautionKind = Literal[
     "heart", "line", "transient", "zero-lag", "evoked", "shared-amplitude", "posterior", "feedback",
-    "device-delay",
+    "device-delay", "stimulus-artefact", "background", "late-response",
 ]  # fmt: skip
 
 

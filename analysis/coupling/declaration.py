@@ -46,6 +46,8 @@ def _measures(values: Values, settings: Values) -> Iterator[Measure]:
 
 def _has_eeg_and_emg(recording: Recording, emg: Sequence[str]) -> bool:
     kinds = {one.kind for stream in recording.streams.values() for one in stream.info.channels}
+    if recording.meta.analyses == ["mep"]:  # Its trials hold little but the stimulus.
+        return False
     return "eeg" in kinds and bool(emg or recording.meta.muscles or "emg" in kinds)
 
 

@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 
 from analysis.request import Request
 from analysis.steps.intervals import _events_named
+from rig.body.stimulator import SAME_STIMULUS_S, STIMULATOR
 from rig.recording.annotations import NOTE_STREAMS
+from rig.triggers.outputs import REWARD
 
 if TYPE_CHECKING:
     from rig.recording.reader import Recording
 
 NEAR_STIMULUS = "is close to a stimulus"
 """The reason that is given for what other methods leave out."""
-SAME_STIMULUS_S = 0.05
-"""Markers closer than this belong to one stimulus. Some stimulators send two for each pulse."""
 
 # "Stimulus" and "trigger" are not here: vendors' programs call any marker that.
 _USUAL_NAMES = re.compile(r"(?i)(?<![a-z])(tms|stimulator)(?![a-z])")
@@ -77,7 +77,6 @@ def stimulus_text(request: Request) -> str:
 def _recognised(recording: Recording) -> list[str]:
     events = recording.events
     events = events[~events["stream"].isin(NOTE_STREAMS)]
-    pulses = getattr(recording, "pulses", None)
-    outputs = set() if pulses is None else set(pulses["output"]) - {"reward"}
+    outputs = set(recording.pulses["output"]) - {REWARD}
     found = [name for name in set(events["name"]) if name in outputs or _USUAL_NAMES.search(name)]
-    return sorted(found, key=lambda name: (name != "stimulator", name))
+    return sorted(found, key=lambda name: (name != STIMULATOR, name))

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from rig.body.efforts import EffortSpec
 from rig.body.sides import Side
 from rig.body.signals import Muscle, SignalSpec
+from rig.body.stimulator import Stimulator
 
 FORMAT_NAME = "cortirig-recording"
 FORMAT_VERSION = 1
@@ -191,6 +192,8 @@ class Meta(BaseModel):
     torque_setup: list[float] | None = None
     """The factors from readings to torque. A calibration holds only under its own."""
     muscles: list[Muscle] = []
+    stimulator: Stimulator | None = None
+    """Its triggers are the events called "stimulator"."""
     delays_ms: dict[str, dict[str, float]] = {}
     """By stream and channel: its latency beyond its device's. Analyses and exports take it out."""
     bad_channels: dict[str, list[str]] = {}

@@ -124,6 +124,11 @@ def measure_sweep(
     )
 
 
+def background_rms_v(emg_v: Samples, rate_hz: float, mains_hz: Sequence[float]) -> float:
+    """The background that a sweep would have if the stimulus came after these samples."""
+    return _levelled(emg_v, len(emg_v), rate_hz, mains_hz)[1]
+
+
 def _levelled(
     emg_v: Samples, baseline_stop: int, rate_hz: float, mains_hz: Sequence[float]
 ) -> tuple[Samples, float, float]:

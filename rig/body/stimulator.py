@@ -1,0 +1,33 @@
+"""A stimulator whose trigger output is recorded: the rig file's [stimulator] table."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from rig.settings import Settings
+
+STIMULATOR = "stimulator"
+"""The name of the event that its trigger makes."""
+SAME_STIMULUS_S = 0.05
+"""Markers closer than this belong to one stimulus. Some stimulators send two for each pulse."""
+
+
+class Stimulator(Settings):
+    bit: Annotated[int, Field(ge=0, le=7, strict=True)]
+    """The line of the amplifier's trigger input that it is wired to, counted from 0."""
+    intensity_unit: str = "%MSO"
+    """Per cent of the maximum stimulator output, or for example mA."""
+
+    @property
+    def mask(self) -> int:
+        return 1 << self.bit
+
+
+def parse_intensity(text: str) -> float | None:
+    """An intensity as an operator types it, such as "55", "55 %" or "7,5"; None if it is none."""
+    try:
+        value = float(text.strip().removesuffix("%").replace(",", "."))
+    except ValueError:
+        return None
+    return value if 0 <= value < math.inf else None
