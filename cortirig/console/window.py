@@ -304,7 +304,7 @@ class ConsoleWindow(QWidget):
         else:
             self.study.notice.say()
             self._training, self._plan = training, plan if plan and plan.steps else None
-            copy_in_background(self._rig.data_folder, self._rig.copy_folder)
+            copy_in_background(self._rig.data_folder, self._rig.copy_folder, self._rig.folder)
             self.results.clear()
             if self._rig.path and not training:
                 remember_rig(self._rig.path)
