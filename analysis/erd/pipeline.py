@@ -68,7 +68,7 @@ def run(request: Request[Settings]) -> MethodResult:
     _warn(request, values, significant)
     if peak and significant:
         fall = trials.rest_power[:, 0] - trials.active_power[:, 0]
-        caution_posterior(request, eeg, fall, list(trials.sites.values())[peak.electrode])
+        caution_posterior(reader, trials.used, fall, list(trials.sites.values())[peak.electrode])
     rhythm = "An alpha" if any(one.kind == "posterior" for one in request.cautions) else "The mu"
 
     tables = {"electrodes": electrodes}
