@@ -25,6 +25,7 @@ from rig.dsp.locked import following, in_response
 from rig.dsp.spectra import cut_segments
 from rig.dsp.transients import find_transients, patch
 from rig.errors import CortirigError
+from rig.recording.review import BY_EYE
 from rig.system.cores import spread
 from rig.system.progress import no_progress
 
@@ -145,6 +146,8 @@ class _Piece:
     times_s: Floats
     rate_hz: float
     span_s: tuple[float, float]
+    learnt_from: NDArray[np.bool_]
+    """The samples inside `span_s`, but for those of trials that were marked bad by eye."""
 
     def holds(self, times_s: Floats) -> NDArray[np.bool_]:
         return (self.span_s[0] <= times_s) & (times_s < self.span_s[1])
@@ -169,7 +172,7 @@ def take_survey(request: Request) -> Survey:
         blocks = [round(spans[pick].start_s / BLOCK_S) for pick in picks if spans]
         read = dict(zip(blocks, spread(partial(_read, request, survey), blocks), strict=True))
         pieces = [piece for some in read.values() for piece in some]
-        seconds = sum(piece.span_s[1] - piece.span_s[0] for piece in pieces)
+        seconds = float(sum(piece.learnt_from.sum() / piece.rate_hz for piece in pieces))
         if seconds >= _SHORTEST_S:
             survey.seconds = seconds
             _Learner(request, survey, pieces).learn()
@@ -190,8 +193,8 @@ class _Learner:
 
     def __init__(self, request: Request, survey: Survey, pieces: list[_Piece]) -> None:
         self.request, self.survey, self.rate_hz = request, survey, pieces[0].rate_hz
-        self.data = np.hstack([piece.data[:, piece.holds(piece.times_s)] for piece in pieces])
-        self.times_s = np.hstack([piece.times_s[piece.holds(piece.times_s)] for piece in pieces])
+        self.data = np.hstack([piece.data[:, piece.learnt_from] for piece in pieces])
+        self.times_s = np.hstack([piece.times_s[piece.learnt_from] for piece in pieces])
         self.scalp, self.arm = np.split(np.arange(len(self.data)), [len(survey.electrodes)])
         self.eeg, self.emg = np.split(self.data, [len(survey.electrodes)])
 
@@ -314,7 +317,9 @@ def _read(request: Request, survey: Survey, index: int) -> list[_Piece]:
     """A block's unbroken parts."""
     reader, block = Reader(quiet(request), survey.eeg, survey.muscles), _block(index)
     factor = max(1, int(reader.rate // _WORKING_RATE_HZ))
-    rate_hz, pieces = reader.rate / factor, []
+    rate_hz, pieces, trials = reader.rate / factor, [], request.recording.trials
+    is_reviewed = request.recording.eye_marks and not trials.empty
+    marked_s = trials[trials["outcome"] == BY_EYE][["start", "stop"]].values if is_reviewed else ()
     for epoch in reader.unbroken(block, pad_s=1.0):
         data = filters.decimate(np.vstack([epoch.eeg, epoch.emg]), factor)
         data = filters.band_pass(data, rate_hz, _DRIFT_HZ, None, order=2)
@@ -324,7 +329,11 @@ def _read(request: Request, survey: Survey, index: int) -> list[_Piece]:
         length = epoch.eeg.shape[1] - 2 * epoch.pad
         step_s = (reader.clock.times_of(first + length - 1) - epoch.start_s) / (length - 1)
         span_s = (epoch.start_s, epoch.start_s + float(length * step_s))
-        pieces.append(_Piece(data, epoch.start_s + samples * step_s, rate_hz, span_s))
+        times_s = epoch.start_s + samples * step_s
+        learnt_from = (span_s[0] <= times_s) & (times_s < span_s[1])
+        for start_s, stop_s in marked_s:
+            learnt_from &= (times_s < start_s) | (stop_s <= times_s)
+        pieces.append(_Piece(data, times_s, rate_hz, span_s, learnt_from))
     return pieces
 
 

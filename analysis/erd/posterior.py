@@ -13,7 +13,7 @@ from analysis.erd.power import Floats
 from analysis.request import Request
 from analysis.steps.channels import EegChannels, reference_weights
 from analysis.steps.intervals import Interval
-from analysis.steps.reading import Reader
+from analysis.steps.reading import Reader, Unusable
 from rig.body.electrodes import site_position
 from rig.dsp.spectra import in_band, segment_spectra
 
@@ -69,7 +69,10 @@ def _band_spectra(reader: Reader, intervals: list[Interval], weights: Floats) ->
     """(intervals, signals, values): the real and imaginary parts in the searched band."""
     found = []
     for interval in intervals[:: 1 + (len(intervals) - 1) // _MOST_INTERVALS]:
-        epoch = reader.read(interval)
+        try:
+            epoch = reader.read(interval)
+        except Unusable:  # A rail is judged on all that is read, so the padding can matter.
+            continue
         hz, spectra = segment_spectra(weights @ epoch.crop(epoch.eeg), reader.rate, ("tukey", 0.25))
         low_hz, high_hz = reader.request.settings.band_hz
         spectra = spectra[:, in_band(hz, (low_hz - hz[1] / 2, high_hz + hz[1] / 2))]

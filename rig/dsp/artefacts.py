@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rig.dsp.contact import dropouts, runs_of
-from rig.dsp.rails import LEAST_RAIL_V, Rails, is_railed, stuck_blocks
+from rig.dsp.rails import LEAST_RAIL_V, Rails, is_railed, stuck_stretches
 from rig.streams import Channel
 
 MISSING, RAILED, FLAT = "has missing values (NaN)", "is railed", "is flat"
@@ -35,7 +35,7 @@ def find_faults(
     """Stretches of (channels, time) that are missing, at the input's limits, or flat for `flat_s`.
 
     They are found in blocks of an eighth of a second, so their edges are that coarse. A muscle's
-    shorter dropouts are found to the sample.
+    shorter dropouts, and an amplifier that sticks at an unstated rail, are found to the sample.
     """
     samples = values.shape[1]
     if samples < 2:
@@ -52,8 +52,6 @@ def find_faults(
     if railed.any():
         touches = np.add.reduceat(rails.touched(values.T), starts, dtype=int)
         railed &= is_railed(touches.T, block)
-    for k in np.flatnonzero(np.maximum(highs.max(axis=1), -lows.min(axis=1)) > LEAST_RAIL_V):
-        railed[k] |= stuck_blocks(values[k], starts, lows[k], highs[k], channels[k])
     flat = (highs == lows) & ~railed & ~missing
 
     faults = []
@@ -69,6 +67,10 @@ def find_faults(
                 for first, stop in runs_of(mask[row])
                 if stop - first >= shortest
             ]
+    for k in np.flatnonzero(np.maximum(highs.max(axis=1), -lows.min(axis=1)) > LEAST_RAIL_V):
+        for first, stop in stuck_stretches(values[k], starts, lows[k], highs[k], channels[k]):
+            if not any(f.row == k and f.first <= first and stop <= f.stop for f in faults):
+                faults.append(Fault(int(k), first, stop, RAILED))
     for k, channel in enumerate(channels):
         for first, stop in dropouts(values[k], rate_hz) if channel.kind in ("emg", "misc") else ():
             if not any(f.row == k and first <= f.first and f.stop <= stop for f in faults):

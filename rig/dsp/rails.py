@@ -15,6 +15,7 @@ from rig.streams import Channel
 
 # An exported file's range is often its own extremes, which one or two samples then touch.
 _FEWEST_SAMPLES = 3
+_FEWEST_PILED = 8  # Real EEG in steps of 1 µV repeats its extreme four times by chance.
 _LEAST_SHARE = 0.01
 _ACTIVETWO_RANGE_V = 0.262144
 _ACTIVETWO_REACH = 0.98
@@ -31,7 +32,7 @@ _RIM, _SHOULDER = 0.005, 0.055
 _PLATEAU_RANGE, _PLATEAU_REACH = 0.01, 0.03
 LEAST_RAIL_V = 5e-4  # No amplifier for EEG or EMG has a smaller range.
 _PLATEAU_ROUGHNESS = 0.5  # Against the rest of the signal: the body no longer reaches the output.
-_RECOVERED = 0.1  # Of the distance from the baseline to the rail.
+_DISTURBED, _RECOVERED = 0.1, 0.02  # Of the distance from the baseline to the rail.
 _PLATEAU_LEVELS = 8
 
 
@@ -94,9 +95,9 @@ class Rails:
         rim, edge = end - sign * _RIM * span, end - sign * _SHOULDER * span
         if (in_rim := np.count_nonzero(beyond(signal, rim))) <= _FEWEST_SAMPLES:
             return None
-        if np.count_nonzero(signal == end) > _FEWEST_SAMPLES and _piles_up(signal, end):
+        if np.count_nonzero(signal == end) >= _FEWEST_PILED and _piles_up(signal, end):
             return end
-        crowded = in_rim >= 8 and 2 * in_rim >= np.count_nonzero(beyond(signal, edge))
+        crowded = in_rim >= _FEWEST_PILED and 2 * in_rim >= np.count_nonzero(beyond(signal, edge))
         return rim if crowded and _swings_against(signal, rim, sign) else None
 
 
@@ -105,9 +106,9 @@ def is_railed(touches: ArrayLike, samples: ArrayLike) -> NDArray[np.bool_]:
     return np.asarray(touches) >= np.maximum(_FEWEST_SAMPLES, _LEAST_SHARE * np.asarray(samples))
 
 
-def stuck_blocks(
+def stuck_stretches(
     signal: NDArray, starts: NDArray, lows: NDArray, highs: NDArray, channel: Channel
-) -> NDArray[np.bool_]:
+) -> list[tuple[int, int]]:
     """Find where an amplifier stays at its rail, although a little noise remains.
 
     Args:
@@ -118,16 +119,16 @@ def stuck_blocks(
         channel: Only voltages that can come from the body are judged.
 
     Returns:
-        Which blocks are at the rail, or on the way to it or back from it.
+        The first and stop sample of each stretch at the rail, with the way there and back.
     """
-    stuck = np.zeros(len(starts), dtype=bool)
     ends, span = (lows.min(), highs.max()), highs.max() - lows.min()
     if channel.unit != "V" or channel.kind in _MAY_DWELL or not 0 < span < np.inf:
-        return stuck
+        return []
     if min(map(abs, ends)) > max(LEAST_RAIL_V, span / _PLATEAU_RANGE):
         # There is no baseline to compare with, but a working amplifier's noise has more levels.
         is_muscle = channel.kind == "emg" and len(np.unique(signal[:64])) <= _PLATEAU_LEVELS
-        return stuck | (is_muscle and 2 < len(np.unique(signal)) <= _PLATEAU_LEVELS)
+        is_stuck = is_muscle and 2 < len(np.unique(signal)) <= _PLATEAU_LEVELS
+        return [(0, len(signal))] if is_stuck else []
     levels = (lows + highs) / 2
     for end in (end for end in ends if abs(end) > LEAST_RAIL_V):
         plateau = np.abs(levels - end) < _PLATEAU_REACH * span
@@ -144,11 +145,21 @@ def stuck_blocks(
         smoother = np.median(roughness[plateau]) / (np.median(roughness[~plateau]) or np.inf)
         returns = channel.kind != "misc" and not (plateau[0] or plateau[-1])
         if returns or 0 < smoother < _PLATEAU_ROUGHNESS:
-            # Once the rail is known, brief excursions to it or to the opposite one count too.
-            reach = np.maximum(highs - baseline, baseline - lows) / abs(end - baseline)
-            parts = np.cumsum(np.diff(reach > _RECOVERED, prepend=False))
-            stuck |= np.isin(parts, parts[reach > 1 - 2 * _PLATEAU_REACH]) | plateau
-    return stuck
+            return _excursions((signal - baseline) / (end - baseline), starts)
+    return []
+
+
+def _excursions(shares: NDArray, starts: NDArray) -> list[tuple[int, int]]:
+    """Where a signal, as a share of its rail, goes to that rail or to the opposite one."""
+    shares, bounds, found = np.abs(shares), np.append(starts, len(shares)), []
+    reach = np.maximum.reduceat(shares, starts)
+    parts = np.cumsum(np.diff(reach > _DISTURBED, prepend=False))
+    for part in np.unique(parts[reach > 1 - 2 * _PLATEAU_REACH]):
+        first, stop = parts.searchsorted([part, part + 1])
+        first, stop = bounds[max(first - 1, 0)], bounds[min(stop + 1, len(starts))]
+        beyond = first + np.flatnonzero(shares[first:stop] > _RECOVERED)
+        found.append((int(beyond[0]), int(beyond[-1]) + 1))
+    return found
 
 
 def is_activetwo(channel: Channel) -> bool:
