@@ -18,7 +18,7 @@ from rig.words import listed
 _PIN = re.compile(r"(?:\d-)?([A-H])(\d{1,2})")
 # E17, 3LB, Ch 12: a number with a few letters, but not an amplifier's further inputs.
 _CAP_LABEL = re.compile(
-    r"(?i)(?!bip|aux|a[id]|ex|in|dc)(chan(nel)?|[a-z]{0,3})[ _-]?\d{1,3}[a-z]{0,3}"
+    r"(?i)(?!bip|aux|a[id]|ex|in|dc|sti)(chan(nel)?|[a-z]{0,3})[ _-]?\d{1,3}[a-z]{0,3}"
 )
 _FEWEST_OF_CAP = 16
 _BIOSEMI_CAPS = (32, 64, 128, 160, 256)

@@ -7,9 +7,12 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from rig.alignment.timing import Gap, Timing
+from rig.formats.stray_stamps import in_order
 
 _STEP_WINDOW = 200
 _MOST_JITTER_S = 0.1
+_REFITS, _OUTLIER_MADS = 3, 8
+_WANDER_WINDOW_S = 10
 
 
 def segmented(
@@ -42,13 +45,15 @@ def stamped(stamps: np.ndarray, rate: float, breaks: Sequence[int] = ()) -> Timi
     for first, end in pairwise(sorted({0, *breaks, len(stamps)})):
         bounds += [*(first + step for step in lasting_steps(stamps[first:end])), end]
     knots: list[tuple[float, float]] = []
-    gaps, squares, span_s = [], 0.0, 0.0
+    gaps, squares, span_s, wander_s = [], 0.0, 0.0, 0.0
     for first, end in pairwise(bounds):
         index, run = np.arange(end - first), stamps[first:end] - stamps[first]
-        period_s, start_s = np.polyfit(index, run, 1) if len(run) > 1 else (0.0, 0.0)
+        period_s, start_s = _robust_line(index, run) if len(run) > 1 else (0.0, 0.0)
         if period_s <= 0:
             period_s, start_s = 1 / rate, 0.0
-        squares += float(np.sum((run - start_s - period_s * index) ** 2))
+        residuals = run - start_s - period_s * index
+        squares += float(np.sum(residuals**2))
+        wander_s = max(wander_s, _wander_s(residuals, rate))
         span_s += period_s * (len(run) - 1)
         start_s += stamps[first]
         if knots:
@@ -58,7 +63,31 @@ def stamped(stamps: np.ndarray, rate: float, breaks: Sequence[int] = ()) -> Timi
         knots += [(s, start_s + (s - first) * period_s) for s in sorted({first, end - 1})]
     residual_s = float(np.sqrt(squares / len(stamps)))
     measured = (len(stamps) - len(bounds) + 1) / span_s if span_s else None
-    return Timing(np.array(knots), "timestamps", tuple(gaps), residual_s, residual_s, measured)
+    uncertainty_s = max(residual_s, wander_s)
+    return Timing(np.array(knots), "timestamps", tuple(gaps), residual_s, uncertainty_s, measured)
+
+
+def _robust_line(x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """Slope and intercept by least squares, without the stamps that were delivered far too late."""
+    lag = max(len(x) // 4, 1)
+    slope = np.median((y[lag:] - y[:-lag]) / (x[lag:] - x[:-lag]))
+    intercept = np.median(y - slope * x)
+    for _ in range(_REFITS):
+        residuals = y - intercept - slope * x
+        distances = np.abs(residuals - np.median(residuals))
+        is_near = distances <= max(_OUTLIER_MADS * np.median(distances), 1e-6)
+        if is_near.sum() < 2:
+            break
+        slope, intercept = np.polyfit(x[is_near], y[is_near], 1)
+        if is_near.all():
+            break
+    return float(slope), float(intercept)
+
+
+def _wander_s(residuals: np.ndarray, rate: float) -> float:
+    """How far the stamps stay from the line for seconds at a time, which is not jitter."""
+    parts = np.array_split(residuals, max(int(len(residuals) / (_WANDER_WINDOW_S * rate)), 1))
+    return max(abs(float(np.median(part))) for part in parts if len(part))
 
 
 def counted(stamps: np.ndarray, counts: np.ndarray) -> Timing | None:
@@ -68,7 +97,7 @@ def counted(stamps: np.ndarray, counts: np.ndarray) -> Timing | None:
         return None
     steps /= np.median(steps)
     ticks = np.r_[0, np.cumsum(steps)]
-    period_s, start_s = np.polyfit(ticks, stamps - stamps[0], 1)
+    period_s, start_s = _robust_line(ticks, stamps - stamps[0])
     residual_s = float(np.std(stamps - stamps[0] - period_s * ticks))
     if (steps % 1).any() or period_s <= 0 or residual_s > _MOST_JITTER_S:
         return None
@@ -106,8 +135,9 @@ def lasting_steps(stamps: np.ndarray) -> list[int]:
 
 
 def as_stamped(stamps: np.ndarray) -> tuple[Timing, float]:
-    """Timing that follows every stamp of an irregular stream, and its typical rate."""
+    """Timing that follows every plausible stamp of an irregular stream, and its typical rate."""
     steps = np.diff(stamps)
     rate = float(f"{1 / np.median(steps[steps > 0]):.4g}") if (steps > 0).any() else 1.0
-    rising = np.flatnonzero(np.diff(np.maximum.accumulate(stamps), prepend=-np.inf) > 0)
+    kept = np.flatnonzero(in_order(stamps))
+    rising = kept[np.diff(np.maximum.accumulate(stamps[kept]), prepend=-np.inf) > 0]
     return Timing(np.column_stack([rising, stamps[rising]]), "timestamps"), rate

@@ -14,6 +14,7 @@ import numpy as np
 
 from rig.alignment.timing import Timing
 from rig.errors import RecordingError
+from rig.formats.signatures import identify
 from rig.streams import Channel
 
 BLOCK_VALUES = 2**20
@@ -131,6 +132,18 @@ class VendorFile:
     def error(self, text: str) -> RecordingError:
         return RecordingError(f"{self.path}: {text}")
 
+    def not_format(self, expected: str, remedy: str = "") -> RecordingError:
+        """The error for a file that is not what its name says."""
+        remedy = remedy or "Check that it is the right file, and that its extension is right."
+        return self.error(f"it cannot be read as {expected}. {identify(self.path) or remedy}")
+
+    def ask_for_rate(self, conflict: str) -> MissingOption:
+        """The error for a file that contradicts itself. `conflict` follows the file's name."""
+        return MissingOption(
+            f"{self.path} {conflict} Find out which is right, and give it as --rate.",
+            {} if self.options.rate else {"rate": f"{self.path.name} {conflict} Right rate in Hz"},
+        )
+
     def library(self, name: str) -> ModuleType:
         """The library for a rare format, which not everybody installs."""
         try:
@@ -145,7 +158,7 @@ class VendorFile:
         """Refuse a file of which a part is missing, unless the user asked for the rest."""
         if not self.options.partial:
             raise self.error(
-                f"{what}. Copy the recording again, or keep what is there with "
+                f"{what}. Copy the recording again, or import the part that is there with "
                 "`cortirig import --partial`."
             )
         self.warn(f"{what}.")

@@ -60,6 +60,15 @@ def read_text(path: str | Path) -> str:
     return text
 
 
+def is_binary(path: str | Path) -> bool:
+    """Whether the start of a file has zero bytes that no text encoding explains."""
+    start = read_bytes(path, 2**16).rstrip(b"\x1a\x00")
+    if (encoding := _unicode_encoding(start)) is None:
+        return b"\x00" in start
+    text = start.decode(encoding, "ignore")
+    return len(re.findall(r"[\x00-\x08\x0e-\x1f]", text)) > len(text) / 100
+
+
 def read_pieces(path: str | Path) -> Generator[str, None, None]:
     """The text of a file of any size, as `read_text` gives it, in pieces of whole lines."""
     encoding = _unicode_encoding(read_bytes(path, 4096))

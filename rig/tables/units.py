@@ -33,7 +33,7 @@ _SPELLINGS: dict[tuple[str, float], str] = {
     ("s", 1e-3): "ms msec millis millisec millisecond milliseconds 毫秒 ミリ秒 밀리초",
     ("s", 1e-6): "us usec micros microsec microsecond microseconds",
     ("s", 1e-9): "ns nsec nanoseconds",
-    ("s", 60.0): "min minute minutes 分 분",
+    ("s", 60.0): "min mins minute minutes 分 분",
     ("s", 3600.0): "hr hrs hour hours",
     ("deg/s", 1.0): "deg/s deg/sec °/s degrees/s degrees/sec dps",
     ("deg/s", 180 / math.pi): "rad/s",

@@ -2,16 +2,24 @@
 
 import errno
 import importlib
+import math
+import re
+import struct
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
+import h5py
+
 from rig.errors import CortirigError
+from rig.formats.signatures import identify
 from rig.formats.source import Options, VendorFile
+from rig.recording.meta import FORMAT_NAME
 from rig.tables.text import read_bytes
+from rig.words import listed
 
 
 @dataclass(frozen=True)
@@ -83,10 +91,17 @@ def read_vendor_file(path: Path, options: Options) -> Iterator[VendorFile]:
     with file.held:
         with reading(file):
             _reader(name).read(file)
+        _drop_untimed_events(file)
         file.sources = [source for source in file.sources if source.samples and source.channels]
         if not file.sources:
             raise file.error("the file holds no samples. Check that the recording was saved.")
         yield file
+
+
+def _drop_untimed_events(file: VendorFile) -> None:
+    if untimed := [note.name for note in file.annotations if not math.isfinite(note.time_s)]:
+        file.warn(f"these events have no valid time and were left out: {listed(untimed)}.")
+        file.annotations = [note for note in file.annotations if math.isfinite(note.time_s)]
 
 
 def _reader(name: str) -> ModuleType:
@@ -100,20 +115,28 @@ def _format_of(file: VendorFile) -> str:
             if path.with_suffix(header).exists():
                 return name
     if is_ours(path):
-        raise file.error("this is an HDF5 file. A Cortirig recording needs no importing.")
+        raise _hdf5_refusal(file)
     for name, known in _FORMATS.items():
         if path.name.lower().endswith((*known.suffixes.split(), *known.companions.split())):
             return name
     suffixes = ", ".join(s for known in _FORMATS.values() for s in known.suffixes.split())
+    remedy = f"Export it from its own program in a format that Cortirig reads: {suffixes}."
     raise file.error(
-        f"the format {path.suffix or 'of a file with no extension'} is unknown. Export it from its "
-        f"own program as one that Cortirig reads: {suffixes}."
+        f"the format {path.suffix or 'of a file with no extension'} is unknown. "
+        f"{identify(path) or remedy}"
     )
+
+
+def _hdf5_refusal(file: VendorFile) -> CortirigError:
+    with suppress(OSError), h5py.File(file.path, "r", locking=False) as opened:
+        if str(opened.attrs.get("format")) == FORMAT_NAME:
+            return file.error("this is already a Cortirig recording, and needs no importing.")
+    return file.not_format("a Cortirig recording")
 
 
 @contextmanager
 def reading(file: VendorFile) -> Iterator[None]:
-    """The libraries raise anything at all on a file that they do not know, whole or not."""
+    """Turn whatever a library raises on a faulty file into an error that names the cause."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about what the readers check themselves
@@ -132,7 +155,16 @@ def reading(file: VendorFile) -> Iterator[None]:
                 "Check the drive, the permissions and the free space."
             ) from error
         raise file.error(
-            f"it could not be read as {_FORMATS[_format_of(file)].title}. If its own program opens "
-            "it, it is a variant that Cortirig does not know: export it from there in another "
-            "format, such as EDF. Otherwise copy it again."
+            f"it could not be read as {_FORMATS[_format_of(file)].title}: {_cause(error)}. If its "
+            "own program opens it, export it from there in another format, such as EDF. Otherwise "
+            "copy it again."
         ) from error
+
+
+def _cause(error: Exception) -> str:
+    text = re.sub(r"\s+", " ", str(error)).strip(" .")[:200]
+    if isinstance(error, KeyError):
+        return f"the field {text} is missing"
+    if isinstance(error, EOFError | struct.error):
+        return f"it ends too early ({text})"
+    return f'the reader reported "{text or type(error).__name__}"'

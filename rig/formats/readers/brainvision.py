@@ -1,23 +1,40 @@
-"""BrainVision: a header, a marker file and a data file."""
+"""BrainVision: a header, a marker file and a data file.
+
+They are read here because MNE's reader passes over the byte order and the data's offset, and
+stops at a single faulty marker.
+"""
 
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
-from typing import Any
 
-import mne
 import numpy as np
 
-from rig.formats.readers.from_mne import add_raw, calibrations
-from rig.formats.source import VendorFile, blocks_of
+from rig.formats.clocks import segmented
+from rig.formats.readers.brainvision_markers import (
+    add_markers,
+    header_entries,
+    read_markers,
+    segment_starts,
+)
+from rig.formats.source import (
+    NO_UNIT,
+    Source,
+    TypedChannel,
+    VendorFile,
+    blocks_of,
+    header_text,
+    spans,
+)
 from rig.recording.mne_view import with_stated_kinds
 from rig.streams import Channel
 from rig.tables.text import read_bytes
-from rig.triggers.markers import PortMarkers
 
-_DTYPES = {"INT_16": "int16", "INT_32": "int32", "IEEE_FLOAT_32": "float32"}
-_NEW_SEGMENT = re.compile(r"(?m)^Mk\d+=New Segment,[^,]*,(\d+),[^,]*,[^,\s]*(?:,(\d{20}))?")
+_DTYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+
+_Samples = tuple[int, str, Callable[[], Iterator[np.ndarray]]]
+"""How many there are, their type, and their blocks."""
 
 
 def read(file: VendorFile) -> None:
@@ -25,105 +42,180 @@ def read(file: VendorFile) -> None:
     if header.suffix.lower() not in (".vhdr", ".ahdr"):
         header = header.with_suffix(".vhdr")
         if not header.is_file():
-            raise file.error(f"its header {header.name} is missing. Put it in the same folder.")
-    text, _, comment = _text(header).partition("[Comment]")
-    entries = dict(reversed(re.findall(r"(?m)^(\w+)=(.*?)\s*$", text)))
-    if not {"DataFile", "NumberOfChannels", "SamplingInterval", "Ch1"} <= entries.keys():
-        raise file.truncated("it is not a whole BrainVision header")
-
-    data = _companion(file, header, entries["DataFile"])
+            raise file.not_format(
+                f"BrainVision, because its header {header.name} is missing",
+                "Put the header in the same folder.",
+            )
+    text, _, comment = header_text(read_bytes(header)).partition("[Comment]")
+    entries = header_entries(text)
+    for key in ("DataFile", "NumberOfChannels", "SamplingInterval"):
+        if not entries.get(key.lower()):
+            raise file.error(f"its header has no {key}. It may be truncated: copy it again.")
+    kind = entries.get("datatype", "TIMEDOMAIN").upper()
+    if kind != "TIMEDOMAIN" or entries.get("averaged", "").upper() == "YES":
+        raise file.error("it holds an average or a spectrum. Export the continuous recording.")
+    data = _companion(file, header, entries["datafile"])
     if data is None:
         raise file.error(
-            f"its data file {entries['DataFile']} is missing. Put it in the same folder."
+            f"its data file {entries['datafile']} is missing. Put it in the same folder."
         )
-    markers = None
-    if entries.get("MarkerFile"):
-        markers = _companion(file, header, entries["MarkerFile"])
-        if markers is None:
-            file.incomplete(f"its marker file {entries['MarkerFile']} is missing")
-    marker_text = _text(markers) if markers else ""
-    dtype = _DTYPES.get(entries.get("BinaryFormat", ""), "float64")
-    if entries.get("DataFormat") == "BINARY" and header.suffix.lower() == ".vhdr":
-        _check_length(file, data, entries, 2 if dtype == "int16" else 4, marker_text)
+    rate = 1e6 / _number(file, entries, "SamplingInterval", least=1e-3)
+    markers = []
+    if named := entries.get("markerfile"):
+        if (path := _companion(file, header, named)) is None:
+            file.incomplete(f"its marker file {named} is missing")
+        else:
+            markers = read_markers(file, path, rate)
 
-    overrides: dict[str, Any] = {"data_fname": data.resolve()}
-    overrides["marker_fname"] = markers.resolve() if markers else False
-    in_rows = (entries.get("DataFormat"), entries.get("DataOrientation")) == ("ASCII", "VECTORIZED")
-    if in_rows:  # MNE reads only the header and the markers of these
-        overrides["data_orientation"] = "MULTIPLEXED"
-    if entries.get("DataType", "TIMEDOMAIN") != "TIMEDOMAIN" or entries.get("Averaged") == "YES":
-        raise file.error("it holds an average or a spectrum. Export the continuous recording.")
-    if entries.get("DataFormat") == "BINARY" and entries.get("BinaryFormat") not in _DTYPES:
-        raise file.error(
-            f"its samples are {entries.get('BinaryFormat')}. Export them as {', '.join(_DTYPES)}."
-        )
-    raw = mne.io.read_raw_brainvision(header, overrides=overrides, verbose="error")
-    channels = []
-    for number, channel in enumerate(raw.info["chs"], 1):
-        unit = [*entries[f"Ch{number}"].split(","), "", "", ""][3].strip() or "µV"
-        limits = (-32768, 32767) if dtype == "int16" else None
-        channels.append(Channel(channel["ch_name"], "misc", unit, channel["cal"], limits=limits))
+    count = int(_number(file, entries, "NumberOfChannels", least=1))
+    channels = [_channel(file, entries, number) for number in range(1, count + 1)]
+    if entries.get("dataformat", "BINARY").upper() == "ASCII":
+        samples, dtype, blocks = _text_samples(file, data, entries, count)
+    else:
+        hidden = header.suffix.lower() == ".ahdr"  # V-Amp's files have one more column
+        samples, dtype, blocks = _binary_samples(file, data, entries, count, count + hidden)
+    if dtype == "int16":
+        channels = [replace(channel, limits=(-32768, 32767)) for channel in channels]
+    if not samples:
+        return
+    if late := sum(marker.sample > samples for marker in markers):
+        file.warn(f"{late} markers lie beyond the end of {data.name}, which may be truncated.")
+    starts = segment_starts(markers)
+    if len(starts) == 1 and entries.get("segmentationtype", "").upper() == "MARKERBASED":
+        length = int(_number(file, entries, "SegmentDataPoints", str(samples), least=1))
+        starts = [(first, None) for first in range(0, samples, length)]
+    timing = segmented(starts, samples, rate, "the recording was paused")
     channels = with_stated_kinds(channels, comment)
-    # The Raw's own annotations lack the markers beyond its end.
-    notes = None
-    if markers and markers.suffix == ".vmrk":
-        notes = mne.read_annotations(markers, raw.info["sfreq"])
-    values = _channels_in_rows(file, data, entries) if in_rows else None
-    samples = None if values is None else len(values)
-    segments = _segments(marker_text)
-    add_raw(file, raw, channels, calibrations(raw), dtype, segments, notes=notes, samples=samples)
-    if values is not None:
-        file.sources[0].blocks = blocks_of(values)
-    _warn_of_split_codes(file)
-    # The format has no place for an event's name, so our exports list them in the comment.
-    names = {
-        int(code): name for code, name in re.findall(r"(?m)^Stimulus (\d+) is (.*\S)", comment)
-    }
-    file.annotations = [
-        replace(note, name=names[note.code], stated_code=note.code)
-        if note.code in names and note.type == "Stimulus"
-        else note
-        for note in file.annotations
-    ]
+    file.sources.append(Source(channels, rate, dtype, samples, blocks, timing))
+    add_markers(file, markers, timing, rate, comment)
 
 
-def _warn_of_split_codes(file: VendorFile) -> None:
-    """Buttons give Response markers too, so the halves of a code are named and not joined."""
-    notes = [note for note in file.annotations if note.type in ("Stimulus", "Response")]
-    markers = [(round(1e6 * note.time_s), note.name) for note in notes]
-    joined = [marker for marker in PortMarkers().decode(markers) if ", " in marker.text]
-    if len(joined) > 1:
-        file.warn(
-            f"{len(joined)} Stimulus markers have a Response on the same sample. Recorder's "
-            "default Digital Port Settings split every code above 15 that way: "
-            f"{joined[0].text!r} is then the code {joined[0].code}, and an event chosen by one "
-            "half mixes several codes. Give all eight bits the type Stimulus there."
-        )
-
-
-def _channels_in_rows(file: VendorFile, data: Path, entries: dict[str, str]) -> np.ndarray:
-    """Analyzer's text export with a line per channel, which may start with its name."""
-    lines = _text(data).replace(entries.get("DecimalSymbol", "."), ".").splitlines()
-    rows = [
-        np.array(line.split()[int(entries.get("SkipColumns", 0)) :], dtype=float)
-        for line in lines[int(entries.get("SkipLines", 0)) :]
-        if line.strip()
-    ]
-    if len(rows) != int(entries["NumberOfChannels"]) or len(set(map(len, rows))) > 1:
-        raise file.truncated(f"{data.name} does not hold a whole line for each channel")
-    return np.column_stack(rows)
-
-
-def _text(path: Path) -> str:
-    data = read_bytes(path)
+def _number(
+    file: VendorFile, entries: dict[str, str], key: str, default: str = "", least: float = 0
+) -> float:
+    text = entries.get(key.lower()) or default
     try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
+        if least <= (value := float(text.replace(",", "."))) < np.inf:
+            return value
+    except ValueError:
+        pass
+    raise file.error(f"its header has {key}={text}, which is not a valid number. Correct it.")
+
+
+def _channel(file: VendorFile, entries: dict[str, str], number: int) -> Channel:
+    """A line is name, reference, resolution, unit. The last two are 1 and µV if they are empty."""
+    if (line := entries.get(f"ch{number}")) is None:
+        raise file.error(f"its header has no Ch{number}. It may be truncated: copy it again.")
+    name, _, resolution, unit, following, *_ = (*map(str.strip, line.split(",")), "", "", "", "")
+    if re.fullmatch(r"-?\d+,\d+([eE][+-]?\d+)?", f"{resolution},{unit}"):  # a decimal comma
+        resolution, unit = f"{resolution}.{unit}", following
+    try:
+        scale = float(resolution or 1)
+    except ValueError:
+        raise file.error(
+            f"its header has Ch{number}={line}, where the resolution {resolution!r} is not a "
+            "number. Correct it."
+        ) from None
+    name = name.replace("\\1", ",") or str(number)
+    return TypedChannel(name, unit=unit or NO_UNIT, scale=scale, format_unit="uV")
+
+
+def _is_by_channel(entries: dict[str, str]) -> bool:
+    return entries.get("dataorientation", "").upper() == "VECTORIZED"
+
+
+def _binary_samples(
+    file: VendorFile, data: Path, entries: dict[str, str], count: int, width: int
+) -> _Samples:
+    if (stated := entries.get("binaryformat", "INT_16").upper()) not in _DTYPES:
+        raise file.error(f"its BinaryFormat is {stated}. Export it as {', '.join(_DTYPES)}.")
+    for key in ("ChannelOffset", "SegmentHeaderSize"):
+        if _number(file, entries, key, "0"):
+            raise file.error(
+                f"its header has a {key}, which cannot be read. Export it from Analyzer."
+            )
+    # By the specification, the byte order applies to the integer formats only.
+    is_big = entries.get("usebigendianorder", "").upper() == "YES"
+    if is_big and stated == "IEEE_FLOAT_32":
+        is_big = _floats_are_big_endian(data)
+    dtype = np.dtype((">" if is_big else "<") + _DTYPES[stated])
+    offset, trailer = (int(_number(file, entries, k, "0")) for k in ("DataOffset", "TrailerSize"))
+    samples, rest = divmod(max(data.stat().st_size - offset - trailer, 0), dtype.itemsize * width)
+    declared = int(_number(file, entries, "DataPoints", "0"))
+    if declared == samples * count:
+        declared = samples  # some of Analyzer's exports count values, not samples
+    if rest or samples < declared or not samples:
+        how = f"of the {declared} in the header" if samples < declared else "and ends within one"
+        how = f"{data.name} is truncated: it holds {samples} samples {how}"
+        if _is_by_channel(entries) or not samples:
+            raise file.truncated(how)
+        file.incomplete(how)
+    elif 0 < declared < samples:
+        how = f"its header has DataPoints={declared}, but {data.name} holds {samples} samples"
+        if _is_by_channel(entries):
+            raise file.error(f"{how}. Check that the files belong together.")
+        file.warn(f"{how}. All were read.")
+
+    def blocks() -> Iterator[np.ndarray]:
+        with data.open("rb") as opened:
+
+            def values(first: int, length: int) -> np.ndarray:
+                opened.seek(offset + first * dtype.itemsize)
+                return np.frombuffer(opened.read(length * dtype.itemsize), dtype).astype(dtype.name)
+
+            for start, stop in spans(samples, width):
+                if _is_by_channel(entries):
+                    rows = [values(k * samples + start, stop - start) for k in range(count)]
+                    yield np.column_stack(rows)
+                else:
+                    yield values(start * width, (stop - start) * width).reshape(-1, width)[
+                        :, :count
+                    ]
+
+    return samples, dtype.name, blocks
+
+
+def _floats_are_big_endian(data: Path) -> bool:
+    """Writers differ, but in the wrong order a float's exponent is nearly random."""
+    words = np.fromfile(data, np.uint8, min(data.stat().st_size // 4, 2**16) * 4).reshape(-1, 4)
+    exponents = words[words.any(axis=1)] & 0x7F
+    is_usual = (exponents > 0x28) & (exponents < 0x50)
+    return bool(is_usual[:, 0].sum() >= is_usual[:, 3].sum())
+
+
+def _text_samples(file: VendorFile, data: Path, entries: dict[str, str], count: int) -> _Samples:
+    """Analyzer's text export, with a line for each sample or for each channel."""
+    mark = entries.get("decimalsymbol") or "."
+    skipped, labels = (int(_number(file, entries, k, "0")) for k in ("SkipLines", "SkipColumns"))
+    lines = header_text(read_bytes(data)).splitlines()
+    rows = []
+    for number, line in enumerate(lines[skipped:], skipped + 1):
+        cells = line.replace(mark, ".").split()
+        if mark == "." and len(cells) == 1:
+            cells = line.strip(" ,").split(",")
+        try:
+            rows += [np.array(cells[labels:], dtype=float)] if line.strip() else []
+        except ValueError:
+            raise file.error(
+                f"line {number} of {data.name} holds something other than numbers with the "
+                f"DecimalSymbol {mark!r}. Check that, SkipLines and SkipColumns in the header."
+            ) from None
+        width = len(rows[0]) if _is_by_channel(entries) and rows else count
+        if rows and len(rows[-1]) != width:
+            raise file.truncated(
+                f"line {number} of {data.name} has {len(rows[-1])} of {width} values"
+            )
+    values = np.array(rows).T if _is_by_channel(entries) else np.array(rows).reshape(-1, count)
+    if values.shape[-1] != count:
+        raise file.truncated(f"{data.name} does not hold a line for each of its {count} channels")
+    declared = int(_number(file, entries, "DataPoints", "0"))
+    if len(values) < declared != values.size:
+        file.incomplete(f"{data.name} is truncated: it holds {len(values)} of {declared} samples")
+    return len(values), "float64", blocks_of(values)
 
 
 def _companion(file: VendorFile, header: Path, named: str) -> Path | None:
-    """The file that the header names, or its namesake where all three files were renamed."""
+    """The file that the header names, or the one with the header's name if all were renamed."""
     name = re.split(r"[\\/]", named.replace("$b", header.stem))[-1]
     beside = {path.name.casefold(): path for path in header.parent.iterdir()}
     if (header.parent / name).is_file():
@@ -132,37 +224,5 @@ def _companion(file: VendorFile, header: Path, named: str) -> Path | None:
         return beside[name.casefold()]
     renamed = beside.get((header.stem + Path(name).suffix).casefold())
     if renamed:
-        file.warn(f"the header names {name}, which is missing; {renamed.name} was read instead.")
+        file.warn(f"the header names {name}, which is missing. {renamed.name} was read instead.")
     return renamed
-
-
-def _check_length(
-    file: VendorFile, data: Path, entries: dict[str, str], value_bytes: int, marker_text: str
-) -> None:
-    samples, rest = divmod(data.stat().st_size, value_bytes * int(entries["NumberOfChannels"]))
-    declared = int(entries.get("DataPoints", 0))
-    if declared == samples * int(entries["NumberOfChannels"]):
-        declared = samples  # some of Analyzer's exports count values, not samples
-    marked = [int(at) for at in re.findall(r"(?m)^Mk\d+=[^,]*,[^,]*,(\d+)", marker_text)]
-    late = sum(at > samples + 1 for at in marked)
-    if rest or samples < declared or not samples:
-        how = f"of the {declared} in the header" if samples < declared else "and ends within one"
-        how = f"{data.name} is truncated: it holds {samples} samples {how}"
-        if entries.get("DataOrientation") == "VECTORIZED" or not samples:
-            raise file.truncated(how)
-        file.incomplete(how)
-    elif late:
-        file.warn(f"{late} markers lie beyond the end of {data.name}, which may be truncated.")
-
-
-def _segments(marker_text: str) -> list[tuple[int, float | None]]:
-    """Each New Segment marker after the first follows a pause, whose length its date tells."""
-    dates: dict[int, datetime | None] = {0: None}
-    for position, stamp in _NEW_SEGMENT.findall(marker_text):
-        date = datetime.strptime(stamp, "%Y%m%d%H%M%S%f") if stamp.strip("0") else None
-        dates[max(int(position) - 1, 0)] = date
-    first = dates[0]
-    return [
-        (sample, (date - first).total_seconds() if date and first else None)
-        for sample, date in sorted(dates.items())
-    ]

@@ -10,6 +10,11 @@ from rig.formats.source import TypedChannel, VendorFile
 from rig.streams import Channel
 from rig.tables.text import read_bytes
 
+_BINARY_LAYOUT = {
+    "DataByteOrder": ("INTEL",),
+    "DataFormat": ("6", "FLOAT"),
+    "DataSampOrder": ("SAMP",),
+}
 _MNE_FACTORS = {"uV": 1e-6, "fT": 1e-15}  # MNE leaves other units as they are
 
 
@@ -17,11 +22,23 @@ def read(file: VendorFile) -> None:
     data, header = _find_files(file)
     text = read_bytes(header).decode("utf-8", "replace")
     entries = dict(reversed(re.findall(r"(?m)^\s*(\w+)\s*= *(\S*)", text)))
-    if int(entries.get("NumTrials", 1)) > 1:
+    entries = {key.replace("_", "").lower(): value for key, value in entries.items()}
+    for key in ("NumSamples", "NumChannels"):
+        if not entries.get(key.lower(), "").isdecimal():
+            raise file.error(f"{header.name} has no number for {key}. Copy it again.")
+    if int(entries.get("numtrials", 1)) > 1:
         raise file.error("it holds epochs. Import the continuous recording instead.")
-    declared = int(entries["NumSamples"])
-    present = data.stat().st_size // (4 * int(entries["NumChannels"]))
-    if entries.get("DataByteOrder") != "ASCII" and present < declared:
+    is_text = "ASCII" in (entries.get("databyteorder"), entries.get("dataformat"))
+    # The library takes every binary file for little-endian floats, one sample after the other.
+    for key, usual in _BINARY_LAYOUT.items():
+        if not is_text and entries.get(key.lower(), usual[0]) not in usual:
+            raise file.error(
+                f"{header.name} has {key} = {entries[key.lower()]}, and only {usual[0]} can be "
+                "read. In Curry, save it in raw float format, or export it as EDF."
+            )
+    declared = int(entries["numsamples"])
+    present = data.stat().st_size // (4 * int(entries["numchannels"]))
+    if not is_text and present < declared:
         raise file.truncated(f"{data.name} holds {present} of the {declared} samples announced")
     stem = data.name if data.suffix == ".cdt" else data.stem
     if not any(data.with_name(stem + suffix).exists() for suffix in (".ceo", ".cef")):

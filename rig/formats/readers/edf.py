@@ -25,12 +25,28 @@ from rig.formats.source import (
     spans,
 )
 from rig.streams import Channel
+from rig.words import listed
 
 _FIELD_BYTES = {
-    "label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8, "raw_low": 8, "raw_high": 8,
-    "filters": 80, "per_record": 8, "reserved": 32,
-}  # fmt: skip
-_TIMED_LIST = re.compile(rb"([+-][0-9.]+)(?:\x15([0-9.]*))?\x14([^\x00]*)")
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "low": 8,
+    "high": 8,
+    "raw_low": 8,
+    "raw_high": 8,
+    "filters": 80,
+    "per_record": 8,
+    "reserved": 32,
+}
+_RANGE = {
+    "low": "physical minimum",
+    "high": "physical maximum",
+    "raw_low": "digital minimum",
+    "raw_high": "digital maximum",
+}
+_SECONDS = rb"(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?"
+_TIMED_LIST = re.compile(rb"([+-]?%b)(?:\x15(%b)?)?\x14(.*)" % (_SECONDS, _SECONDS), re.DOTALL)
 _NEW_EPOCH, _CMS_IN_RANGE, _BATTERY_LOW = 1 << 16, 1 << 20, 1 << 22
 
 
@@ -65,15 +81,28 @@ class _Records:
 def read(file: VendorFile) -> None:
     header, signals = _header(file)
     is_bdf = header[0] == 0xFF
-    record_s = _number(_text(header[244:252]))
-    per_record = [int(signal["per_record"]) for signal in signals]
+    record_s = _number(file, _text(header[244:252]), "duration of a record")
+    per_record = [
+        int(_number(file, signal["per_record"], f"number of samples of {signal['label']}"))
+        for signal in signals
+    ]
+    if record_s <= 0 or min(per_record) < 0 or not sum(per_record):
+        raise file.error(
+            f"its records last {record_s:g} s and have {sum(per_record)} values, so it holds "
+            "annotations at most. Import the file that has the signals."
+        )
     starts = np.cumsum([0, *per_record]).tolist()
     offset, value_bytes = 256 * (len(signals) + 1), 3 if is_bdf else 2
-    count = _count_records(file, int(header[236:244]), offset, starts[-1] * value_bytes, record_s)
+    declared = int(_number(file, _text(header[236:244]) or "-1", "number of records"))
+    if (stated := _text(header[184:192])).isdecimal() and int(stated) > offset:
+        fits = (file.path.stat().st_size - int(stated)) % (starts[-1] * value_bytes) == 0
+        offset = int(stated) if fits else offset
+    count = _count_records(file, declared, offset, starts[-1] * value_bytes, record_s)
     records = _Records(file, offset, count, value_bytes, starts)
 
     notes = [i for i, s in enumerate(signals) if re.fullmatch("[EB]DF Annotations", s["label"])]
-    record_times = _read_annotations(records, notes) if notes else []
+    record_times = _read_annotations(records, notes, record_s) if notes else []
+    has_pauses = _has_pauses(file, header, record_times, record_s)
     with suppress(ValueError):
         file.started = datetime.strptime(_text(header[168:184]), "%d.%m.%y%H.%M.%S")
 
@@ -85,7 +114,7 @@ def read(file: VendorFile) -> None:
             _channel(signals[i], _holds_codes(signals[i], i, records), is_bdf, file) for i in group
         ]
         timing = None
-        if header[192:197] in (b"EDF+D", b"BDF+D") and len(record_times) == count:
+        if has_pauses:
             pauses = np.flatnonzero(np.diff(record_times) - record_s > 0.5 / rate) + 1
             segments = [(int(r) * samples, record_times[r]) for r in (0, *pauses)]
             timing = segmented(segments, count * samples, rate, "the recording was paused")
@@ -98,20 +127,43 @@ def read(file: VendorFile) -> None:
         file.sources.append(source)
 
 
+def _has_pauses(file: VendorFile, header: bytes, times_s: list[float], record_s: float) -> bool:
+    steps_s = np.diff(times_s) - record_s
+    if header[192:197] in (b"EDF+D", b"BDF+D"):
+        if not times_s:
+            file.warn(
+                "it is marked as discontinuous (EDF+D), but does not say where its pauses are."
+            )
+        return bool(times_s)
+    is_paused = bool(len(steps_s) and steps_s.max() >= record_s and steps_s.min() > -record_s / 2)
+    if is_paused:
+        file.warn("it is marked as continuous, but its records' times jump. Each jump is a gap.")
+    return is_paused
+
+
 def _text(field: bytes) -> str:
     return header_text(field).strip(" \0")
 
 
-def _number(text: str) -> float:
-    return float(text.replace(",", "."))
+def _number(file: VendorFile, text: str, field: str) -> float:
+    with suppress(ValueError):
+        if np.isfinite(value := float(text.replace(",", "."))):
+            return value
+    raise file.error(
+        f"its header has {text!r} as the {field}, which is not a number. Export it again."
+    )
 
 
 def _header(file: VendorFile) -> tuple[bytes, list[dict[str, str]]]:
     with file.path.open("rb") as opened:
         header = opened.read(256)
         if not header.startswith((b"0   ", b"\xffBIOSEMI")):
-            raise file.error("the file does not start as EDF or BDF does. Check its format.")
-        count = int(header[252:256]) if len(header) == 256 else 0
+            raise file.not_format("EDF or BDF, because its version field is neither 0 nor BIOSEMI")
+        count = (
+            int(_number(file, _text(header[252:256]), "number of signals"))
+            if len(header) == 256
+            else 0
+        )
         rest = opened.read(256 * max(count, 0))
     if count <= 0 or len(rest) < 256 * count:
         raise file.truncated("it ends within its header")
@@ -154,7 +206,7 @@ def _holds_codes(signal: dict[str, str], index: int, records: _Records) -> bool:
 def _channel(signal: dict[str, str], holds_codes: bool, is_bdf: bool, file: VendorFile) -> Channel:
     label = signal["label"]
     low, high, raw_low, raw_high = (
-        _number(signal[name]) for name in ("low", "high", "raw_low", "raw_high")
+        _number(file, signal[name] or "0", f"{field} of {label}") for name, field in _RANGE.items()
     )
     if (is_bdf and label.lower() == "status") or (
         holds_codes and (high == low or raw_high == raw_low)
@@ -218,20 +270,31 @@ def _watch_status(
         file.warn("the amplifier reported a low battery.")
 
 
-def _read_annotations(records: _Records, signals: list[int]) -> list[float]:
+def _read_annotations(records: _Records, signals: list[int], record_s: float) -> list[float]:
     """Collect the annotations, and return each record's start, from that of the first."""
     times: list[float] = []
+    notes, faulty, is_timed = [], [], False
     for block in records.read():
         for record in block:
             parts = [record[records.starts[i] : records.starts[i + 1]].tobytes() for i in signals]
-            for index, (onset, duration, texts) in enumerate(
-                _TIMED_LIST.findall(b"\0".join(parts))
-            ):
-                if index == 0:
-                    times.append(float(onset))
-                records.file.annotations += [
-                    Annotation(float(onset) - times[0], _text(text), float(duration or 0))
-                    for text in texts.split(b"\x14")
-                    if text
-                ]
-    return [time_s - times[0] for time_s in times]
+            times.append(times[-1] + record_s if times else 0.0)
+            for index, entry in enumerate(re.findall(rb"[^\0]*\x14", b"\0".join(parts))):
+                if (found := _TIMED_LIST.fullmatch(entry)) is None:
+                    faulty.append(len(times))
+                    continue
+                onset_s, duration_s = (
+                    float((found[k] or b"0").replace(b",", b".")) for k in (1, 2)
+                )
+                # The first entry of a record has an empty text, and gives the record's own time.
+                if index == 0 and found[3][:1] in (b"", b"\x14"):
+                    times[-1], is_timed = onset_s, True
+                notes += [(onset_s, text, duration_s) for text in found[3].split(b"\x14") if text]
+    if faulty:
+        records.file.warn(
+            f"annotations in record {listed(faulty)} have no valid time and were left out."
+        )
+    records.file.annotations += [
+        Annotation(onset_s - times[0], _text(text), duration_s)
+        for onset_s, text, duration_s in notes
+    ]
+    return [time_s - times[0] for time_s in times] if is_timed else []

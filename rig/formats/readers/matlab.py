@@ -5,17 +5,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pymatreader import read_mat
 from scipy.io import whosmat
 
+from rig.formats.readers import fieldtrip
+from rig.formats.readers.mat_file import read_variables, texts_of
 from rig.formats.readers.spike2 import add_events
-from rig.formats.source import NO_UNIT, Annotation, MissingOption, VendorFile, given_for
+from rig.formats.source import NO_UNIT, Annotation, VendorFile
 from rig.formats.waveforms import Run, Waveform, add_waveforms, joined
 from rig.streams import Channel
 from rig.tables.text import read_bytes
 from rig.words import listed
-
-_FIELDTRIP_KINDS: dict[str, Any] = {"eeg": "eeg", "emg": "emg", "eog": "eog", "trigger": "trigger"}
 
 
 def holds_samples(path: Path) -> bool:
@@ -30,118 +29,46 @@ def holds_samples(path: Path) -> bool:
 
 
 def read(file: VendorFile) -> None:
-    variables = {k: v for k, v in read_mat(file.path).items() if not k.startswith("__")}
+    variables = read_variables(file, file.path)
     structs = {name: value for name, value in variables.items() if isinstance(value, dict)}
-    fieldtrip = [name for name, s in structs.items() if {"trial", "label", "time"} <= s.keys()]
+    data_sets = fieldtrip.find_data_sets(variables)
     spike2 = [s for s in structs.values() if "title" in s and {"values", "times"} & s.keys()]
-    if len(fieldtrip) > 1:
-        raise file.error(f"it holds the data sets {listed(fieldtrip)}. Save one in each file.")
-    if fieldtrip:
-        _fieldtrip(file, structs[fieldtrip[0]], variables.get("event"))
+    if len(data_sets) > 1:
+        raise file.error(
+            f"it holds several FieldTrip data sets: {listed(list(data_sets))}. Save one per file."
+        )
+    if data_sets:
+        fieldtrip.read_data_set(file, next(iter(data_sets.values())), variables.get("event"))
     elif {"datastart", "dataend", "titles", "samplerate"} <= variables.keys():
         _labchart(file, variables)
     elif "data_block1" in variables:
         _simple_labchart(file, variables)
     elif spike2:
         _spike2(file, spike2)
+    elif "EEG" in structs or {"nbchan", "srate", "pnts"} <= variables.keys():
+        raise file.error("it holds an EEGLAB data set. Rename it to end in .set.")
     else:
         raise file.error(
-            f"its variables ({listed(list(variables))}) are neither FieldTrip's raw data nor an "
-            "export of Spike2 or LabChart. Save the samples as a table, with writetable."
+            f"its variables ({listed(_variable_names(variables))}) are neither FieldTrip's raw "
+            "data nor an export of Spike2 or LabChart. In MATLAB, save the samples as CSV with "
+            "writetable."
         )
 
 
-def _texts(value: Any) -> list[str]:
-    """From a cell array or a matrix of characters, which is a bare string if it has one row."""
-    rows = [value] if isinstance(value, str) else value
-    return [text.strip() if isinstance(text, str) else "" for text in rows]
-
-
-def _fieldtrip(file: VendorFile, data: dict[str, Any], events: Any) -> None:
-    labels, header = _texts(data["label"]), data.get("hdr") or {}
-    is_single = np.ndim(data["time"][0]) == 0
-    if is_single and np.size(data["trial"]) != len(labels) * len(data["time"]):
-        raise file.error("it holds time-locked data. Save the output of ft_preprocessing instead.")
-    times = [np.ravel(each) for each in ([data["time"]] if is_single else data["time"])]
-    trials = [
-        np.reshape(each, (len(labels), -1))
-        for each in ([data["trial"]] if is_single else data["trial"])
-    ]
-    rate = float(f"{(len(times[0]) - 1) / (times[0][-1] - times[0][0]):.9g}")
-    starts_s = _trial_starts_s(file, data, [len(each) for each in times], rate)
-
-    known = _texts(header.get("label", []))
-    units, types = (
-        dict(zip(known, _texts(header.get(key, [])), strict=False))
-        for key in ("chanunit", "chantype")
-    )
-    channels = []
-    for label in labels:
-        unit, kind = units.get(label, "unknown"), _FIELDTRIP_KINDS.get(types.get(label, ""), "misc")
-        channels.append(Channel(label, kind, NO_UNIT if unit in ("unknown", "") else unit))
-    is_told = file.options.unit or any(given_for(label, file.options.units) for label in labels)
-    if all(channel.unit == NO_UNIT for channel in channels) and not is_told:
-        raise MissingOption(
-            f"{file.path} does not give its unit. Import it with --unit, mostly uV for FieldTrip.",
-            {"unit": f"Unit of {listed(labels)} (such as uV)"},
-        )
-    file.is_eeg_format = True
-    runs = [
-        [Run.of(at_s, trial[index]) for at_s, trial in zip(starts_s, trials, strict=True)]
-        for index in range(len(labels))
-    ]
-    waveforms = [Waveform(c, rate, "float64", r) for c, r in zip(channels, runs, strict=True)]
-    add_waveforms(file, waveforms, "the next trial starts")
-
-    if len(trials) > 1:
-        codes = np.reshape(data.get("trialinfo", np.zeros(len(trials))), (len(trials), -1))
-        for at_s, own, code in zip(starts_s, times, codes, strict=True):
-            is_code = len(code) and code[0] > 0 and code[0] % 1 == 0
-            name = f"{code[0]:.0f}" if is_code else "trial"
-            file.annotations.append(Annotation(at_s - float(own[0]), name, type="Trial"))
-    elif isinstance(events := events or _kept_events(data), dict):
-        # Events count the samples of the original file, whatever was done to the data since.
-        first = np.ravel(data.get("sampleinfo", 1))[0]
-        _fieldtrip_events(file, events, first, float(header.get("Fs", rate)))
-
-
-def _kept_events(step: Any) -> Any:
-    """Each step of processing keeps the settings of the one before it."""
-    while isinstance(step, dict) and not isinstance(step.get("event"), dict):
-        step = step.get("cfg", step.get("previous"))
-    return step["event"] if isinstance(step, dict) else None
-
-
-def _trial_starts_s(
-    file: VendorFile, data: dict[str, Any], lengths: list[int], rate: float
-) -> list[float]:
-    """Where the trials were in the original file, or else one after the other."""
-    spans = np.reshape(data.get("sampleinfo", []), (-1, 2)).astype(float)
-    if len(spans) == len(lengths) and (spans[1:, 0] > spans[:-1, 1]).all():
-        return ((spans[:, 0] - spans[0, 0]) / rate).tolist()
-    if len(lengths) > 1:
-        file.warn(
-            "its trials overlap, or it does not say where they were. They are stored one after "
-            "the other, and any samples that two of them share count twice."
-        )
-    return (np.cumsum([0, *lengths[:-1]]) / rate).tolist()
-
-
-def _fieldtrip_events(file: VendorFile, events: dict[str, Any], first: float, rate: float) -> None:
-    columns = [events[key] for key in ("type", "value", "sample")]
-    rows = [columns] if isinstance(columns[0], str) else zip(*columns, strict=True)
-    for kind, value, sample in rows:
-        if np.size(sample) == 1:
-            text = value if isinstance(value, str) else f"{value:g}" if np.size(value) == 1 else ""
-            code = int(text) if text.isdecimal() else 0
-            name = f"{kind}/{text}" if text else kind
-            file.annotations.append(Annotation((sample - first) / rate, name, 0, code, type=kind))
+def _variable_names(variables: dict[str, Any]) -> list[str]:
+    """SciPy cannot read a MATLAB object, and calls it None."""
+    names = []
+    for name, value in variables.items():
+        if name == "None" or type(value).__name__ == "MatlabOpaque":
+            name = "a MATLAB object, such as a table, which only MATLAB can read"
+        names.append(name)
+    return names
 
 
 def _spike2(file: VendorFile, structs: list[dict[str, Any]]) -> None:
     waveforms = []
     for each in structs:
-        name, times_s = "".join(_texts(each["title"])), np.ravel(each.get("times", []))
+        name, times_s = "".join(texts_of(each["title"])), np.ravel(each.get("times", []))
         if "codes" in each and "values" in each and "interval" in each:
             file.warn(f"its spike (WaveMark) channel {name} was left out.")
         elif "interval" in each:
@@ -153,7 +80,7 @@ def _spike2(file: VendorFile, structs: list[dict[str, Any]]) -> None:
                 name,
                 times_s,
                 codes=None if codes is None else np.reshape(codes, (len(times_s), -1))[:, 0],
-                texts=_texts(each["text"]) if "text" in each else None,
+                texts=texts_of(each["text"]) if "text" in each else None,
                 starts_low=None if level is None else bool(np.ravel(level)[0]),
             )
     add_waveforms(file, waveforms)
@@ -168,13 +95,13 @@ def _spike2_waveform(struct: dict[str, Any], name: str, times_s: np.ndarray) -> 
     ]
     # The scale is there even when it has been applied.
     scaling = (struct["scale"], struct["offset"]) if values.dtype.kind == "i" else (1, 0)
-    unit = "".join(_texts(struct.get("units", ""))) or NO_UNIT
+    unit = "".join(texts_of(struct.get("units", ""))) or NO_UNIT
     channel = Channel(name, "misc", unit, float(scaling[0]), float(scaling[1]))
     return Waveform(channel, 1 / interval_s, values.dtype.name, runs)
 
 
 def _labchart(file: VendorFile, variables: dict[str, Any]) -> None:
-    titles, units = _texts(variables["titles"]), _texts(variables.get("unittext", []))
+    titles, units = texts_of(variables["titles"]), texts_of(variables.get("unittext", []))
     values, shape = np.ravel(variables["data"]), (len(titles), -1)
     firsts = np.reshape(variables["datastart"], shape).astype(int)
 
@@ -204,7 +131,7 @@ def _labchart(file: VendorFile, variables: dict[str, Any]) -> None:
         blocks.append(waveforms)
     add_waveforms(file, joined(blocks))
     comments, tick_rates = (
-        _texts(variables.get("comtext", [])),
+        texts_of(variables.get("comtext", [])),
         np.ravel(variables.get("tickrate", [])),
     )
     for number, block, tick, kind, text in np.reshape(variables.get("com", []), (-1, 5)).astype(
@@ -225,16 +152,20 @@ def _simple_labchart(file: VendorFile, variables: dict[str, Any]) -> None:
     blocks, start_s = [], 0.0
     for number in takewhile(lambda n: f"data_block{n}" in variables, count(1)):
         block = {k.removesuffix(f"_block{number}"): v for k, v in variables.items()}
-        titles, times_s = _texts(block["titles"]), np.ravel(block["ticktimes"])
-        units = [*_texts(block.get("units", [])), *[""] * len(titles)]
+        titles, times_s = texts_of(block["titles"]), np.ravel(block["ticktimes"])
+        units = [*texts_of(block.get("units", [])), *[""] * len(titles)]
         rate = float(f"{(len(times_s) - 1) / (times_s[-1] - times_s[0]):.9g}")
         rows = np.reshape(block["data"], (len(titles), -1))
-        blocks.append([
-            Waveform(Channel(title, unit=unit or NO_UNIT), rate, "float64", [Run.of(start_s, row)])
-            for title, unit, row in zip(titles, units, rows, strict=False)
-        ])  # fmt: skip
+        blocks.append(
+            [
+                Waveform(
+                    Channel(title, unit=unit or NO_UNIT), rate, "float64", [Run.of(start_s, row)]
+                )
+                for title, unit, row in zip(titles, units, rows, strict=False)
+            ]
+        )
         comments = zip(
-            np.ravel(block.get("comtick", [])), _texts(block.get("comtext", [])), strict=True
+            np.ravel(block.get("comtick", [])), texts_of(block.get("comtext", [])), strict=True
         )
         file.annotations += [
             Annotation(start_s + float(tick) / rate, text, type="Comment")

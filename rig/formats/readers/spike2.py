@@ -23,7 +23,12 @@ EVENT_KINDS, SPIKE_KINDS = (2, 3, LEVEL, 5, 7, TEXT_MARK), (6,)
 
 def read(file: VendorFile) -> None:
     if read_bytes(file.path, 12)[2:] != b"(C) CED 87":
-        raise file.error("the file does not start as a Spike2 file does. Check its format.")
+        raise file.not_format("a Spike2 file, because it lacks CED's signature")
+    if read_bytes(file.path, 1) == b"\0":
+        raise file.error(
+            "it has the big-endian byte order of an old Macintosh. Open it in Spike2 on Windows, "
+            "and export it again."
+        )
     smr = Spike2RawIO(str(file.path), try_signal_grouping=False)
     with suppress(IndexError, ValueError):  # as when channels pause at different times
         smr.parse_header()

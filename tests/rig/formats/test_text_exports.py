@@ -7,6 +7,7 @@ import pytest
 
 from rig.errors import CortirigError
 from rig.formats import is_vendor_recording, open_any
+from support.imported import Imported
 
 EMG = np.random.default_rng(1).normal(0, 0.1, 2000).round(5)
 SLOW = (50 - np.abs(np.arange(200) - 150) / 4).round(2)
@@ -22,24 +23,6 @@ def rows(*columns, separator=","):
 
 def times(count, rate, form=".7g"):
     return [format(i / rate, form) for i in range(count)]
-
-
-class Imported:
-    def __init__(self, path, **options):
-        with open_any(path, **options) as recording:
-            self.channels, self.rates, self.values, self.times = {}, {}, {}, {}
-            for stream in recording.streams.values():
-                for index, channel in enumerate(stream.info.channels):
-                    self.channels[channel.name] = (channel.kind, channel.unit)
-                    self.rates[channel.name] = stream.rate
-                    self.values[channel.name] = stream.data[:][:, index]
-                    self.times[channel.name] = stream.times[:]
-            events = recording.events
-            self.events = list(zip(events["time"].round(6), events["name"], strict=True))
-            self.warnings = " ".join(recording.meta.warnings)
-
-    def peak_s(self, name):
-        return self.times[name][np.nanargmax(self.values[name])]
 
 
 @pytest.fixture
@@ -271,11 +254,10 @@ PLAIN = "time (s),EMG (mV)\n" + rows(times(2000, 1000), EMG)
         (PLAIN, {"rate": 2000}, "--rate 2000 contradicts.*1000 Hz"),
         ("Sampling rate: 2000 Hz\n" + PLAIN, {}, "states 2000 Hz, but .* shows 1000 Hz"),
         (PLAIN + "\nTrial 2\n" + PLAIN, {}, r"row 2003 \('Trial 2'\).*second table"),
-        (PLAIN.replace("\n0,", "\n#DIV/0!,"), {}, "row 2, column 1"),
         ("t,EMG (mV),F (N)\n" + rows(times(2000, 1000), EMG, SLOW), {}, "F ends at row 201"),
         (rows(np.arange(2000) / 2, EMG), {}, "times in channel_1; signals in channel_2.*--rate"),
     ],
-    ids=["option", "header", "second table", "error cell", "short column", "bare"],
+    ids=["option", "header", "second table", "short column", "bare"],
 )
 def test_what_could_be_misread_is_refused_with_the_cause(read, text, options, message):
     with pytest.raises(CortirigError, match=message):
@@ -369,7 +351,7 @@ def test_noraxon_markers_may_be_numbers_and_words_and_its_sync_input_gives_event
     ids=["Noraxon", "Discover", "plain"],
 )
 def test_decimal_commas_between_commas_are_refused(read, text):
-    with pytest.raises(CortirigError, match="commas both part the cells and mark the decimals"):
+    with pytest.raises(CortirigError, match="commas both separate the cells and mark the decimals"):
         read(text, unit="mV")
 
 

@@ -15,16 +15,38 @@ from rig.formats.readers.text import (
     openbci,
     opensignals,
     plain,
+    qualisys,
+    spike2,
     vicon,
 )
 from rig.formats.readers.text.lines import Text
+from rig.formats.signatures import identify
 from rig.formats.source import Options, VendorFile
+from rig.tables.cells import is_workbook
 from rig.tables.numbers import is_number
+from rig.tables.text import is_binary
 
-_LAYOUTS = (labview, delsys, labchart, vicon, noraxon, acqknowledge, opensignals, openbci, biodex)
+_LAYOUTS = (
+    labview,
+    delsys,
+    labchart,
+    vicon,
+    noraxon,
+    acqknowledge,
+    opensignals,
+    openbci,
+    biodex,
+    qualisys,
+    spike2,
+)
 
 
 def read(file: VendorFile) -> None:
+    if not is_workbook(file.path) and (is_binary(file.path) or identify(file.path)):
+        raise file.not_format(
+            "a text table",
+            "It is a binary file of another program. Export it from there as EDF or as text.",
+        )
     text = Text(file)
     head = text.head()
     next((layout for layout in _LAYOUTS if layout.matches(head)), plain).read(text)

@@ -66,7 +66,7 @@ def split_unit(heading: str) -> tuple[str, str]:
         return marked[1], unit
     # A lone "m" or "n" is more often "medial" or an index than a unit.
     suffixed = re.fullmatch(r"(?i)(.+?)[ _/]([muµμn]?v|volts|nm|(?-i:N)|deg|rad|[mc]m)", heading)
-    timed = re.fullmatch(r"(?i)(t|.*time.*?)[ _/]([muµμn]?s(?:ec)?|seconds|min)", heading)
+    timed = re.fullmatch(r"(?i)(t|.*time.*?)[ _/]([muµμn]?s(?:ec)?|seconds|min(?:ute)?s?)", heading)
     match = suffixed or timed
     return (match[1], match[2]) if match else (heading, "")
 
@@ -106,6 +106,8 @@ def build_table(grid: Grid, columns: Sequence[Column], understood: str = "") -> 
     for key in dict.fromkeys((column.rate, column.clock) for column in columns):
         clock = key[1] if key[1] and key[1].index in grid.extents else None
         if (pace := find_pace(grid, key[0], clock, counter)) is None:
+            if clock:
+                understood += f"The column {clock.name} could be in seconds, ms or minutes. "
             raise MissingOption(
                 f"{file.path} does not give its sampling rate. {understood}"
                 "Import it with --rate HZ.",

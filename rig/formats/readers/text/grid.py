@@ -11,14 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rig.errors import CortirigError, RecordingError
 from rig.formats.readers.text.lines import HEAD_LINES, Kept, Text, cell, count_of
 from rig.tables.cells import WHITESPACE, Row
 from rig.tables.numbers import MISSING, decimal_mark, is_missing, is_number, parse_number
+from rig.words import listed
 
 _NO_VALUE = sorted({"NaN", *MISSING, *(mark.upper() for mark in MISSING)})
 _TIME_OF_DAY = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)")
 _SMALL_BYTES, _FIRST_LINES = 2**18, 100
 _HALF_DAY_S = 43200
+_ROWS_PER_FAULT, _MOST_FAULTS = 500, 10_000
 
 
 @dataclass
@@ -64,7 +67,9 @@ class Grid:
         self._words: dict[int, dict[int, str]] = {index: {} for index in codes}
         self._numeric: set[int] = set()
         self._last_label: dict[int, str] = {}
-        self._usual = 0
+        self._usual = self._occasional = 0
+        self._faults: list[str] = []
+        self._rising: set[int] = set()
         self._mark: str | None = "."
         self._footer: list[Row] = []
         self._firsts: list[int] = []
@@ -89,6 +94,7 @@ class Grid:
         for row in self._footer:
             self.text.file.warn(f"row {row.number} holds no samples and was left out.")
         self._footer = []
+        self._report_faults()
         for index, words in self._words.items():
             if words:
                 self.labels[index] = {r: x for r, x in words.items() if words.get(r - 1) != x}
@@ -118,6 +124,30 @@ class Grid:
             self._usual = int(np.median([len(row.cells) for row in rows]))
             self._check_commas(rows)
             self._sort_columns(rows)
+            self._occasional = _occasional_width(rows, self._usual)
+            self._rising = {index for index in self._numeric if _rises(rows, index, self._mark)}
+
+    def _note_fault(self, text: str) -> None:
+        self._faults.append(text)
+        if len(self._faults) > _MOST_FAULTS:
+            raise self._fault_error()
+
+    def _fault_error(self) -> RecordingError:
+        more = f" There are {len(self._faults) - 1} more faults." if len(self._faults) > 1 else ""
+        return RecordingError(
+            f"{self.text.file.path}, {self._faults[0]}.{more}",
+            remedy="Correct the file, or import it with --partial to do without those values.",
+        )
+
+    def _report_faults(self) -> None:
+        """A few faulty rows in a long table must not cost the recording."""
+        if not self._faults:
+            return
+        allowed = 1 + self.rows // _ROWS_PER_FAULT if self.rows >= _FIRST_LINES else 0
+        if len(self._faults) > allowed and not self.text.file.options.partial:
+            raise self._fault_error()
+        self.text.file.warn(f"these values were not read: {listed(self._faults, 3)}.")
+        self._faults = []
 
     def _check_commas(self, rows: list[Row]) -> None:
         """Decimal commas in a table of commas split each number into two whole ones."""
@@ -127,9 +157,9 @@ class Grid:
         are_wider = sum(any(map(is_number, row.cells[named:])) for row in rows) > len(rows) / 2
         if are_wider and not any("." in x and is_number(x) for row in rows for x in row.cells):
             raise self.text.file.error(
-                f"its rows have {self._usual} cells for {named} names, as when commas both part "
-                "the cells and mark the decimals. Export it again with semicolons or tabs, or "
-                "else give each column a name."
+                f"its rows have {self._usual} cells for {named} names, as when commas both "
+                "separate the cells and mark the decimals. Export it again with semicolons or "
+                "tabs, or give each column a name."
             )
 
     def _sort_columns(self, rows: list[Row]) -> None:
@@ -232,7 +262,7 @@ class Grid:
     @property
     def _widest(self) -> int:
         named = len(self._names.cells) if self._names else 0
-        return max(self._usual, named)
+        return max(self._usual, self._occasional, named)
 
     @property
     def _narrowest(self) -> int:
@@ -242,16 +272,21 @@ class Grid:
         """The slow way, which names the cell that is wrong."""
         file, samples = self.text.file, []
         for row in rows:
-            if self._names and row.filled == self._names.filled:
+            if self._names and row.filled == self._names.filled and not self._footer:
                 continue
             if not any(map(is_number, row.cells)) and not all(map(is_missing, row.cells)):
                 self._footer.append(row)
             elif self._footer:
-                first = self._footer[0]
-                raise file.error(
-                    f"row {first.number} ({first.filled[0][:40]!r}) holds no samples, and a second "
-                    "table may start there. Remove that row, or keep one table in each file."
-                )
+                first = self._footer.pop(0)
+                found = f"row {first.number} ({first.filled[0][:40]!r}) holds no samples"
+                # Only times or a counter can show whether the samples go on after such a row.
+                if self._footer or len(first.filled) >= self._usual or not self._rising:
+                    raise file.error(
+                        f"{found}, and a second table may start there. Remove that row, or keep "
+                        "one table in each file."
+                    )
+                self._note_fault(found)
+                samples.append(row)
             else:
                 samples.append(row)
         if not samples:
@@ -262,31 +297,41 @@ class Grid:
         is_cut &= any(map(is_number, before.cells[len(last.cells) + 2 :]))
         if (is_cut or len(last.cells) < self._narrowest) and not self.text.head(1):
             file.incomplete(f"the file is truncated: row {samples.pop().number} is incomplete")
-        for row in samples:
-            beyond = enumerate(row.cells[self._widest :], self._widest)
-            is_long = any(is_number(text) and not self._is_text(index) for index, text in beyond)
-            if is_long or len(row.cells) < self._narrowest:
-                raise file.error(
-                    f"row {row.number} has {len(row.cells)} cells where the others have "
-                    f"{self._usual}. Correct or remove it."
-                )
+        samples = [kept for row in samples if (kept := self._with_usual_width(row))]
         numbers = {-1: np.array([row.number for row in samples], dtype=float)}
         for index in sorted(self._numeric):
-            where = f"{file.path}, row {{}}, column {index + 1}".replace
             cells = [cell(row, index) for row in samples]
             for at, text in enumerate(cells if index in self._words else ()):
                 if not is_number(text) and not is_missing(text):
                     self._words[index][self.rows + at], cells[at] = text, ""
-            numbers[index] = np.array([
-                parse_number(text, self._mark, where("{}", str(row.number)))
-                for row, text in zip(samples, cells, strict=True)
-            ])  # fmt: skip
+            pairs = zip(samples, cells, strict=True)
+            numbers[index] = np.array([self._number(text, row, index) for row, text in pairs])
         texts = {
             index: pd.Series([None if is_missing(x := cell(r, index)) else x for r in samples])
             for index in range(max((len(row.cells) for row in samples), default=0))
             if self._is_text(index)
         }
         self._add(numbers, texts)
+
+    def _with_usual_width(self, row: Row) -> Row | None:
+        """A row of another width has no known values. Times or a counter show it as a gap."""
+        beyond = enumerate(row.cells[self._widest :], self._widest)
+        is_long = any(is_number(text) and not self._is_text(index) for index, text in beyond)
+        if not is_long and len(row.cells) >= self._narrowest:
+            return row
+        found = f"has {len(row.cells)} cells where the others have {self._usual}"
+        self._note_fault(f"row {row.number} {found}")
+        return None if self._rising else Row(row.number, [])
+
+    def _number(self, text: str, row: Row, index: int) -> float:
+        where = f"row {row.number}, column {index + 1}"
+        try:
+            return parse_number(text, self._mark, f"{self.text.file.path}, {where}")
+        except CortirigError:
+            if is_number(text):  # its decimal mark is in doubt, and so is that of the others
+                raise
+        self._note_fault(f"{where}: {text[:40]!r} is not a number")
+        return np.nan
 
     def _add(self, numbers: dict[int, np.ndarray], texts: dict[int, pd.Series]) -> None:
         count = len(numbers[-1])
@@ -340,3 +385,17 @@ class Grid:
         times = np.unwrap([times[0] if np.isnan(before) else before, *times], period=_HALF_DAY_S)
         self.times_of_day[index] = times[-1]
         return times[1:]
+
+
+def _occasional_width(rows: list[Row], usual: int) -> int:
+    """The width of rows that recur with the cells of a slower sensor, or 0 if there are none."""
+    wider = [at for at, row in enumerate(rows) if any(map(is_number, row.cells[usual:]))]
+    widths = {len(rows[at].cells) for at in wider}
+    is_regular = len(wider) >= 3 and len(widths) == 1 and np.ptp(np.diff(wider)) <= 2
+    has_points = any("." in text for at in wider for text in rows[at].cells)
+    return widths.pop() if is_regular and has_points else 0
+
+
+def _rises(rows: list[Row], index: int, mark: str | None) -> bool:
+    cells = [cell(row, index).replace(mark or ".", ".") for row in rows]
+    return len(rows) > 10 and np.mean(np.diff(pd.to_numeric(cells, errors="coerce")) > 0) > 0.95

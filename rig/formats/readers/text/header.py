@@ -87,6 +87,8 @@ def _read_headings(header: Header, above: list[Row], numeric: list[int], text: T
             header.rates = {i: text.value(m[1]) * (1000 if m[2] else 1) for i, m in rates.items()}
         elif _is_unit_row(row) and row is not above[0] and not header.units and not candidates:
             header.units = [each.strip("()[]") for each in row.cells]
+        elif len(candidates) == 1 and not header.units and _is_all_units(cells):
+            header.units = [each.strip("()[]") for each in row.cells]  # above the names
         elif sum(map(bool, cells)) < max(len(numeric) - 1, 1):
             break
         elif not row.cells[0].endswith(("=", ":")) and not _STATED_RATE.search(" ".join(row.cells)):
@@ -100,6 +102,11 @@ def _read_headings(header: Header, above: list[Row], numeric: list[int], text: T
 
 def _is_unit_row(row: Row) -> bool:
     return sum(bool(lookup_unit(text.strip("()[]"))) for text in row.filled) > len(row.filled) / 2
+
+
+def _is_all_units(cells: list[str]) -> bool:
+    known = sum(bool(text and lookup_unit(text.strip("()[]"))) for text in cells)
+    return known > len(cells) / 2 and not any(map(is_number, cells))
 
 
 def _stated_rate(rows: list[Row], text: Text) -> float | None:

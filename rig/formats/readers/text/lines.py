@@ -14,6 +14,7 @@ from rig.tables.text import read_pieces
 
 HEAD_LINES = 400
 _IN_MEMORY_BYTES = 2**27
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
 
 Kept = Callable[[int, int, int], np.ndarray]
 """Gives one row of a kept array, from a start to a stop."""
@@ -39,6 +40,10 @@ class Text:
             self.skip(1)
         else:
             self.separator = find_separator([x for x in head if not x.lstrip().startswith("#")])
+        if _has_commas_for_both(head):
+            self.separator = ","
+            self._buffer = _DECIMAL_COMMA.sub(".", self._buffer)
+            self._pieces = (_DECIMAL_COMMA.sub(".", piece) for piece in pieces)
 
     def head(self, count: int = HEAD_LINES) -> list[str]:
         """The next lines, which stay unread."""
@@ -105,6 +110,19 @@ class Text:
         if self._disk is None:
             self._disk = self.file.held.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         return self._disk
+
+
+def _has_commas_for_both(head: list[str]) -> bool:
+    """Whether rows are like "1, 2,50, -3,25": only a comma with a space separates."""
+    rows = [line.strip().split(", ") for line in head[-20:-1] if line.strip()]
+    cells = [text.strip() for row in rows for text in row]
+    fractions = [found[1] for text in cells if (found := re.fullmatch(r"-?\d+,(\d+)", text))]
+    return (
+        len({len(row) for row in rows}) == 1
+        and len(rows[0]) > 1
+        and all(text.count(",") <= 1 and not re.fullmatch(r"[-\d,]*\.\d+", text) for text in cells)
+        and any(len(digits) != 3 for digits in fractions)  # three could be thousands
+    )
 
 
 def count_of(character: str, data: bytes) -> int:

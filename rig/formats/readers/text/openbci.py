@@ -27,6 +27,12 @@ def read(text: Text) -> None:
     if len(rows) < 3:
         raise text.file.error("the file holds no samples. Check that the recording was saved.")
     header = None if is_number(rows[0].cells[0]) else rows.pop(0)
+    numbers = [x for row in rows for x in row.cells if is_number(x)]
+    if not header and text.separator == "," and not any("." in x for x in numbers):
+        raise text.file.error(
+            f"row {rows[0].number} has no decimal point, so commas seem to mark both the decimals "
+            "and the columns. Replace the decimal commas with points."
+        )
     names = header.cells if header else _usual_names(rows[1], count)
     if header:
         text.skip_past(header)

@@ -8,9 +8,12 @@ import numpy as np
 from rig.formats.clocks import lasting_steps
 from rig.formats.readers.text.grid import Grid
 from rig.formats.source import MissingOption
+from rig.words import listed
 
 _PIECE, _WINDOW = 2**19, 200
-_TIME_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 60.0)
+_TIME_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 60.0, 3600.0)
+_LEAST_DOUBTFUL_HZ, _HIGHEST_USUAL_HZ = 5900, 50_500
+"""100 Hz in minutes looks like 6 kHz in seconds."""
 
 
 @dataclass(frozen=True)
@@ -58,12 +61,17 @@ def find_pace(
         rate = stated or file.options.rate
         return Pace(rate, 0.0, {row: n / rate for row, n in lost.items()}) if rate else None
 
-    fit, first = _fit(grid, clock, rows, lost), float(grid.column(clock.index, 0, 1)[0])
+    fit, first = _fit(grid, clock, rows, lost), float(_times(grid, clock, 0, _WINDOW, set())[0])
     known = stated or file.options.rate
     unit_s = clock.unit_s or _unit_s(first, fit.period, known)
     if unit_s is None:
         return None
     measured = 1 / (fit.period * unit_s)
+    if not (known or clock.unit_s) and unit_s == 1 and _may_be_minutes(measured, 2900):
+        file.warn(
+            f"the column {clock.name} has no unit and was read as seconds, which gives "
+            f"{measured:.0f} Hz. If it is in minutes, import with --rate {measured / 60:.0f}."
+        )
     # Printed times are rounded, so 2048 Hz comes out as 2047.9998.
     slack = max(1e-6, 4 * fit.residual / (fit.period * min(rows / (len(fit.breaks) + 1), _PIECE)))
     is_exact = not clock.is_arrival and fit.residual < 0.3 * fit.period and first * unit_s < 1e8
@@ -139,7 +147,15 @@ def _unit_s(first: float, period: float, rate: float | None) -> float | None:
     for unit_s in _TIME_UNITS_S[:4]:
         if 1e9 < first * unit_s < 4e9:  # a date, counted from 1970
             return unit_s
-    return 1.0 if period < 0.05 else None  # else slow in seconds, or fast in milliseconds
+    is_slow = period >= 0.05  # or fast, and in milliseconds
+    return None if is_slow or _may_be_minutes(1 / period, _LEAST_DOUBTFUL_HZ) else 1.0
+
+
+def _may_be_minutes(rate: float, least: float) -> bool:
+    """Whether a rate read from seconds is 60 times a usual one, or too high for a biosignal."""
+    in_minutes = rate / 60
+    is_whole = abs(in_minutes - round(in_minutes)) < 2e-4 * in_minutes
+    return rate > _HIGHEST_USUAL_HZ or (rate > least and is_whole)
 
 
 def _settle(grid: Grid, clock: Clock, stated: float, measured: float) -> float:
@@ -148,20 +164,37 @@ def _settle(grid: Grid, clock: Clock, stated: float, measured: float) -> float:
     if not given or min(abs(given / each - 1) for each in (stated, measured)) > 0.01:
         raise MissingOption(
             f"{file.path} states {stated:g} Hz, but its column {clock.name} shows {measured:.6g} "
-            "Hz. Find out which is right, and import it with that as --rate.",
+            "Hz. Find out which is right, and give it as --rate.",
             {} if given else {"rate": f"Which rate is right, {stated:g} or {measured:.6g} Hz"},
         )
     file.warn(f"it states {stated:g} Hz and its times show {measured:.6g} Hz; --rate decided.")
     return given
 
 
+def _times(grid: Grid, clock: Clock, start: int, stop: int, strays: set[int]) -> np.ndarray:
+    """The times of some rows. A few lone wrong ones are repaired, and added to `strays`."""
+    times = grid.column(clock.index, start, stop)
+    steps = np.diff(times)
+    if len(times) < _WINDOW // 2 or (steps >= 0).all() or not (steps > 0).any():
+        return times
+    tick = float(np.median(steps[steps > 0]))
+    # The ends have a neighbour on one side only, so the other is extrapolated from it.
+    before, after = np.r_[times[1] - 2 * tick, times[:-1]], np.r_[times[1:], times[-2] + 2 * tick]
+    is_lone = ~((before <= times) & (times <= after)) & (np.abs((after - before) / tick - 2) < 0.5)
+    is_lone[[0, -1]] &= ~(steps[[0, -1]] >= 0) & (steps[[1, -2]] >= 0)
+    if is_lone.sum() > 1 + len(times) / 500:
+        return times
+    strays.update((start + np.flatnonzero(is_lone)).tolist())
+    return np.where(is_lone, (before + after) / 2, times)
+
+
 def _fit(grid: Grid, clock: Clock, rows: int, lost: dict[int, int]) -> _Fit:
     breaks: list[int] = []
-    sums = np.zeros(3)
+    sums, strays = np.zeros(3), set[int]()
     lost_at, lost_by = sorted(lost), np.cumsum([0, *(lost[row] for row in sorted(lost))])
     for start in range(0, rows, _PIECE):
         stop, before = min(start + _PIECE, rows), min(start, 2 * _WINDOW)
-        times = grid.column(clock.index, start - before, min(stop + 2 * _WINDOW, rows))
+        times = _times(grid, clock, start - before, min(stop + 2 * _WINDOW, rows), strays)
         wrong = np.flatnonzero(~(np.diff(times) >= 0))
         if len(wrong) and clock.is_arrival and np.isfinite(times).all():
             times = np.maximum.accumulate(times)
@@ -180,6 +213,12 @@ def _fit(grid: Grid, clock: Clock, rows: int, lost: dict[int, int]) -> _Fit:
             x, y = x - x.mean(), (y - y[0]) - (y - y[0]).mean()
             if len(x) > 1:
                 sums += [x @ x, x @ y, np.sum((y - x * (x @ y) / (x @ x)) ** 2)]
+    if strays:
+        places = listed([grid.where(row) for row in sorted(strays)[:7]])
+        grid.text.file.warn(
+            f"the time in {places} of the column {clock.name} is missing or does not fit the rows "
+            "around it, and was taken from those."
+        )
     if sums[1] <= 0:
         raise grid.text.file.error(f"the times in {clock.name} do not rise. Export it again.")
     return _Fit(float(sums[1] / sums[0]), float(np.sqrt(sums[2] / rows)), breaks)
@@ -219,7 +258,7 @@ def _jumps_s(grid: Grid, clock: Clock, fit: _Fit, rows: int, unit_s: float) -> d
     jumps_s, bounds = {}, [0, *fit.breaks, rows]
     for first, row, end in zip(bounds, bounds[1:], bounds[2:], strict=False):
         start = max(first, row - _WINDOW)
-        times = grid.column(clock.index, start, min(end, row + _WINDOW))
+        times = _times(grid, clock, start, min(end, row + _WINDOW), set())
         late = times - times[0] - fit.period * np.arange(len(times))
         jump = float(np.median(late[row - start :]) - np.median(late[: row - start]))
         if jump > fit.period / 2:
