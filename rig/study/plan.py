@@ -251,7 +251,10 @@ def _check_calibrations(plan: StudyPlan, classes: Mapping[int, type[Protocol]]) 
     mvts = [
         place
         for place in mvts
-        if classes[place].Settings.parse(steps[place].settings, "").model_dump()["sets_targets"]
+        if classes[place]
+        .Settings.parse(steps[place].settings, "")
+        .model_dump()
+        .get("sets_targets", True)
     ]
 
     def directions(place: int) -> set[str]:
