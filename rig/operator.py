@@ -1,5 +1,7 @@
 """What the operator can ask of a running session, and what the operator is told."""
 
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,6 +15,7 @@ CommandName = Literal[
     "bad_channel",
     "good_channel",
     "stop",
+    "adjust",
     "arm_output",
     "disarm_output",
     "test_pulse",
@@ -20,7 +23,10 @@ CommandName = Literal[
 BEFORE_STOP = "to ask whether to stop"
 """The text of the pause that a console sends while the operator confirms Stop."""
 OUTPUT_COMMANDS = ("arm_output", "disarm_output", "test_pulse")
+_ASSIGNMENT = re.compile(r"\s*([A-Za-z][\w-]*)\s*=\s*(\S*(?:(?<=,)\s+[\d.]\S*)*)")
 
+ADJUST_KEY = "t"
+"""In the terminal and the console. The cue window has no room to show the settings."""
 KEYS: dict[str, CommandName] = {
     "p": "pause",
     "c": "continue",
@@ -38,7 +44,24 @@ class Command:
 
     name: CommandName
     text: str = ""
-    """A note's words, an output's name, or as device.channel the one to mark bad or good."""
+    """A note's words, an output's name, or as device.channel the one to mark bad or good.
+
+    For `adjust`, the new values and then the reason: "target_mvt=0.15 rest_s=90 too tired".
+    """
+
+
+def adjustment_text(values: Mapping[str, object], reason: str) -> str:
+    """The text of a command `adjust`. A value is written as for `--set`."""
+    pairs = (f"{name}={''.join(str(value).split())}" for name, value in values.items())
+    return f"{' '.join(pairs)} : {reason}"
+
+
+def parse_adjustment(text: str) -> tuple[dict[str, str], str]:
+    """The values and the reason in the text of a command `adjust`."""
+    values = {}
+    while found := _ASSIGNMENT.match(text):
+        values[found[1].replace("-", "_")], text = found[2].rstrip(",;:"), text[found.end() :]
+    return values, text.strip().lstrip(",;:").strip()
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from contextlib import contextmanager
 from itertools import filterfalse
 
 from rig.cues.keys import is_participants
-from rig.operator import KEYS, Command, CommandName
+from rig.operator import ADJUST_KEY, KEYS, Command, CommandName
 
-HELP = "Keys: p pause, c continue, d discard, s skip a rest, a accept, n note, Esc or Ctrl-C stop."
+HELP = "Keys: p pause, c continue, d discard, s skip a rest, a accept, n note, t change settings, Esc or Ctrl-C stop."
 OUTPUT_HELP = "Outputs: o arm, x disarm all, t test pulse."
 _ESCAPE, _CTRL_P = "\x1b", "\x10"
 _OUTPUT_KEYS: dict[str, CommandName] = {"o": "arm_output", "t": "test_pulse"}
@@ -24,7 +24,8 @@ class KeyReader:
         self._buttons = buttons or {}
         self.task_takes_responses = False
         self.note: str | None = None
-        """What has been typed of a note."""
+        """What has been typed of a note, or of a change of settings."""
+        self.is_adjusting = False
         self.outputs: list[str] = []
         """The names of the rig's outputs."""
         self.asking: CommandName | None = None
@@ -58,13 +59,17 @@ class KeyReader:
                 commands += [] if self.asking else [Command("disarm_output")]
             elif self.note is None:
                 name = KEYS.get("escape" if key == _ESCAPE else key.lower())
-                if name == "note":
-                    self.note = ""
+                if name == "note" or key.lower() == ADJUST_KEY:
+                    self.note, self.is_adjusting = "", name != "note"
+                    # Without any text, the session answers with the settings and their values.
+                    commands += [Command("adjust")] * self.is_adjusting
                 elif name:
                     commands.append(Command(name))
             elif key in "\r\n" + _ESCAPE:
                 if self.note.strip() and key != _ESCAPE:
-                    commands.append(Command("note", self.note.strip()))
+                    commands.append(
+                        Command("adjust" if self.is_adjusting else "note", self.note.strip())
+                    )
                 self.note = None
             else:
                 self.note = self.note[:-1] if key in "\b\x7f" else self.note + key

@@ -93,6 +93,8 @@ class Terminal(Observer):
             typer.echo(f"\r{status_line[-width:]:{width}}{bell}\r", nl=False)
 
     def _status_line(self) -> str:
+        if self._keys.note is not None and self._keys.is_adjusting:
+            return f"KEY=VALUE and a reason (Enter applies it, Esc drops it): {self._keys.note}"
         if self._keys.note is not None:
             return f"Note (Enter keeps it, Esc drops it, Ctrl-P pauses): {self._keys.note}"
         if asking := self._keys.asking:

@@ -29,12 +29,12 @@ def setting_rows(settings: ProtocolSettings) -> list[tuple[str, str, str]]:
             for name in inspect.get_annotations(base):
                 if field := base.model_fields.get(name):
                     meanings[name] = meanings.get(name) or field.description or ""
-    return [(name, _as_typed(getattr(settings, name)), text) for name, text in meanings.items()]
+    return [(name, as_typed(getattr(settings, name)), text) for name, text in meanings.items()]
 
 
-def _as_typed(value: Any) -> str:
+def as_typed(value: Any) -> str:
     if isinstance(value, tuple | list):
-        return ",".join(map(_as_typed, value))
+        return ",".join(map(as_typed, value))
     if value is None or isinstance(value, bool):
         return str(value).lower()
     return str(value).removesuffix(".0") if isinstance(value, float) else str(value)

@@ -1,7 +1,6 @@
 """Which efforts, signals and muscles a protocol reads, and whether a rig has them."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from rig.body.efforts import EffortSpec, torque_efforts
@@ -12,13 +11,11 @@ from rig.errors import ProtocolError, suggest
 from rig.protocol.base import Protocol, ProtocolSettings
 from rig.protocol.efforts import EffortProtocol
 from rig.protocol.features.sources import choose_muscle
-from rig.protocol.source import ClassSource
+from rig.protocol.source import source_of
 from rig.recording.meta import TaskRecord
 
 if TYPE_CHECKING:
     from rig.config.model import Rig
-
-_source_of = lru_cache(maxsize=32)(ClassSource)
 
 
 def signals_read(
@@ -32,12 +29,12 @@ def signals_read(
         # A task on torque that was given another effort does not need [torque].
         if not (name == "torque" and used and issubclass(cls, EffortProtocol))
     ]
-    return list(dict.fromkeys([*used, *declared, *_source_of(cls).looked_up("signals", settings)]))
+    return list(dict.fromkeys([*used, *declared, *source_of(cls).looked_up("signals", settings)]))
 
 
 def muscles_read(cls: type[Protocol], settings: ProtocolSettings) -> list[str]:
     """The names that the source looks up in `self.muscles`."""
-    return _source_of(cls).looked_up("muscles", settings)
+    return source_of(cls).looked_up("muscles", settings)
 
 
 def task_record(

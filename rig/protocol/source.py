@@ -5,6 +5,7 @@ import inspect
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 from rig.protocol.base import Protocol
@@ -153,6 +154,10 @@ class ClassSource:
                 and getattr(node.func.value, "id", "") == "self"
             ):
                 yield node.func.attr, node, member
+
+
+source_of = lru_cache(maxsize=32)(ClassSource)
+"""For a class that is asked about again and again."""
 
 
 def _is_own(node: ast.AST, attribute: str) -> bool:

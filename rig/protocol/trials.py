@@ -1,5 +1,6 @@
 """The book of trials: which are still due, and how each attempt ended."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from rig.errors import ProtocolError
@@ -22,7 +23,10 @@ class TrialBook:
         self.attempts = list(earlier)
         self.current: Trial | None = None
         self._store = store
-        self._inherited = len(self.attempts)
+        self._inherited = self._failures_from = len(self.attempts)
+        self._conditions = list(dict.fromkeys(self.plan))
+        """Those that the present settings ask for."""
+        self._is_replanned = False
 
     @property
     def inherited(self) -> int:
@@ -40,8 +44,8 @@ class TrialBook:
 
     @property
     def failures(self) -> int:
-        """The participant's failed attempts in this run."""
-        ours = self.attempts[self._inherited :]
+        """The participant's failed attempts in this run, since the settings last changed."""
+        ours = self.attempts[self._failures_from :]
         return sum(not trial.valid and trial.outcome not in INTERRUPTIONS for trial in ours)
 
     @property
@@ -52,8 +56,41 @@ class TrialBook:
     @property
     def next_condition(self) -> str:
         """Of the trial that is due. Empty if none is."""
-        number = self.next_number
-        return self.plan[number - 1] if number else ""
+        if (number := self.next_number) is None:
+            return ""
+        if self._is_replanned and self.plan[number - 1] not in self._conditions:
+            # A trial at a target that has been changed since was discarded.
+            return min(self._conditions, key=[t.condition for t in self.valid].count)
+        return self.plan[number - 1]
+
+    def replan(self, wanted: Sequence[str], length_before: int) -> int:
+        """Follow a new plan. Valid trials keep their places, and count towards their conditions.
+
+        Args:
+            wanted: The plan that the new settings give.
+            length_before: The length of the plan under which the earlier trials were numbered.
+
+        Returns:
+            By how many trials the plan has grown.
+        """
+        done = {t.number: t.condition for t in self.valid if t.number <= length_before}
+        credit, due = Counter(done.values()), []
+        for condition in wanted:
+            credit[condition] -= 1
+            due += [condition] * (credit[condition] < 0)
+        plan = []
+        for number in range(1, max(done, default=0) + 1):
+            plan.append(done.get(number) or (due.pop(0) if due else (wanted or self.plan)[-1]))
+        self.plan, self._conditions = plan + due, list(dict.fromkeys(wanted or plan))
+        self._is_replanned = True
+        added = max(len(self.plan) - length_before, 0)
+        for trial in self.attempts:
+            trial.number += added * (trial.number > length_before)
+        return added
+
+    def forget_failures(self) -> None:
+        """The task has changed, so earlier failures do not count towards giving up."""
+        self._failures_from = len(self.attempts)
 
     def begin(
         self, now: float, condition: str | None = None, columns: Mapping[str, float] | None = None
@@ -67,7 +104,7 @@ class TrialBook:
                 "A trial was begun, but the plan has none left. Call finish_if_done() first, "
                 "in enter_rest."
             )
-        self.current = Trial(attempt, number, condition or self.plan[number - 1], now)
+        self.current = Trial(attempt, number, condition or self.next_condition, now)
         self.current.values.update(columns or {})
         self.attempts.append(self.current)
         self._store(self.current)

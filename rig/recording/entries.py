@@ -74,6 +74,8 @@ class MetaValues(Entry, stored_as="meta"):
 
 class Planned(Entry, stored_as="plan"):
     trials: int
+    added: int = 0
+    """By how much an adjustment made the plan longer. Unplanned trials' numbers rise by this."""
 
 
 class Warned(Entry, stored_as="warning"):

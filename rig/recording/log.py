@@ -8,7 +8,17 @@ from dataclasses import dataclass, field, replace
 from typing import Any, BinaryIO, TypeVar
 
 from rig.errors import RecordingError
-from rig.recording.entries import Began, Declared, Ended, Entry, MetaValues, Ready, Trial, is_time
+from rig.recording.entries import (
+    Began,
+    Declared,
+    Ended,
+    Entry,
+    MetaValues,
+    Planned,
+    Ready,
+    Trial,
+    is_time,
+)
 from rig.recording.journal import Damage, SampleRecord, read_records
 from rig.recording.meta import Meta, sound_values
 from rig.recording.reader import Recording
@@ -103,7 +113,10 @@ class SessionLog:
         for part in self.parts:
             origin = part.origin
             for entry in part.entries:
-                if isinstance(entry, Trial):
+                if isinstance(entry, Planned):
+                    for trial in attempts.values():
+                        trial.number += entry.added * (trial.number > entry.trials - entry.added)
+                elif isinstance(entry, Trial):
                     stop = part.stop if entry.stop is None else entry.stop
                     values = {
                         key: value + origin if key in durations and value is not None else value

@@ -84,8 +84,6 @@ class Adjustment(BaseModel):
     before: dict[str, Any]
     after: dict[str, Any]
     reason: str
-    plan: list[str] = []
-    """The conditions of all planned trials after the change, for a resume."""
 
     @property
     def sentence(self) -> str:

@@ -18,6 +18,7 @@ from rig.dsp.rails import Rails
 from rig.dsp.signal_map import SignalMap
 from rig.errors import ProtocolError, suggest
 from rig.operator import Notice
+from rig.protocol.adjusting import adjustable_settings
 from rig.protocol.base import BUILT_IN_STATES, Protocol, ProtocolSettings
 from rig.protocol.context import Context
 from rig.protocol.features.live import LiveFeatures
@@ -29,6 +30,7 @@ from rig.protocol.sample_clock import SampleClock
 from rig.protocol.trials import Trial
 from rig.recording.entries import CueAsked, Dropped, Entry, Flipped, Planned, StateChanged
 from rig.recording.meta import Meta
+from rig.session.adjusting import Adjuster
 from rig.session.outputs import OutputGuard
 from rig.session.reporter import Reporter
 from rig.streams import StreamInfo
@@ -88,7 +90,9 @@ class Conductor:
         meta: Meta,
         layouts: Mapping[str, StreamInfo],
         earlier: list[Trial],
+        planned_before: int = 0,
     ) -> None:
+        """`earlier` and `planned_before` are the trials and the plan's length before a resume."""
         efforts = known_efforts(meta.efforts, meta.signals)
         specs = {muscle.name: muscle.emg_spec() for muscle in meta.muscles} | meta.signals
         signals = SignalTable(
@@ -112,8 +116,12 @@ class Conductor:
         )
         context.efforts, context.muscles = efforts, SignalTable(muscles)
         self.protocol = cls(settings, context)
-        plan = self.protocol.book.plan
-        if any(0 < t.number <= len(plan) and t.condition != plan[t.number - 1] for t in earlier):
+        self.protocol.adjustable = adjustable_settings(cls, meta.hidden_settings)
+        self.adjuster = Adjuster(self.protocol, meta, self._reporter)
+        plan, added = self.protocol.book.plan, 0
+        if meta.adjustments:
+            added = self.protocol.book.replan(plan, planned_before)
+        elif any(0 < t.number <= len(plan) and t.condition != plan[t.number - 1] for t in earlier):
             self._reporter.warn(
                 "The protocol now plans other trials than when this session began, so its "
                 "conditions may be unbalanced. Shuffle with self.random, and leave plan() as it is."
@@ -121,7 +129,7 @@ class Conductor:
         if meta.step:
             self.protocol.more_follows = meta.step.more_follows
         self.takes_responses = takes_responses(type(self.protocol))
-        self._reporter.log(Planned(len(self.protocol.book.plan)))
+        self._reporter.log(Planned(len(self.protocol.book.plan), added))
         self.protocol.start(self._runtime.now())
 
     @property

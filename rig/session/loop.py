@@ -14,7 +14,7 @@ from rig.operator import Command, Notice
 from rig.protocol.base import BUILT_IN_STATES, Protocol
 from rig.protocol.outputs import outputs_used
 from rig.protocol.trials import INTERRUPTIONS
-from rig.recording.entries import CleanCounted, SyncSent
+from rig.recording.entries import CleanCounted, Planned, SyncSent
 from rig.recording.recorder import Recorder
 from rig.session.channel_watch import ChannelWatch
 from rig.session.conductor import Conductor
@@ -162,7 +162,11 @@ class Loop:
         plan, conductor = self._plan, self.conductor
         essential = {name for name, link in self._links.items() if carries_biosignals(link)}
         if conductor and plan.protocol and plan.settings:
-            conductor.start(plan.protocol, plan.settings, plan.meta, layouts, plan.earlier.trials())
+            earlier = (
+                plan.earlier.trials(),
+                (plan.earlier.entries(Planned) or [Planned(0)])[-1].trials,
+            )
+            conductor.start(plan.protocol, plan.settings, plan.meta, layouts, *earlier)
             essential |= conductor.devices
             counted = plan.earlier.entries(CleanCounted)
             self._channels = ChannelWatch(
@@ -176,6 +180,7 @@ class Loop:
             self._reporter,
             self._outputs,
         )
+        self._supervisor.adjuster = conductor.adjuster if conductor else None
 
     def _obstacle(self, output: str) -> Refusal:
         """Why no pulse may be sent now. Commands and faults count before they are dealt with."""
@@ -312,6 +317,7 @@ class Loop:
         discarded: list[str | None] = []
         clean, alarms = None, self._supervisor.alarms.values()
         if self.conductor:
+            duration_s = self.conductor.protocol.duration_s(self.conductor.protocol.settings)
             book, state = self.conductor.protocol.book, self.conductor.protocol.state
             done, planned = (
                 sum(trial.number <= len(book.plan) for trial in book.valid),
@@ -339,5 +345,6 @@ class Loop:
             disk_free_bytes=self._recorder.free_bytes if self._recorder else None,
             outputs=self._outputs.status(self._outputs_used),
             clean=clean,
+            adjustable=self.conductor.adjuster.values if self.conductor else {},
             faulty_channels=tuple(alarm.channel for alarm in alarms if alarm.channel),
         )

@@ -1,7 +1,7 @@
 """Subscribers to a running session: the terminal, the console, LSL outlets."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +55,8 @@ class Status:
     clean: CleanSeconds | None = None
     faulty_channels: tuple[str, ...] = ()
     """The muscles and electrodes that are among the causes of `alarms`."""
+    adjustable: dict[str, str] = field(default_factory=dict)
+    """The settings that the command `adjust` can change, with their present values as text."""
     trials_failed: int = 0
     """Those of `trials_discarded` that the participant failed. The others were interrupted."""
     takes_responses: bool = False

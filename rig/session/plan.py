@@ -13,6 +13,7 @@ from rig.body.sides import Side
 from rig.config.model import Rig
 from rig.errors import ConfigError, RecordingError
 from rig.operator import Notice
+from rig.protocol.adjusting import adjust, adjustable_settings, current_settings
 from rig.protocol.base import Protocol, ProtocolSettings
 from rig.protocol.loading import LoadedProtocol, check_fits, load_protocol
 from rig.protocol.needs import signals_read, task_record
@@ -117,7 +118,7 @@ def plan_session(
     if resume:
         named = recording_path(Path(out)) if out else None
         record = study.to_resume(participant, cls.name, side, visit, emulated, named)
-        return _plan_resume(loaded, rig, study, record, side, settings or {})
+        return _plan_resume(loaded, rig, study, record, side, settings or {}, reason)
     notices = _about_folder(study, participant) if rig.path else []
     side = _side(side, listed, rig, notices) or _calibrated_arm(
         study, participant, emulated, notices
@@ -322,6 +323,7 @@ def _plan_resume(
     record: Record,
     side: Side | None,
     settings: Mapping[str, Any],
+    reason: str,
 ) -> SessionPlan:
     cls, path, log = loaded.cls, record.path, read_log(record.path)
     meta = log.meta()
@@ -335,14 +337,21 @@ def _plan_resume(
         )
     if hidden := [key for key in settings if key in meta.hidden_settings]:
         raise ConfigError(f"The plan allocated {hidden[0]}.", remedy="Leave out --set.")
-    chosen = cls.Settings.parse({**meta.settings, **settings}, cls.name)
-    if changed := [
-        key for key in settings if chosen.model_dump(mode="json")[key] != meta.settings.get(key)
-    ]:
-        raise ConfigError(
-            f"A resumed session keeps its settings, and {path.name} began with "
-            f"{changed[0]}={meta.settings.get(changed[0])}. Leave out --set."
-        )
+    before = current_settings(meta)
+    chosen = cls.Settings.parse({**before, **settings}, cls.name)
+    dumped, adjusted = chosen.model_dump(mode="json"), []
+    if changed := {key: dumped[key] for key in settings if dumped[key] != before.get(key)}:
+        key = next(iter(changed))
+        is_allowed = set(changed) <= set(adjustable_settings(cls, meta.hidden_settings))
+        if not (is_allowed and reason.strip()):
+            raise ConfigError(
+                f"A resumed session keeps its settings, and {path.name} began with "
+                f"{key}={before.get(key)}.",
+                remedy="Leave out --set" + (", or say why with --reason." if is_allowed else "."),
+            )
+        last_attempt = max((trial.attempt for trial in log.trials()), default=0)
+        adjust(cls, meta, changed, reason, last_attempt)
+        adjusted = [meta.adjustments[-1].sentence]
     check_fits(cls, chosen, rig, meta.side)
     rig = fitted(rig, study.home_of_measurements(record), meta.measurements)
     meta.visit = record.visit
@@ -370,7 +379,7 @@ def _plan_resume(
         )
         if is_same_arm and later.order > record.order and later.calibration.mvt:
             warnings.append("This session keeps the MVT that it began with, not the later one.")
-    warnings = list(dict.fromkeys(warnings))
+    warnings = list(dict.fromkeys([*warnings, *adjusted]))
     meta.participant, meta.warnings = record.participant, meta.warnings + warnings
     notices = [Notice("resume", text) for text in warnings] + _about_outputs(cls, chosen, rig)
     return SessionPlan(rig, path, meta, cls, chosen, earlier=log, notices=notices)

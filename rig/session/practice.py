@@ -116,6 +116,7 @@ class Practice(Observer):
             efforts=efforts,
             muscles=[Muscle(name=name, stream="mouse", channels=("emg",)) for name in muscles],
             protocol=self._cls.name,
+            settings=self._settings.model_dump(mode="json"),
             calibration=Calibration(mvt_nm=dict.fromkeys(efforts, _MVT_NM)).stored(),
             signals={name: _spec(name) for name in (*_COMPONENTS, *own)},
         )
@@ -132,6 +133,7 @@ class Practice(Observer):
                 conductor = Conductor(runtime, self._display, None, reporter, outputs)
                 conductor.start(self._cls, self._settings, meta, {"mouse": _MOUSE}, [])
                 supervisor = Supervisor(conductor.protocol, {}, set(), {}, reporter, outputs)
+                supervisor.adjuster = conductor.adjuster
                 self._play(conductor, supervisor)
             finally:
                 reporter.notify("close")

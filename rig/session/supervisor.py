@@ -7,6 +7,7 @@ from rig.config.channels import split_reference
 from rig.errors import ConfigError, suggest
 from rig.operator import BEFORE_STOP, OUTPUT_COMMANDS, Command, Notice
 from rig.protocol.base import Protocol
+from rig.session.adjusting import Adjuster
 from rig.session.outputs import OutputGuard
 from rig.session.reporter import Reporter
 from rig.session.watchdog import Alarm
@@ -33,6 +34,7 @@ class Supervisor:
     ) -> None:
         self.alarms: dict[str, Alarm] = {}
         self.stop_asked = False
+        self.adjuster: Adjuster | None = None
         self._protocol, self._links, self._reporter = protocol, links, reporter
         self._essential, self._outputs = essential, outputs
         self.bad_channels = {device: [*names] for device, names in bad_channels.items()}
@@ -117,6 +119,8 @@ class Supervisor:
         name, protocol = command.name, self._protocol
         if name == "note":
             return ""
+        if name == "adjust" and self.adjuster:
+            return self.adjuster.obey(command.text)
         if name in ("bad_channel", "good_channel"):
             return self._mark(command.text, is_bad=name == "bad_channel")
         if name in OUTPUT_COMMANDS:
@@ -134,7 +138,7 @@ class Supervisor:
         self.stop_asked |= name == "stop"
         if name == "continue":
             self._paused_by_alarm = False
-        if (protocol and protocol.command(name, now)) or name == "stop":
+        if (protocol and name != "adjust" and protocol.command(name, now)) or name == "stop":
             return ""
         return f"There is nothing to {name} now."
 

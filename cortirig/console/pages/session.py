@@ -16,6 +16,7 @@ from cortirig.console.live.feed import Feed
 from cortirig.console.live.health import AlarmBanner, Standing
 from cortirig.console.live.outputs import OutputsPanel, may_pulse
 from cortirig.console.messages import Ending, Working
+from cortirig.console.pages.adjust_dialog import AdjustDialog
 from cortirig.console.responses import ResponseFilter
 from rig.cues.config import DisplayConfig
 from rig.operator import BEFORE_STOP, KEYS, Command, CommandName
@@ -26,9 +27,11 @@ _SILENT_S = 3.0
 _NOTE_LETTERS = 2000
 _KEY_OF = {name: key.replace("escape", "esc").title() for key, name in KEYS.items()}
 _KEY_OF["bad_channel"] = "B"
+_KEY_OF["adjust"] = ADJUST_KEY.title()
 _BUTTONS: dict[CommandName, tuple[str, str]] = {
     "pause": ("Pause", "The current trial is repeated afterwards. The recording goes on."),
     "continue": ("Continue", "Go on after a pause, or ask for more maximal efforts."),
+    "adjust": ("Change settings", "During a pause: the target, tolerance, rest or trial count."),
     "skip": ("Skip rest", "Cut the instructions, a rest or a break short."),
     "discard": ("Discard trial", "Repeat the current trial; during a rest, the one before."),
     "accept": ("Accept", "Go on despite an alarm, or take the best three maximal efforts."),
@@ -103,6 +106,7 @@ class SessionPage(QWidget):
     def _button(self, name: CommandName) -> QPushButton:
         text, tip = _BUTTONS[name]
         asks = {"note": self._ask_note, "bad_channel": self._ask_channel, "stop": self._ask_stop}
+        asks["adjust"] = self._ask_settings
         action = asks.get(name, partial(self._send, name))
         button = style.button(f"{text}  ({_KEY_OF[name]})", action, "danger" * (name == "stop"))
         button.setToolTip(tip)
@@ -184,6 +188,12 @@ class SessionPage(QWidget):
         dialog.finished.connect(dialog.deleteLater)
         return dialog
 
+    def _ask_settings(self) -> None:
+        assert self.feed.status
+        dialog = AdjustDialog(self, self.feed.status.adjustable, self.link.send)
+        dialog.finished.connect(dialog.deleteLater)
+        dialog.open()
+
     def _ask_note(self) -> None:
         if dialog := self._dialogs.get("note"):
             dialog.activateWindow()
@@ -247,6 +257,8 @@ class SessionPage(QWidget):
                 self._saving = True
                 self.standing.show_progress(*message)
             self.feed.take(message)
+            if isinstance(message, str | Command) and (dialog := self.findChild(AdjustDialog)):
+                dialog.take(message)
         while self.feed.lines:
             self.log.appendPlainText(self.feed.lines.popleft())
             self.log.moveCursor(self.log.textCursor().MoveOperation.End)
@@ -290,6 +302,7 @@ class SessionPage(QWidget):
         possible = {
             "continue": undecided or (status.state == "paused" and not status.alarms),
             "accept": undecided or bool(status.alarms),
+            "adjust": status.state == "paused" and bool(status.adjustable),
             "skip": status.state != "paused",
         }
         for name, button in self.buttons.items():

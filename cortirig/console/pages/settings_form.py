@@ -43,7 +43,7 @@ class SettingsForm(QScrollArea):
             if training and not step and name in SHORTENED and default.replace(".", "").isdecimal():
                 value = min(default, SHORTENED[name], key=float)
             self.fields[name] = self._field(cls.Settings.model_fields[name].annotation, value)
-            grid.addWidget(style.label(_title(name)), place, 0)
+            grid.addWidget(style.label(setting_title(name)), place, 0)
             grid.addWidget(self.fields[name], place, 1)
             grid.addWidget(style.label(meaning.replace("`", ""), "hint", wrap=True), place, 2)
         self.setWidget(style.Card().fill(grid, None, margin=12))
@@ -82,7 +82,7 @@ class SettingsForm(QScrollArea):
         self.edited.emit()
 
 
-def _title(name: str) -> str:
+def setting_title(name: str) -> str:
     stem, _, ending = name.rpartition("_")
     return (
         f"{style.words(stem)} ({_UNITS[ending]})"

@@ -1,0 +1,136 @@
+"""What a protocol class declares. All of it is known before a session starts."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
+from transitions import Machine
+
+from rig.body.efforts import EffortSpec
+from rig.cues.own import CueKit
+from rig.protocol.features.kinds import Feature
+from rig.settings import Settings
+
+BUILT_IN_STATES = ("paused", "closing", "finished")
+
+
+class ProtocolSettings(Settings):
+    """Base of a protocol's settings; each can be changed with `--set`."""
+
+    instructions_s: NonNegativeFloat = 10.0
+    """How long the instructions stay on the screen."""
+
+
+class TrialSettings(ProtocolSettings):
+    trials: PositiveInt = 10
+    """Valid trials to collect."""
+    max_failures: NonNegativeInt | None = None
+    """Failed attempts that are repeated before giving up; by default as many as `trials`."""
+
+
+class ProtocolDeclaration:
+    """The part of `Protocol` that describes a task: its settings, states, triggers and needs."""
+
+    Settings: ClassVar[type[ProtocolSettings]] = TrialSettings
+    name: ClassVar[str] = ""
+    transitions: ClassVar[list[tuple[str, str, str]]] = []
+    """(event, from, to). The first row's `from` is the initial state."""
+    triggers: ClassVar[dict[str, int]] = {}
+    needs: ClassVar[tuple[str, ...]] = ()
+    """What it reads: torque, angle, position, force, or any effort, signal or muscle by name."""
+    needs_mvt: ClassVar[bool] = False
+    reads_emg: ClassVar[bool] = False
+    features: ClassVar[dict[str, Feature]] = {}
+    """What to compute from the EEG and the EMG as they arrive; `self.live` has it by name."""
+    files: ClassVar[tuple[str, ...]] = ()
+    """Pictures and sounds whose names the source does not write out, to be checked at load."""
+    cue_kit: ClassVar[CueKit | None] = None
+    """Set by loading."""
+    analyses: ClassVar[tuple[str, ...]] = ()
+    rest_state: ClassVar[str] = "rest"
+    """Where it goes on after a pause or a discarded trial."""
+    skippable: ClassVar[tuple[str, ...]] = ("instructions", "rest", "break")
+    """States whose timeout the operator may cut short."""
+    adjustable: tuple[str, ...] = (
+        "target_mvt",
+        "targets_mvt",
+        "target_emg",
+        "tolerance",
+        "tolerance_mvt",
+        "rest_s",
+        "trials",
+    )
+    """Settings that the operator may change during a pause, where the protocol has them."""
+    more_follows: bool = False
+    """Whether the visit goes on after it. A study's plan overrides this."""
+
+    @classmethod
+    def duration_s(cls, settings: Any) -> float | None:
+        """Roughly how long it takes without failed trials, if known."""
+        return None
+
+    @classmethod
+    def torque_directions(cls, settings: Any) -> tuple[str, ...]:
+        """The directions that the rig must measure, and that `needs_mvt` needs calibrated."""
+        return ("shoulder_abduction",) if "torque" in cls.needs else ()
+
+    @classmethod
+    def efforts_used(cls, settings: Any, available: Mapping[str, EffortSpec]) -> tuple[str, ...]:
+        """The efforts that the task asks for, the main one first. `available` has the rig's."""
+        named = (name for name in cls.signals_used(settings) if name in available)
+        return tuple(dict.fromkeys((*cls.torque_directions(settings), *named)))
+
+    @classmethod
+    def signals_used(cls, settings: Any) -> tuple[str, ...]:
+        """In place of `needs`, where the names depend on the settings."""
+        return tuple(cls.needs)
+
+    @classmethod
+    def muscles_used(cls, settings: Any) -> tuple[str, ...]:
+        """The task's own muscles, which analyses prefer. "" is the first of the tested arm."""
+        muscles = (getattr(one, "muscle", None) for one in cls.live_features(settings).values())
+        return tuple(dict.fromkeys(name for name in muscles if name is not None))
+
+    @classmethod
+    def live_features(cls, settings: Any) -> dict[str, Feature]:
+        """In place of `features`, where they depend on the settings."""
+        declared = cls.features if isinstance(cls.features, dict) else {}
+        return {name: one for name, one in declared.items() if isinstance(one, Feature)}
+
+    @classmethod
+    def uses_reward_line(cls, settings: Any) -> bool:
+        """If so, a rig without a `reward_bit` is refused."""
+        return False
+
+    @classmethod
+    def uses_outputs(cls, settings: Any) -> tuple[str, ...]:
+        """The named outputs that it pulses. A rig without one of them is refused."""
+        return ()
+
+    @classmethod
+    def states(cls) -> list[str]:
+        """The protocol's own states, the initial one first."""
+        named = dict.fromkeys(state for row in cls.transitions for state in row[1:])
+        return [state for state in named if state not in BUILT_IN_STATES]
+
+    @classmethod
+    def build_machine(cls) -> Machine:
+        own = cls.states()
+        rows: list[Any] = [list(row) for row in cls.transitions]
+        rows += [
+            ["finish", own, "closing"],
+            ["timeout", "closing", "finished"],
+            ["pause", [*own, "closing"], "paused"],
+            ["continue", "paused", cls.rest_state],
+            ["restart", "paused", own[0]],
+            ["discard", [*own, "closing"], cls.rest_state],
+            ["stop", [*own, "paused", "closing"], "finished"],
+        ]
+        return Machine(
+            states=[*own, *BUILT_IN_STATES],
+            transitions=rows,
+            initial=own[0],
+            auto_transitions=False,
+            queued=True,
+            send_event=True,
+        )
