@@ -11,7 +11,10 @@ from itertools import filterfalse
 from rig.cues.keys import is_participants
 from rig.operator import ADJUST_KEY, KEYS, Command, CommandName
 
-HELP = "Keys: p pause, c continue, d discard, s skip a rest, a accept, n note, t change settings, Esc or Ctrl-C stop."
+HELP = (
+    "Keys: p pause, c continue, d discard, s skip a rest, a accept, n note, t change settings, "
+    "Esc or Ctrl-C stop."
+)
 OUTPUT_HELP = "Outputs: o arm, x disarm all, t test pulse."
 _ESCAPE, _CTRL_P = "\x1b", "\x10"
 _OUTPUT_KEYS: dict[str, CommandName] = {"o": "arm_output", "t": "test_pulse"}

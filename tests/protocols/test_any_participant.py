@@ -15,15 +15,32 @@ SHORT = {
     "mvt": {"effort_s": 2, "max_efforts": 3, "decision_s": 5, "relax_timeout_s": 3},
     "abduction-hold": {"trials": 3, "hold_s": 2, "relax_timeout_s": 3, "rise_timeout_s": 4},
     "abduction-self-initiated": {
-        "trials": 3, "training_trials": 1, "block_trials": 2, "break_s": 4, "still_s": (1, 2),
-        "late_s": 1, "relax_timeout_s": 3, "hold_s": 1,
+        "trials": 3,
+        "training_trials": 1,
+        "block_trials": 2,
+        "break_s": 4,
+        "still_s": (1, 2),
+        "late_s": 1,
+        "relax_timeout_s": 3,
+        "hold_s": 1,
+    },
+    "force-hold": {
+        "trials": 2,
+        "targets_mvt": (0.2, 0.3),
+        "hold_s": 2,
+        "relax_timeout_s": 3,
+        "rise_timeout_s": 4,
     },
     "reach": {
-        "trials": 3, "block_trials": 2, "break_s": 4, "return_timeout_s": 3, "onset_timeout_s": 4,
+        "trials": 3,
+        "block_trials": 2,
+        "break_s": 4,
+        "return_timeout_s": 3,
+        "onset_timeout_s": 4,
     },
     "wrist-cued": {"trials": 2, "cue_s": 2},
     "wrist-self-paced": {"trials": 2, "cue_s": 2},
-}  # fmt: skip
+}
 COMMANDS = ["pause", "continue", "discard", "skip", "accept", "fault"]
 
 

@@ -4,11 +4,13 @@ import copy
 
 import numpy as np
 
+from rig.body.efforts import torque_efforts
 from rig.body.signals import DIRECTIONS, JOINT_TORQUES
 from rig.cues import values as cues
 from rig.protocol.context import Context
 from rig.protocol.live import LiveSignal
 from rig.protocol.loading import load_protocol
+from rig.protocol.needs import signals_read
 
 MVT_NM = 40.0
 COMPONENTS = {"torque": JOINT_TORQUES, "angle": ("angle",), "position": ("x", "y")}
@@ -34,6 +36,8 @@ def obedient(bench):
         return torque(MVT_NM * min(since_s, 1), cue.direction)
     if isinstance(cue, cues.TorqueBar):
         return torque(MVT_NM * cue.target * min(since_s, 1))
+    if isinstance(cue, cues.Trace):
+        return torque(MVT_NM * cue.ahead[0] * min(since_s, 1))
     if isinstance(cue, cues.SelfInitiated):
         return torque(MVT_NM * cue.target * np.clip(2 * (since_s - sum(cue.still_s) / 2), 0, 1))
     if isinstance(cue, cues.Reach) and cue.go:
@@ -49,11 +53,13 @@ class Bench:
         self.person, self.step_s, self.per_step = person, step_s, round(step_s * rate)
         self.now, self.cue, self.cue_time, self.refusal = 0.0, None, 0.0, ""
         self.shown, self.triggers, self.states, self.told, self.stored = [], [], [], [], {}
-        self.signals = {name: LiveSignal(COMPONENTS[name], rate) for name in cls.needs}
+        settings = cls.Settings.parse(settings, cls.name)
+        read = signals_read(cls, settings, torque_efforts(JOINT_TORQUES))
+        self.signals = {name: LiveSignal(COMPONENTS[name], rate) for name in read}
         self.muscles = {"biceps": LiveSignal(("emg",), rate)} if cls.reads_emg else {}
         calibration = {"mvt_nm": dict.fromkeys(DIRECTIONS, MVT_NM)}
         context = Context(self, seed, self.signals, self.muscles, calibration, list(earlier))
-        self.protocol = cls(cls.Settings.parse(settings, cls.name), context)
+        self.protocol = cls(settings, context)
         self.protocol.start(self.now)
 
     def step(self):

@@ -19,7 +19,7 @@ from cortirig.console.messages import Ending, Working
 from cortirig.console.pages.adjust_dialog import AdjustDialog
 from cortirig.console.responses import ResponseFilter
 from rig.cues.config import DisplayConfig
-from rig.operator import BEFORE_STOP, KEYS, Command, CommandName
+from rig.operator import ADJUST_KEY, BEFORE_STOP, KEYS, Command, CommandName
 from rig.triggers.outputs import arming_question
 
 _FRAME_MS = 28
