@@ -12,7 +12,7 @@ from rig.cues.keys import is_participants
 from rig.operator import ADJUST_KEY, KEYS, Command, CommandName
 
 HELP = (
-    "Keys: p pause, c continue, d discard, s skip a rest, a accept, n note, t change settings, "
+    "Keys: p pause, c continue, d discard, s skip a rest, a accept, n note, e edit settings, "
     "Esc or Ctrl-C stop."
 )
 OUTPUT_HELP = "Outputs: o arm, x disarm all, t test pulse."

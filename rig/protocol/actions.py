@@ -1,6 +1,7 @@
 """What the methods of a running protocol can do: cues, timeouts, triggers and trials."""
 
 import math
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from rig.protocol.declaration import ProtocolDeclaration, ProtocolSettings
 from rig.protocol.live import LiveSignal
 from rig.protocol.trials import Trial, TrialBook
 from rig.recording.calibration import Calibration
-from rig.recording.entries import FedBack
+from rig.recording.entries import IS_DURATION, FedBack, is_time
 from rig.triggers.outputs import Refusal
 
 LEAD_IN_S = 3.0
@@ -54,6 +55,7 @@ class ProtocolActions(ProtocolDeclaration):
         self._instructed = True
         self._late_s = 0.0
         self._told_of_lateness = self._told_of_failing = False
+        self._state_times: deque[float] = deque(maxlen=8)
         self._break_after: dict[int, int] = {}
         self.book = TrialBook(self.plan(), self._outputs.store_trial, context.earlier_trials)
         self._machine = self.build_machine()
@@ -188,7 +190,8 @@ class ProtocolActions(ProtocolDeclaration):
 
     def mark(self, **values: float) -> None:
         """Add columns to the open trial. End the names of times in _time."""
-        self.book.mark(**values)
+        durations = (key for key, value in values.items() if self._is_duration(key, value))
+        self.book.mark(**values, **{f"{key}{IS_DURATION}": 1.0 for key in durations})
 
     def end_trial(self, outcome: str = "completed", valid: bool = True) -> None:
         """A trial that is not valid stays in the file, and is repeated."""
@@ -213,6 +216,14 @@ class ProtocolActions(ProtocolDeclaration):
         self.ending = ending
         self.fire("finish")
 
+    def _is_duration(self, key: str, value: float) -> bool:
+        """Whether a column that is named like a moment, such as endurance_time, is a duration."""
+        if not (is_time(key) and (trial := self.book.current)):
+            return False
+        marked = (time for name, time in trial.values.items() if is_time(name))
+        moments = {self.now, trial.start, *self._state_times, *marked}
+        return value not in moments and any(value == b - a for a in moments for b in moments)
+
     def _trial_columns(self) -> dict[str, float]:
         """The bookkeeping that a new trial stores: the adjustable settings that it runs with."""
         values = ((name, getattr(self.settings, name, None)) for name in self.adjustable)
@@ -230,7 +241,7 @@ class ProtocolActions(ProtocolDeclaration):
             self._told_of_failing = True
             self.tell(
                 f"The last {len(latest)} attempts missed the target. You can pause, and then "
-                "change the target or its tolerance."
+                "edit the settings (e) to change the target or its tolerance."
             )
 
 

@@ -151,6 +151,7 @@ class Protocol(ProtocolActions):
     def _enter(self, event: str) -> None:
         self.entered, self._deadline, self._countdown = self.now, math.inf, None
         self._event = event
+        self._state_times.append(self.now)
         self._close_question(Pressed("", self.now))
         self.presses = []
         if self.state in ("closing", "finished"):

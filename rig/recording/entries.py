@@ -240,6 +240,10 @@ class Trial(Entry, stored_as="trial"):
         return cls(**own, values={k: v for k, v in stored.items() if k not in own and k != "type"})
 
 
+IS_DURATION = ".is_duration"
+"""A trial's column NAME_time.is_duration says that NAME_time holds no moments."""
+
+
 def is_time(key: str) -> bool:
     """Entries hold host times under these keys, and only these."""
     return key in ("time", "start", "stop") or key.endswith("_time")

@@ -137,7 +137,9 @@ class SessionLog:
             latest = {entry.attempt: entry for entry in part.entries if isinstance(entry, Trial)}
             for trial in latest.values():
                 for key, value in trial.values.items():
-                    if is_time(key) and value is not None and math.isfinite(value):
+                    if f"{key}{IS_DURATION}" in trial.values:
+                        votes[key] += len(latest)
+                    elif is_time(key) and value is not None and math.isfinite(value):
                         votes[key] += 1 if value + origin < (trial.start + origin) / 2 else -1
         return set(+votes)
 

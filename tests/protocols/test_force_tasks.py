@@ -132,10 +132,11 @@ class Listen(Protocol):
             self.timeout(1)
     def enter_listen(self):
         self.begin_trial()
-        self.timeout(1)
+        self.timeout(2.5)
     def enter_done(self):
         emg = self.signals["finger_flexors"].window(1)
-        self.mark(skin_v=self.signals["skin"].mean(1)[0], emg_v=emg.std(), endurance_time=1.5)
+        self.mark(skin_v=self.signals["skin"].mean(1)[0], emg_v=emg.std(), end_time=self.now)
+        self.mark(endurance_time=self.now - self.book.current.start)
         self.end_trial()
         self.timeout(0)
 """
@@ -146,9 +147,10 @@ def test_a_protocol_reads_any_channel_and_raw_emg_by_name(tmp_path):
     outcome = grip_session(tmp_path / "s.h5", tmp_path / "own.py", settings={"trials": 1})
     with open_recording(outcome.path) as recording:
         (trial,), daq = recording.trials.to_dict("records"), recording.streams["daq"]
-        during = (daq.times[:] >= trial["start"]) & (daq.times[:] < trial["stop"])
+        during = (daq.times[:] >= trial["stop"] - 1) & (daq.times[:] < trial["stop"])
         emg, skin = daq.read(0, len(daq), ["ai2", "ai4"])[during].T
         assert outcome_columns(recording) == ["skin_v", "emg_v", "endurance_time"]
+    assert trial["endurance_time"] == pytest.approx(2.5)
     assert (trial["skin_v"], trial["emg_v"]) == pytest.approx((skin.mean(), emg.std()), rel=0.05)
 
 
