@@ -37,7 +37,7 @@ class KeyReader:
     @property
     def choices(self) -> dict[str, str]:
         """The key that confirms `asking` for each output."""
-        keys = ("y" if len(self.outputs) == 1 else "12345678") + "efghijkl"
+        keys = ("y" if len(self.outputs) == 1 else "12345678") + "fghjklmq"
         return dict(zip(filterfalse(self._is_response, keys), self.outputs, strict=False))
 
     def _is_response(self, key: str) -> bool:

@@ -9,6 +9,7 @@ from typing import Any, BinaryIO, TypeVar
 
 from rig.errors import RecordingError
 from rig.recording.entries import (
+    IS_DURATION,
     Began,
     Declared,
     Ended,

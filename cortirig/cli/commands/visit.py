@@ -14,10 +14,10 @@ from cortirig.cli.visit import (
     ReasonOption,
     VisitOption,
 )
-from rig.body.sides import Side
 from rig.errors import ConfigError, CortirigError
 
 if TYPE_CHECKING:
+    from mocks.simulation import Simulation
     from rig.config.model import Rig
     from rig.session.plan import SessionPlan
     from rig.study.catalogue import Catalogue
@@ -84,7 +84,7 @@ def command(
         return
     if asks and side:
         terminal.ask_measurements(loaded, who, side)
-    must_check = not no_check
+    must_check, person = not no_check, None
     while stage:
         name, record = stage.step.name, stage.record
         may_go_on = record and (record.is_left_open or record.state == "recording")
@@ -97,8 +97,12 @@ def command(
             reason=reason, resume=bool(resumed), out=resumed, emulated=simulate,
         )  # fmt: skip
         if simulate:
+            from cortirig.console.training import virtual_person
+
+            # One person sits all the steps, so that a tiring step shows in the next.
             group = listed.group if listed else None
-            _rehearse(loaded, make_plan, who, group, side or "right", number)
+            person = person or virtual_person(who, group, side or "right", number)
+            _rehearse(loaded, make_plan, person)
         else:
             session = terminal.plan_asking(partial(make_plan, loaded), side, ask_lengths=False)
             terminal.run_in_terminal(session, must_check)
@@ -164,24 +168,15 @@ def _number(course: "Course", given: int | None, at_step: bool, asks: bool) -> i
     return number
 
 
-def _rehearse(
-    rig: "Rig",
-    make_plan: Callable[..., "SessionPlan"],
-    who: str,
-    group: str | None,
-    side: Side,
-    visit: int,
-) -> None:
+def _rehearse(rig: "Rig", make_plan: Callable[..., "SessionPlan"], person: "Simulation") -> None:
     from cortirig.cli.terminal import Alarms
-    from cortirig.console.training import virtual_person
 
     def planned(served: "Rig") -> "SessionPlan":
-        plan = make_plan(served, side=side, seed=person.seed)
+        plan = make_plan(served, side=person.side, seed=person.seed)
         for warning in plan.warnings:
             warn(warning)
         return plan
 
-    person = virtual_person(who, group, side, visit)
     if any(rig.address(name).scheme == "lsl" for name in rig.devices):
         remedy = "Rehearse with cortirig emulate, and give --rig the file that it names."
         raise ConfigError("LSL streams exist in real time only.", remedy=remedy)
