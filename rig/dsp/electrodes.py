@@ -28,6 +28,8 @@ _OVERSIZED_RATIO = 2 * _LARGEST_GAIN
 _NOISY_RATIO = 16.0
 # A rhythm or a scalp muscle under one electrode stands out in only one of these.
 _NOISE_BANDS_HZ = ((4.0, 13.0), (20.0, 45.0))
+# The second band's power over the first's, against the median electrode's.
+_LEAST_FLATNESS = 2.5
 _MOST_WINDOWS, _FEWEST_WINDOWS = 40, 4
 # Neighbours that explain less than a fifth of an ordinary electrode cannot stand in for it.
 _MOST_UNEXPLAINED = 0.8
@@ -122,6 +124,11 @@ def _power(spectra: NDArray[np.complex128]) -> Floats:
     return np.median(np.mean(np.abs(spectra) ** 2, axis=2), axis=0)
 
 
+def _common(spectra: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    """What all electrodes share. Unlike their mean, it holds nothing of one bad electrode."""
+    return np.median(spectra.real, axis=1) + 1j * np.median(spectra.imag, axis=1)
+
+
 def _noisy(values: Floats, rate_hz: float, positions: Floats) -> NDArray[np.bool_]:
     """The worst electrode is set aside first, so that it does not spoil its neighbours' fit."""
     noisy = np.zeros(len(positions), dtype=bool)
@@ -130,10 +137,16 @@ def _noisy(values: Floats, rate_hz: float, positions: Floats) -> NDArray[np.bool
         return noisy
     hz, spectra = segment_spectra(values, rate_hz)
     bands = [spectra[..., in_band(hz, band_hz)] for band_hz in _NOISE_BANDS_HZ]
+    # Against a reference on the scalp, the neighbours cannot predict all that a skull defect lets
+    # through. That signal still has the EEG's falling spectrum, whereas noise has a flatter one.
+    slow, fast = (_power(band - _common(band)[:, np.newaxis]) for band in bands)
+    flatness = fast / (slow + 1e-300)
+    is_flat = flatness > _LEAST_FLATNESS * np.median(flatness)
     for _ in range(len(positions) // 8):
         weights = spatial.from_neighbours(positions, ~noisy)
         noise = np.array([_own_noise(band, weights) for band in bands])
-        excess = np.min(noise / (np.median(noise, axis=1, keepdims=True) + 1e-300), axis=0) * ~noisy
+        excess = np.min(noise / (np.median(noise, axis=1, keepdims=True) + 1e-300), axis=0)
+        excess *= is_flat & ~noisy
         if excess.max() < _NOISY_RATIO:
             break
         noisy[excess.argmax()] = True
@@ -146,7 +159,7 @@ def _own_noise(spectra: NDArray[np.complex128], weights: Floats) -> Floats:
     The gain is fitted to every other window and tried on the rest. It applies to what the
     neighbours add to the common signal, and to the common signal itself if the reference is quiet.
     """
-    common = np.median(spectra.real, axis=1) + 1j * np.median(spectra.imag, axis=1)
+    common = _common(spectra)
     own = spectra - common[:, np.newaxis]
     predictors = np.stack(np.broadcast_arrays(weights @ own, common[:, np.newaxis]), axis=-1)
     sizes = np.mean(np.abs(own) ** 2, axis=2) + _power(own) + 1e-300

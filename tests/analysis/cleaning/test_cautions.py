@@ -2,17 +2,19 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from analysis.mplv.pooled import pooled_locking
 from analysis.report.words import delay_text
-from support.bodies import Body
+from support.bodies import RATE_HZ, Body
 from support.recordings import analyse
 
 QUICK = {
     "coherence": {},
     "mplv": {"surrogates": 99, "bootstraps": 200},
     "multitaper": {"surrogates": 99, "draws": 20, "permutations": 19},
+    "coupling": {"surrogates": 99},
     "erd": {"surrogates": 99, "repeats": 1},
 }
 
@@ -58,6 +60,18 @@ def test_what_cannot_be_removed_is_named(tmp_path, confound, method, kind):
     result = run(body, tmp_path, method, keep="transients")
     assert result.significant
     assert kind in kinds(result)
+
+
+def test_a_tremor_in_the_envelope_is_named_and_is_not_called_feedback(tmp_path):
+    body = Body(4, seconds=50)
+    phase = 2 * np.pi * np.cumsum(6 + 0.3 * body.noise(0.1, 1)) / RATE_HZ
+    bursts = np.exp(3 * np.cos(phase))
+    body.effort = 0.2 + bursts / bursts.mean()
+    body.eeg += np.outer(body.rng.normal(0, 2, len(body.eeg)), np.roll(body.effort, 15))
+    result = run(body, tmp_path, "coupling")
+    assert result.significant
+    assert kinds(result) == ["line"]
+    assert "at 6 Hz, as with tremor" in result.verdict
 
 
 def test_the_mean_response_to_an_event_is_no_coupling(tmp_path):
@@ -108,6 +122,14 @@ def test_visual_alpha_is_not_called_mu(tmp_path, site, expected):
     assert result.significant
     assert kinds(result) == expected
     assert result.verdict.startswith("The mu rhythm") == (not expected)
+
+
+def test_mu_that_falls_beside_a_larger_fall_of_visual_alpha_is_mu(tmp_path):
+    body = Body(1, seconds=140, trial_s=10)
+    body.desynchronise("C3", 2)
+    body.desynchronise("Oz", 3)
+    result = run(body, tmp_path, "erd", "go")
+    assert (result.significant, kinds(result)) == (True, [])
 
 
 def test_a_delay_is_printed_no_finer_than_its_interval():

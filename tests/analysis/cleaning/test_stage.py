@@ -70,6 +70,31 @@ def test_clean_data_are_not_touched(tmp_path):
         np.testing.assert_array_equal(read(recording), read(recording, as_published=True))
 
 
+@pytest.mark.parametrize("trial_s", [1, 4], ids=["like a heart", "like knocks"])
+def test_responses_to_stimuli_are_not_erased(tmp_path, trial_s):
+    body = Body(6, seconds=60, emg_uv=10, trial_s=trial_s)
+    lags_s = body.times_s[:, None] - body.triggers / RATE_HZ
+    body.eeg[::2] += 300 * np.exp(-((lags_s / 0.008) ** 2)).sum(axis=1)
+    body.picked_up += 500 * np.exp(-(((lags_s - 0.025) / 0.008) ** 2)).sum(axis=1)
+    with open_recording(body.write(tmp_path / "body.h5")) as recording:
+        np.testing.assert_array_equal(read(recording), read(recording, as_published=True))
+
+
+def test_a_reference_stored_as_zeros_gives_the_same_answer(tmp_path):
+    body = Body(7, seconds=30)
+    body.couple(8, 0.4)
+    results = []
+    for name, eeg in (("usual", body.eeg), ("c3", body.eeg - body.eeg[CAP.index("C3")])):
+        body.eeg, body.rng = eeg, np.random.default_rng(0)
+        results.append(analyse(body.write(tmp_path / f"{name}.h5"), "coherence"))
+    usual, moved = (result.values["pairs"][0] for result in results)
+    assert moved["a"] == "C3"
+    np.testing.assert_allclose(moved["coherence"], usual["coherence"], atol=1e-4)
+    assert any("it is the reference" in warning for warning in results[1].warnings)
+    recorded = analyse(tmp_path / "c3.h5", "coherence", {"reference": "recorded"})
+    assert [one.name for one in recorded.rejections if "reference" in one.reason] == ["C3"]
+
+
 def test_blinks_come_out_and_leave_the_eeg_beneath_them(tmp_path):
     body = Body(4, seconds=60, eeg_uv=10)
     truth = 1e-6 * body.eeg[:, 2 * RATE_HZ : 58 * RATE_HZ]

@@ -116,3 +116,42 @@ def test_real_files_show_their_empty_inputs_and_their_cms(shared_data, tmp_path)
     with open_recording(tmp_path / "b.h5") as recording:
         stream = recording.reference
         assert cms_out_of_range(stream.raw[:, status_column(stream.info)]).all()
+
+
+@pytest.mark.parametrize("kind", ["emg", "eeg", "misc"])
+@pytest.mark.parametrize(("first", "stop"), [(1000, 1800), (0, 900), (700, 4000)])
+@pytest.mark.parametrize("rail_v", [8.2e-3, -3e-3])
+def test_an_amplifier_that_sticks_with_a_little_noise_is_railed(kind, first, stop, rail_v):
+    volts = 1e-5 * noise()
+    volts[first:stop] = rail_v + 1e-6 * noise(1)[first:stop]
+    (fault,) = find_faults(volts[None], RATE, [replace(UNBOUNDED, kind=kind)])
+    assert (fault.first, fault.stop, fault.reason) == (first, stop, RAILED)
+
+
+def test_a_muscle_that_is_stuck_throughout_is_railed():
+    assert verdicts(1e-6 * np.rint(8222 + noise() / 1.5), UNBOUNDED)[1] == {RAILED}
+
+
+def test_large_responses_slow_waves_and_offsets_are_not_stuck():
+    response = 5000 * np.exp(-(((TIMES - 1) / 0.004) ** 2))
+    sound = [
+        3 * noise() + response,
+        3 * noise() + 20_000 - response,
+        3000 * np.sin(2 * np.pi * 0.4 * TIMES) + noise(),
+        20_000 - 3000 * np.exp(-np.abs(TIMES - 1) / 0.2) + 3 * noise(),
+    ]
+    assert find_faults(1e-6 * np.array(sound), RATE, [UNBOUNDED] * 4) == []
+
+
+def test_real_saturation_is_found_and_sound_muscles_have_none(shared_data):
+    people = np.load(shared_data / "people" / "leg_press.npz")
+    found = {
+        name: find_faults(1e-6 * people[name][:1, 100:], 1000, [UNBOUNDED], 0.75)
+        for name in ("p20", "p13", "p7")
+    }
+    assert found["p13"] == found["p7"] == []
+    railed = np.zeros(people["p20"].shape[1] - 100, bool)
+    for fault in found["p20"]:
+        railed[fault.first : fault.stop] = True
+    assert railed[np.abs(people["p20"][0, 100:]) > 8000].all()
+    assert railed.sum() < 5000

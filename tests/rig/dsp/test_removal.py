@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from rig.dsp.filters import band_pass
 from rig.dsp.heart import QRS_BAND_HZ, find_heart, heart_share
 from rig.dsp.lines import find_lines, subtract_line
+from rig.dsp.locked import following, reliable_mean
 from rig.dsp.transients import find_transients, patch
 from rig.formats import open_any
 
@@ -39,6 +41,53 @@ def test_noise_rhythms_and_bursts_are_no_heart(seed):
     tremor = noise(seed) + 5 * np.sin(2 * np.pi * 9 * TIMES_S)
     for emg in (noise(seed), bursts, tremor, noise(seed) ** 3):
         assert find_heart(emg, RATE_HZ) is None
+
+
+def cleaned(values):
+    heart, values = find_heart(values, RATE_HZ), values.copy()
+    beats = heart.finder.find(band_pass(values, RATE_HZ, *QRS_BAND_HZ, 2))
+    heart.subtract(values, TIMES_S, np.arange(len(values)), beats.at / RATE_HZ, beats.heights)
+    return values
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_heart_that_drops_beats_is_one_and_spikes_at_random_times_are_not(seed):
+    rng = np.random.default_rng(seed)
+    beats = 8 * ecg(np.cumsum(rng.choice([0.55, 0.85, 1.4], 100)))
+    assert np.var(cleaned(noise(seed) + beats) - noise(seed)) < 0.1 * np.var(beats)
+    assert find_heart(noise(seed) + 8 * ecg(rng.uniform(0, 60, 80)), RATE_HZ) is None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_muscle_without_the_heart_is_left_as_it_was(seed):
+    bursts = noise(seed + 5) * (0.02 + (TIMES_S % 3.1 < 1))
+    both = np.vstack([bursts, noise(seed) + 8 * ecg(np.arange(0.5, 60, 0.83))])
+    after = cleaned(both)
+    np.testing.assert_array_equal(after[0], both[0])
+    assert np.var(after[1]) < 1.05
+
+
+def test_removing_the_heart_adds_nothing_above_a_low_pass():
+    beats = ecg(np.cumsum(np.random.default_rng(0).uniform(0.7, 0.9, 80)))
+    taps = signal.firwin(101, 45, window="blackman", fs=RATE_HZ)
+    both = np.vstack([noise(1) + 10 * beats, np.convolve(noise(2)[0] + 2 * beats, taps, "same")])
+    both[1] += 1e-3 * noise(3)[0]
+    hz, (before, after) = signal.welch(np.array([both[1], cleaned(both)[1]]), RATE_HZ)
+    assert np.max(after[hz > 65] / before[hz > 65]) < 1.2
+
+
+def test_a_mean_keeps_what_repeats_and_little_of_the_noise():
+    shape = np.exp(-(np.linspace(-20, 20, 180) ** 2))
+    repeats = np.random.default_rng(0).standard_normal((1, 60, 180)) + 2 * shape
+    errors = [mean - 2 * shape for mean in (reliable_mean(repeats, RATE_HZ), repeats.mean(axis=1))]
+    assert np.var(errors[0]) < 0.5 * np.var(errors[1])
+
+
+def test_only_moments_at_a_fixed_lag_follow_events():
+    rng = np.random.default_rng(0)
+    events_s = np.cumsum(rng.uniform(0.9, 1.1, 100))
+    assert following(events_s + rng.normal(0.02, 0.003, 100), events_s).all()
+    assert not following(np.arange(0.3, 100, 0.8), events_s).any()
 
 
 def test_the_hearts_share_of_a_few_seconds_of_emg():
