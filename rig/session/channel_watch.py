@@ -159,6 +159,19 @@ class ChannelWatch:
             if history.alarm and name not in marked
         }
 
+    def reaching_back(self, alarms: dict[str, Alarm], trials: list[Trial]) -> dict[str, Alarm]:
+        """Date each alarm back to any trial that had ended, but whose analysed part had not."""
+        if not alarms or not (recent := [trial for trial in trials if trial.valid][-3:]):
+            return alarms
+        spans = task_spans(self._meta, (trial.to_json() for trial in recent))
+        ends = [(t.stop, spans[t.attempt][1]) for t in recent if t.stop and t.attempt in spans]
+        return {
+            key: alarm._replace(
+                since=min([alarm.since, *(stop for stop, end in ends if alarm.since < end)])
+            )
+            for key, alarm in alarms.items()
+        }
+
     def clean_seconds(
         self, trials: list[Trial], inherited: int, bad_channels: Mapping[str, list[str]], now: float
     ) -> CleanSeconds | None:

@@ -284,11 +284,13 @@ class Loop:
     def _watch(self, now: float) -> None:
         self._watch_at = now + _WATCH_EVERY_S
         alarms = self._watchdog.alarms(now)
-        if self._channels:
+        if self._channels and self.conductor:
+            book = self.conductor.protocol.book
             for name, link in self._links.items():
                 if link.trouble(now) or link.invalid_since:
                     self._channels.forget(name)
             alarms |= self._channels.alarms(self._supervisor.bad_channels)
+            alarms = self._channels.reaching_back(alarms, book.attempts[book.inherited :])
         self._supervisor.review(alarms, now)
         self._gap_is_unjudged = False
         if self._recorder and (reason := self._recorder.reason_to_stop()):

@@ -32,3 +32,19 @@ def test_the_participants_buttons_are_no_commands_and_confirm_no_pulse():
     assert reader.feed("dcp") == [Command("pause")]
     assert reader.feed("o1") == []
     assert reader.feed("f") == [Command("arm_output", "nerve")]
+
+
+def test_an_output_is_armed_only_after_a_confirmation_and_pause_always_works():
+    keys = KeyReader()
+    assert keys.feed("oytyx") == []  # The rig has no outputs.
+    keys.outputs = ["tms"]
+    assert keys.feed("oon") == keys.feed("y") == keys.feed("o") == keys.feed("\x1b") == []
+    assert keys.feed("opy") == [Command("pause")]
+    assert keys.feed("OYtyx") == [
+        Command("arm_output", "tms"),
+        Command("test_pulse", "tms"),
+        Command("disarm_output"),
+    ]
+    keys.outputs = ["tms", "nerve"]
+    assert keys.feed("oyo2") == [Command("arm_output", "nerve")]
+    assert keys.feed("nox\x10\r") == [Command("pause"), Command("note", "ox")]
