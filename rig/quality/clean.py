@@ -9,7 +9,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,6 +59,15 @@ class CleanTime:
     dropped: tuple[str, ...] = ()
 
 
+class EegEpoch(NamedTuple):
+    faulty: NDArray[np.bool_]
+    """For each electrode, whether it is railed, flat or missing."""
+    share: NDArray[np.float64]
+    """For each electrode, how much of the epoch that fault fills."""
+    ranges_v: NDArray[np.float64]
+    """Peak to peak, of the electrodes over the sensorimotor cortex."""
+
+
 class EegScan:
     """Judges one epoch of a stream's EEG. It skips samples, so that it can run during a session."""
 
@@ -74,20 +83,21 @@ class EegScan:
             [bool(_SENSORIMOTOR.fullmatch(n)) or "CZ" not in upper for n in upper]
         )
 
-    def __call__(self, raw: NDArray[Any]) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
-        """For raw (samples, channels): which electrodes are faulty, and the central ones' range."""
+    def __call__(self, raw: NDArray[Any]) -> EegEpoch:
+        """Takes the stream's raw (samples, channels)."""
         rows = raw[:: self._step]
         counts = rows[:, self._columns].astype(float)
         missing = ~np.isfinite(counts).all(axis=0)
         counts[:, missing] = 0
-        faulty = is_railed(self._rails.touched(counts).sum(axis=0), len(counts))
-        faulty |= np.ptp(counts, axis=0) == 0
+        touches, flat = self._rails.touched(counts).sum(axis=0), np.ptp(counts, axis=0) == 0
+        faulty = is_railed(touches, len(counts)) | flat
         if self._status is not None and cms_out_of_range(rows[:, self._status]).any():
             faulty[:] = True
         volts = (counts - counts[0]) * self._scales
         if np.count_nonzero(~faulty) > 1:
             volts -= volts[:, ~faulty].mean(axis=1, keepdims=True)
-        return faulty, np.where(faulty, 0.0, peak_to_peak(volts.T))[self._judged]
+        ranges_v = np.where(faulty, 0.0, peak_to_peak(volts.T))[self._judged]
+        return EegEpoch(faulty, np.where(flat, 1.0, touches / len(counts)), ranges_v)
 
 
 class Findings:
@@ -99,12 +109,12 @@ class Findings:
         """The EEG electrodes that the latest `count` left out."""
         self._faults: list[tuple[float, float, str]] = []
         self._eeg_times: list[float] = []
-        self._eeg: list[tuple[NDArray[np.bool_], NDArray[np.float64]]] = []
+        self._eeg: list[EegEpoch] = []
 
     def add_fault(self, start: float, stop: float, cause: str) -> None:
         self._faults.append((start, stop, cause))
 
-    def add_eeg(self, middle: float, scan: tuple[NDArray[np.bool_], NDArray[np.float64]]) -> None:
+    def add_eeg(self, middle: float, scan: EegEpoch) -> None:
         """The result of an `EegScan`, and the time of its epoch's middle. Times must rise."""
         self._eeg_times.append(middle)
         self._eeg.append(scan)
@@ -131,13 +141,13 @@ class Findings:
             return causes
         times = np.array(self._eeg_times)
         nearest = np.searchsorted((times[1:] + times[:-1]) / 2, middles)
-        faulty = np.array([self._eeg[k][0] for k in nearest])
+        faulty = np.array([self._eeg[k].faulty for k in nearest])
         # A fault that most electrodes share is the amplifier's, and always costs its epochs.
         shared = faulty.mean(axis=1) > 0.5
         dropped = faulty[~shared].sum(axis=0) > _DROPPED_SHARE * len(faulty)
         dropped |= np.isin(self._eeg_names, list(marked))
         self.dropped = tuple(self._eeg_names[dropped].tolist())
-        ranges = [self._eeg[k][1] for k in nearest]
+        ranges = [self._eeg[k].ranges_v for k in nearest]
         usable = np.median(ranges, axis=0) > 0
         outliers = outlying(np.array(ranges)[:, usable], _REJECT_FACTOR)
         causes[[reason is not None for reason in outliers]] = EEG_ARTEFACT

@@ -37,10 +37,6 @@ class _History:
         self.alarm: Alarm | None = None
         self._onsets: deque[float | None] = deque(maxlen=_RECENT_SECONDS)
 
-    @property
-    def was_faulty(self) -> bool:
-        return bool(self._onsets) and self._onsets[-1] is not None
-
     def add(self, onset: float | None, share: float, name: str, text: str) -> None:
         """A second in which a fault began at `onset` (None if clean) and filled `share` of it."""
         if self.alarm and onset is None:
@@ -230,17 +226,16 @@ class ChannelWatch:
 
     def _judge_eeg(self, raw: NDArray[Any], start: float) -> None:
         assert self._scan and self._eeg
-        faulty, _ = scan = self._scan(raw)
+        scan = self._scan(raw)
         self._findings.add_eeg(start + clean.EPOCH_S / 2, scan)
         needed = {*self._also_needed(), *(clean.CENTRAL_SITES if self._meta.analyses else ())}
-        for name, is_faulty in zip(self._scan.names, faulty.tolist(), strict=True):
+        for name, is_faulty, share in zip(self._scan.names, scan.faulty, scan.share, strict=True):
             if name not in needed:
                 self._histories.pop((self._eeg, name), None)
                 continue
             text = f"The EEG electrode {name} is flat or railed. Check its contact and its lead."
-            # The scan does not tell how long a fault lasted, so it must show in two seconds.
             history = self._histories.setdefault((self._eeg, name), _History())
-            history.add(start if is_faulty else None, float(history.was_faulty), name, text)
+            history.add(start if is_faulty else None, share, name, text)
 
 
 def _is_maximal_effort(trials: list[Trial], start: float) -> bool:

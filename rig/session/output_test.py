@@ -28,8 +28,8 @@ class _Tester(Observer):
     def status(self, status: Status) -> None:
         if status.elapsed_s > self._at_s and not self._is_done:
             self._is_done = True
-            for command in ("arm_output", "test_pulse", "disarm_output"):
-                self._send(Command(command, self._name))
+            self._send(Command("arm_output", self._name))
+            self._send(Command("test_pulse", self._name))
 
 
 def require_output(rig: Rig, name: str) -> None:

@@ -72,7 +72,7 @@ def test_a_muscle_that_never_moves_and_an_electrode_that_is_not_needed_raise_no_
     outcome = simulate(
         "wrist-cued",
         tmp_path / "s.h5",
-        behaviour="never-moves",
+        behaviour="never_moves",
         settings={"trials": 1, "instructions_s": 0},
         faults=["unplug:left_wrist_extensor@2+100", "unplug:eeg.Pz@2+100"],
     )
