@@ -25,7 +25,7 @@ BEFORE_STOP = "to ask whether to stop"
 OUTPUT_COMMANDS = ("arm_output", "disarm_output", "test_pulse")
 _ASSIGNMENT = re.compile(r"\s*([A-Za-z][\w-]*)\s*=\s*(\S*(?:(?<=,)\s+[\d.]\S*)*)")
 
-ADJUST_KEY = "e"
+ADJUST_KEY = "m"
 """In the terminal and the console. The cue window has no room to show the settings."""
 KEYS: dict[str, CommandName] = {
     "p": "pause",

@@ -12,7 +12,7 @@ from rig.cues.keys import is_participants
 from rig.operator import ADJUST_KEY, KEYS, Command, CommandName
 
 HELP = (
-    "Keys: p pause, c continue, d discard, s skip a rest, a accept, n note, e edit settings, "
+    "Keys: p pause, c continue, d discard, s skip a rest, a accept, n note, m modify settings, "
     "Esc or Ctrl-C stop."
 )
 OUTPUT_HELP = "Outputs: o arm, x disarm all, t test pulse."
@@ -37,7 +37,7 @@ class KeyReader:
     @property
     def choices(self) -> dict[str, str]:
         """The key that confirms `asking` for each output."""
-        keys = ("y" if len(self.outputs) == 1 else "12345678") + "fghjklmq"
+        keys = ("y" if len(self.outputs) == 1 else "12345678") + "efghijkl"
         return dict(zip(filterfalse(self._is_response, keys), self.outputs, strict=False))
 
     def _is_response(self, key: str) -> bool:

@@ -241,7 +241,7 @@ class ProtocolActions(ProtocolDeclaration):
             self._told_of_failing = True
             self.tell(
                 f"The last {len(latest)} attempts missed the target. You can pause, and then "
-                "edit the settings (e) to change the target or its tolerance."
+                "modify the settings (m) to change the target or its tolerance."
             )
 
 

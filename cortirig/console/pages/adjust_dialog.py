@@ -18,7 +18,7 @@ class AdjustDialog(QDialog):
         self, parent: QWidget, values: Mapping[str, str], send: Callable[[Command], None]
     ) -> None:
         super().__init__(parent)
-        self.setWindowTitle("Edit settings")
+        self.setWindowTitle("Modify settings")
         self._values, self._send = dict(values), send
         self._is_waiting = False
         self.fields = {name: QLineEdit(value) for name, value in values.items()}

@@ -31,7 +31,7 @@ _KEY_OF["adjust"] = ADJUST_KEY.title()
 _BUTTONS: dict[CommandName, tuple[str, str]] = {
     "pause": ("Pause", "The current trial is repeated afterwards. The recording goes on."),
     "continue": ("Continue", "Go on after a pause, or ask for more maximal efforts."),
-    "adjust": ("Edit settings", "During a pause: the target, tolerance, rest or trial count."),
+    "adjust": ("Modify settings", "During a pause: the target, tolerance, rest or trial count."),
     "skip": ("Skip rest", "Cut the instructions, a rest or a break short."),
     "discard": ("Discard trial", "Repeat the current trial; during a rest, the one before."),
     "accept": ("Accept", "Go on despite an alarm, or take the best three maximal efforts."),

@@ -128,7 +128,7 @@ def test_a_setting_that_a_protocol_reads_only_once_or_that_limits_an_output_is_f
 
 
 def test_the_terminal_and_the_console_write_changes_that_the_session_reads():
-    asked, typed = KeyReader().feed("etargets_mvt = 0.1, 0.2 trials=4, stop at 3=max\r")
+    asked, typed = KeyReader().feed("mtargets_mvt = 0.1, 0.2 trials=4, stop at 3=max\r")
     assert asked == adjust("")
     values = {"targets_mvt": "0.1, 0.2", "trials": "4"}
     assert parse_adjustment(typed.text) == (values, "stop at 3=max")
