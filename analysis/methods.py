@@ -39,6 +39,7 @@ BUILT_IN: dict[str, Literal["named", "further"]] = {
     "coupling": "further",
     "feedback": "named",
     "mep": "named",
+    "behaviour": "further",
 }
 """The one list. Each is the module `analysis.NAME.pipeline`.
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from analysis.request import Caution, Rejection, Wording
     from rig.recording.marks_file import EyeMark
 
-Answer = Literal["found", "cautioned", "not-found", "unanswered", "untested"]
+Answer = Literal["found", "cautioned", "not-found", "unanswered", "untested", "measured"]
 
 
 @dataclass(frozen=True)

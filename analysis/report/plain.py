@@ -15,6 +15,7 @@ _ANSWERS: dict[Answer, tuple[str, str]] = {
     "not-found": ("Not above chance.", ""),
     "unanswered": ("These data cannot tell.", "warn"),
     "untested": ("Not tested against chance.", "warn"),
+    "measured": ("Measured. There is nothing to test against chance.", ""),
 }
 
 
