@@ -18,6 +18,7 @@ from rig.body.sides import Side
 from rig.cues.values import Cue, cue_from_json
 from rig.devices.address import split_host_port
 from rig.devices.serial_port import is_network_port
+from rig.protocol.sweeps import SweepStatus
 from rig.session.mirror import announcement_path
 from rig.system.lock import exclusive
 
@@ -164,6 +165,9 @@ class Server:
         while True:
             try:
                 message = json.loads(self._cues.recv(2**16))
+                if (stimulator := self._world.stimulator) and "sweeps" in message:
+                    stimulator.see(now, SweepStatus(**message["sweeps"]))
+                    continue
                 cue = None if "started" in message else cue_from_json(message)
             except OSError:
                 return

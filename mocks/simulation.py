@@ -21,6 +21,7 @@ from mocks.participant import VirtualParticipant
 from mocks.participant.efforts import Exhaustion
 from mocks.runtime import RehearsalRuntime, VirtualRuntime
 from mocks.server import Server
+from mocks.stimulator import StimulatorOperator
 from mocks.wire import build_wires
 from mocks.world import World
 from rig.body.sides import Side
@@ -184,7 +185,9 @@ class Simulation:
         )
         with staged as stage:
             operator = VirtualOperator(self.arm_outputs, parsed)
-            session = Session(stage.plan, [stage, operator, *observers], stage.runtime)
+            stimulator = self.world and self.world.stimulator
+            firing = [StimulatorOperator(stimulator, stage.runtime.now)] if stimulator else []
+            session = Session(stage.plan, [stage, operator, *firing, *observers], stage.runtime)
             outcome = session.run(self.progress)
         self._sessions += 1
         self._exhaustion.move_clock(-stage.runtime.now() - _BETWEEN_SESSIONS_S)

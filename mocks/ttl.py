@@ -1,6 +1,7 @@
 """The trigger cable that runs from the box to every device."""
 
 from bisect import bisect_right
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,6 +12,10 @@ class TtlCable:
         """True times at which the lines changed."""
         self.codes: list[int] = [0]
         self.pulled = False
+        self.joined: TtlCable | None = None
+        """Another source on lines of its own, such as a stimulator's trigger output."""
+        self.listeners: list[Callable[[float, int], None]] = []
+        """Devices that the lines set off. Each is told the time and the code of every change."""
 
     def set(self, time: float, code: int) -> None:
         """The lines carry `code` from this true time on, overriding any later change."""
@@ -21,6 +26,8 @@ class TtlCable:
             self.codes.pop()
         self.times.append(time)
         self.codes.append(code)
+        for listener in self.listeners:
+            listener(time, code)
 
     def levels(self, times: np.ndarray) -> np.ndarray:
         """What an input reads at these rising true times."""
@@ -32,4 +39,4 @@ class TtlCable:
                 levels.fill(self.codes[first])
             for change in range(first + 1, bisect_right(self.times, times.item(-1), first)):
                 levels[times.searchsorted(self.times[change]) :] = self.codes[change]
-        return levels
+        return levels | self.joined.levels(times) if self.joined and not self.pulled else levels

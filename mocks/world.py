@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mocks.clock import DriftingClock
+from mocks.stimulator import EmulatedStimulator
 from mocks.ttl import TtlCable
 from rig.config.model import Rig
 from rig.streams import StreamInfo
@@ -20,6 +21,10 @@ Sampler = Callable[[int, np.ndarray], np.ndarray]
 Values are readings in the layout's own units (volts; for a serial sensor the printed number),
 before the rig file's calibration. Calls come in order of time, but may skip a stretch.
 """
+
+
+Overlay = Callable[[np.ndarray, np.ndarray], None]
+"""Given true times and their samples, adds in place what happens sooner than samples are made."""
 
 
 class Subject(Protocol):
@@ -50,6 +55,7 @@ class Feed:
         """The index at which each connection began."""
         self.unconnected: list[int] = getattr(sampler, "unconnected", [])
         """The columns that the subject says nothing is wired to."""
+        self.overlay: Overlay | None = None
         self._sampler = sampler
         self._cable = cable
         self._times = np.empty(0)
@@ -79,6 +85,8 @@ class Feed:
         # A photodiode answers sooner than samples are made ahead.
         if refresh := getattr(self._sampler, "refresh", None):
             refresh(times, values)
+        if self.overlay:
+            self.overlay(times, values)
         block = Block(self.next, times, values, ttl)
         self._drop(count)
         return block
@@ -118,6 +126,9 @@ class World:
         self.start = start
         self.cable = TtlCable()
         self.feeds: dict[str, Feed] = {}
+        self.stimulator: EmulatedStimulator | None = None
+        if stimulate := getattr(subject, "stimulate", None):
+            self.stimulator = EmulatedStimulator(rig, self.cable, stimulate, self.random("stimuli"))
 
     def random(self, purpose: str) -> np.random.Generator:
         """A generator that depends on the seed and the purpose alone."""
@@ -131,9 +142,13 @@ class World:
         clock = DriftingClock(layout.rate, self.start, self.random(f"clock {device}"))
         cable = self.cable if self.rig.devices[device].sync else None
         sampler = self.subject.sampler(device, layout)
+        shifts = {}
         if delays_ms := self.rig.channel_delays_ms().get(device):
             index = self.rig.configure(device, layout).index
             shifts = {index(name): round(ms * layout.rate / 1000) for name, ms in delays_ms.items()}
             sampler = _Late(sampler, shifts)
         self.feeds[device] = Feed(clock, sampler, cable)
+        if self.stimulator and self.stimulator.is_wired:
+            delays_s = {column: shift / layout.rate for column, shift in shifts.items()}
+            self.feeds[device].overlay = self.subject.responses(device, layout, delays_s)  # type: ignore[attr-defined]
         return self.feeds[device]

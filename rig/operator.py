@@ -19,6 +19,7 @@ CommandName = Literal[
     "arm_output",
     "disarm_output",
     "test_pulse",
+    "intensity",
 ]
 BEFORE_STOP = "to ask whether to stop"
 """The text of the pause that a console sends while the operator confirms Stop."""

@@ -16,8 +16,10 @@ HELP = (
     "Esc or Ctrl-C stop."
 )
 OUTPUT_HELP = "Outputs: o arm, x disarm all, t test pulse."
+SWEEP_HELP = "Sweeps: i enters the intensity that is set on the stimulator."
 _ESCAPE, _CTRL_P = "\x1b", "\x10"
 _OUTPUT_KEYS: dict[str, CommandName] = {"o": "arm_output", "t": "test_pulse"}
+_NUMBER_KEYS = "0123456789.,\b\x7f\r\n" + _ESCAPE
 _INPUT_RECORD = struct.Struct("<H2xiHH2x2s4x")
 _KEY_EVENT, _ALT = 1, 0x12
 
@@ -29,6 +31,9 @@ class KeyReader:
         self.note: str | None = None
         """What has been typed of a note, or of a change of settings."""
         self.is_adjusting = False
+        self.shows_sweeps = False
+        self.intensity: str | None = None
+        """What has been typed of an intensity."""
         self.outputs: list[str] = []
         """The names of the rig's outputs."""
         self.asking: CommandName | None = None
@@ -48,15 +53,20 @@ class KeyReader:
             return []  # An arrow or a function key must not stop a session.
         commands = []
         for key in keys:
+            if self.intensity is not None and key in _NUMBER_KEYS:
+                commands += self._type_intensity(self.intensity, key)
+                continue
             if self.note is None and self._is_response(key):
                 continue
-            asked, self.asking = self.asking, None
+            asked, self.asking, self.intensity = self.asking, None, None
             if key == _CTRL_P:  # It pauses even while a note is being typed.
                 commands.append(Command("pause"))
             elif asked and key.lower() in self.choices:
                 commands.append(Command(asked, self.choices[key.lower()]))
             elif asked and key.lower() in ("n", _ESCAPE):
                 pass  # They mean no here, and must neither begin a note nor stop the session.
+            elif self.note is None and self.shows_sweeps and key.lower() == "i":
+                self.intensity = ""
             elif self.note is None and self.outputs and key.lower() in "otx":
                 self.asking = _OUTPUT_KEYS.get(key.lower())
                 commands += [] if self.asking else [Command("disarm_output")]
@@ -77,6 +87,14 @@ class KeyReader:
             else:
                 self.note = self.note[:-1] if key in "\b\x7f" else self.note + key
         return commands
+
+    def _type_intensity(self, typed: str, key: str) -> list[Command]:
+        """Any other key ends the entry and keeps its meaning, so that p still pauses."""
+        if key in "\r\n" + _ESCAPE:
+            self.intensity = None
+            return [Command("intensity", typed)] if typed and key != _ESCAPE else []
+        self.intensity = typed[:-1] if key in "\b\x7f" else typed + key
+        return []
 
 
 def typed_in(records: bytes) -> str:

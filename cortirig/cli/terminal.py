@@ -10,8 +10,16 @@ from pathlib import Path
 
 import typer
 
-from cortirig.cli.keyboard import HELP, OUTPUT_HELP, KeyReader, has_keyboard, key_presses
+from cortirig.cli.keyboard import (
+    HELP,
+    OUTPUT_HELP,
+    SWEEP_HELP,
+    KeyReader,
+    has_keyboard,
+    key_presses,
+)
 from rig.operator import Command, Notice
+from rig.protocol.sweeps import Sweep
 from rig.protocol.trials import Trial
 from rig.recording.meta import Meta
 from rig.session.observer import Observer, Status
@@ -50,7 +58,17 @@ class Terminal(Observer):
         if trial.stop is not None:
             self.message(f"Attempt {trial.attempt}: {trial.outcome.replace('_', ' ')}.")
 
+    def sweep(self, sweep: Sweep) -> None:
+        at = "" if sweep.intensity is None else f" at intensity {sweep.intensity:g}"
+        for one in sweep.muscles:
+            self.message(f"Sweep {sweep.number}{at}, {one.muscle}: {one.text}.")
+
     def status(self, status: Status) -> None:
+        if status.sweeps and not self._keys.shows_sweeps:
+            self._keys.shows_sweeps = True
+            self.message(
+                SWEEP_HELP if has_keyboard() else "No intensity can be entered without keys."
+            )
         self._keys.task_takes_responses = status.takes_responses
         if status.outputs and not self._keys.outputs:
             self._keys.outputs = [output.name for output in status.outputs]
@@ -97,6 +115,8 @@ class Terminal(Observer):
             return f"KEY=VALUE and a reason (Enter applies it, Esc drops it): {self._keys.note}"
         if self._keys.note is not None:
             return f"Note (Enter keeps it, Esc drops it, Ctrl-P pauses): {self._keys.note}"
+        if self._keys.intensity is not None:
+            return f"Intensity (Enter records it, Esc drops it): {self._keys.intensity}"
         if asking := self._keys.asking:
             verb = "arm" if asking == "arm_output" else "send a test pulse on"
             keys = (f"{key} to {verb} {name}" for key, name in self._keys.choices.items())
@@ -112,6 +132,8 @@ class Terminal(Observer):
             parts.append(status.attempts_text)
         if status.remaining_s is not None:
             parts.append(f"about {clock_text(status.remaining_s)} left")
+        if status.sweeps:
+            parts.append(str(status.sweeps))
         # A narrow terminal cuts the line's beginning, and an armed output must stay in view.
         return " | ".join([*parts, *map(str, status.outputs)])
 

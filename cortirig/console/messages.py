@@ -7,10 +7,14 @@ from rig.cues.display import Pressed, Snapshot
 from rig.operator import Command
 from rig.preflight.check import Check
 from rig.preflight.check import Status as Grade
+from rig.protocol.sweeps import Sweep
 from rig.protocol.trials import Trial
 from rig.recording.meta import Meta
 from rig.session.observer import Status
 from rig.streams import StreamInfo
+
+KEPT_SWEEPS = 20
+"""The console draws this many."""
 
 
 class Hello(NamedTuple):
@@ -75,4 +79,4 @@ class Failed(NamedTuple):
 Ending = Checked | Saved | Analysed | Written | Failed
 # Meta says that the session has started, and text is a line for the operator.
 _News = Meta | Layout | Chunk | Triggered | CueShown | Snapshot | Trial | Status | str | Working
-Message = Hello | Command | Pressed | _News | Ending
+Message = Hello | Command | Sweep | Pressed | _News | Ending

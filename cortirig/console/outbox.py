@@ -9,12 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from cortirig.console.messages import Chunk, CueShown, Layout, Message, Triggered, Working
+from cortirig.console.messages import (
+    KEPT_SWEEPS,
+    Chunk,
+    CueShown,
+    Layout,
+    Message,
+    Triggered,
+    Working,
+)
 from cortirig.console.wire import frame
 from rig.acquisition.block import Block
 from rig.cues.display import Snapshot
 from rig.cues.values import Cue, Heard
 from rig.operator import Command
+from rig.protocol.sweeps import Sweep
 from rig.protocol.trials import Trial
 from rig.recording.meta import Meta
 from rig.session.observer import Observer, Status
@@ -60,6 +69,9 @@ class Outbox(Observer):
     def trial(self, trial: Trial) -> None:
         self.post(replace(trial, values=dict(trial.values)))
 
+    def sweep(self, sweep: Sweep) -> None:
+        self.post(sweep)
+
     def status(self, status: Status) -> None:
         self.post(status)
 
@@ -88,6 +100,9 @@ class Outbox(Observer):
         match message:
             case Command("bad_channel" | "good_channel", key) | Layout(key) | Trial(key):
                 self._standing[type(message), key] = data
+            case Sweep(number):
+                self._standing.pop((Sweep, number - KEPT_SWEEPS), None)
+                self._standing[Sweep, number] = data
             case Command() | str():
                 self._lines.append(data)
             case _ if not isinstance(message, Triggered):

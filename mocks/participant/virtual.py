@@ -1,5 +1,6 @@
 """The participant as the simulation sees it: cues in, samples and the truth out."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from mocks.participant.arm import Arm
 from mocks.participant.behaviour import Behaviour
 from mocks.participant.body import Body
 from mocks.participant.efforts import Exhaustion
+from mocks.participant.evoked import Responses
 from mocks.participant.light import Light
 from mocks.participant.noise import generator
 from mocks.participant.person import draw_person
@@ -16,7 +18,7 @@ from mocks.participant.realistic import RealisticBody, RealisticSampler
 from mocks.participant.sampler import DeviceSampler
 from mocks.participant.truth import planted
 from mocks.participant.wiring import Wiring, own_efforts
-from mocks.world import Sampler
+from mocks.world import Overlay, Sampler
 from rig.body.sides import Side, opposite
 from rig.config.model import Rig
 from rig.cues.display import Pressed
@@ -59,6 +61,7 @@ class VirtualParticipant:
         self._behaviour = Behaviour(self._arm, behaviour)
         self._body = (RealisticBody if realistic else Body)(self._person, self._plan, key, start)
         self._light = Light(generator(*key, "light"))
+        self._responses = Responses(self._person, self._plan, key)
         self._last_cue_time = start
 
     def perceive(self, time: float, cue: Cue) -> None:
@@ -87,6 +90,15 @@ class VirtualParticipant:
             return RealisticSampler(self._body, wiring, device, mains_hz, self._light)
         return DeviceSampler(self._body, wiring, device, mains_hz, self._light)
 
+    def stimulate(self, time: float, intensity: float) -> None:
+        """A magnetic pulse, with its intensity in per cent of the stimulator's maximum."""
+        self._responses.stimulate(time, intensity)
+
+    def responses(self, device: str, layout: StreamInfo, delays_s: dict[int, float]) -> Overlay:
+        """What stimuli add to a device's samples. `delays_s` has its late columns."""
+        wiring = Wiring(self._rig, device, layout, self._person.side)
+        return partial(self._responses.add_to, wiring, delays_s)
+
     def truth(self, protocol_name: str) -> dict[str, Any]:
         """What was planted, as JSON. Only the lists under "times" hold true times."""
         person = self._body.person
@@ -105,6 +117,8 @@ class VirtualParticipant:
             ),
             "times": self._plan.events_until(now),
         }
+        if stimuli := self._responses.times:
+            truth["mep"], truth["times"]["stimuli"] = self._responses.truth(), stimuli
         if isinstance(self._body, RealisticBody):
             truth["realistic"] = self._body.truth()
             truth["times"] |= self._body.events_until(now)

@@ -18,6 +18,7 @@ from pydantic import (
 from rig.body.efforts import EffortSpec
 from rig.body.sides import Side
 from rig.body.signals import DelayMs, Muscle, SignalSpec
+from rig.body.stimulator import STIMULATOR, Stimulator
 from rig.config.channels import (
     ChannelConfig,
     ChannelRef,
@@ -138,6 +139,7 @@ class Rig(Settings):
     triggers: TriggerConfig | None = None
     outputs: dict[str, OutputConfig] = {}
     """Lines of the trigger box that act on the participant, such as a stimulator's."""
+    stimulator: Stimulator | None = None
     torque: TorqueConfig | None = None
     efforts: dict[str, EffortConfig] = {}
     signals: dict[str, SignalConfig] = {}
@@ -348,6 +350,26 @@ class Rig(Settings):
             raise ValueError(
                 f"[outputs.{next(iter(self.outputs))}] is a line of the trigger box, but there is "
                 "no [triggers] table. Add one"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _stimulator_has_a_line(self) -> Self:
+        if STIMULATOR in self.outputs:
+            raise ValueError(f"an output cannot be called {STIMULATOR}. Call it tms, for example")
+        if not (self.stimulator and (box := self.triggers)):
+            return self
+        bit, taken = self.stimulator.bit, {"the sync pulses": box.sync_mask}
+        taken |= {f"the output {name}": mask for name, mask in self.output_masks.items()}
+        if users := [user for user, mask in taken.items() if mask == self.stimulator.mask]:
+            raise ValueError(
+                f"[stimulator] has bit = {bit}, but that line is used by {users[0]}. Give the "
+                "stimulator's trigger a line of its own"
+            )
+        if bit >= box.lines:
+            raise ValueError(
+                f"[stimulator] has bit = {bit}, but only the {box.lines} lines of [triggers] are "
+                "read. Choose a lower line, or raise lines"
             )
         return self
 

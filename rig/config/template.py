@@ -34,6 +34,7 @@ STUDIES = {
     "wrist-self-paced": _WRIST,
     "emg-hold": _EMG,
     "neurofeedback": _EMG,
+    "mep": _Study("mep", "biosemi", 32, 2000, 2048, 60),
     "force-hold": _GRIP,
     "force-tracking": _GRIP,
 }
@@ -46,12 +47,15 @@ def rig_text(
     six_axis: bool = False,
     emg: str | None = None,
     both_arms: bool = False,
+    stimulator: bool = False,
+    output: str = "",
 ) -> str:
     """The rig of a protocol's paper, on that paper's amplifier unless another is named.
 
     A lab's own protocol gets the rig of the hold; `six_axis` swaps that for the six-axis rig.
     With `emg` the muscles are on that system, beside the amplifier. `both_arms` gives the grip rig
-    a second dynamometer.
+    a second dynamometer. `stimulator` adds a stimulator's trigger, and `output` names the line that
+    fires it.
     """
     study = STUDIES.get(protocol, _HOLD)
     if six_axis and study is _HOLD:
@@ -78,6 +82,8 @@ def rig_text(
         example=driver.example,
         options=driver.Options.model_fields,
         both_arms=both_arms,
+        stimulator=stimulator or bool(output) or protocol == "mep",
+        output=output,
         delsys=bool(emg),
         biosemi=name == "biosemi",
         cap=study.cap,

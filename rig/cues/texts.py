@@ -37,6 +37,8 @@ TEXTS = {
     ),
     "wrist_cued_instructions": "Arrow up: lift your hand once, or try to.\nArrow down: rest.",
     "rest_instructions": "Look at the cross and keep still.\nRelax your arms and your jaw.",
+    "mep_instructions": "Look at the cross and relax.\nYou will hear clicks and feel twitches.",
+    "mep_hold_instructions": "Hold the bar between the lines.\nAfter the click, keep holding.",
     "maximum_instructions": "When the bar appears, tense the muscle as hard as you can.",
     "emg_hold_instructions": (
         "First tense the muscle as hard as you can.\nLater, hold the bar between the lines."

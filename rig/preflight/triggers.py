@@ -85,8 +85,16 @@ def _pattern(bus: TriggerBus) -> list[int]:
 
 def _tried(bus: TriggerBus) -> list[int]:
     """Never the line of an output, which may be a stimulator on a participant."""
-    outputs = bus.rig.output_masks.values()
-    return [line for line in range(bus.config.lines) if 1 << line not in outputs]
+    untried = _untried(bus).values()
+    return [line for line in range(bus.config.lines) if 1 << line not in untried]
+
+
+def _untried(bus: TriggerBus) -> dict[str, int]:
+    """The outputs' lines, and the one on which the amplifier hears the stimulator, not the box."""
+    stimulator = bus.rig.stimulator
+    return bus.rig.output_masks | (
+        {"the stimulator's trigger": stimulator.mask} if stimulator else {}
+    )
 
 
 def _expected(link: Link, bus: TriggerBus) -> list[int]:
@@ -120,7 +128,7 @@ def _judge_lines(link: Link, bus: TriggerBus, rounds: list[list[int]], heard: He
         found = f"All {len(_tried(bus))} lines arrive, each on its own bit."
         untried = "".join(
             f" Line {mask.bit_length() - 1} ({name}) is not tried."
-            for name, mask in bus.rig.output_masks.items()
+            for name, mask in _untried(bus).items()
         )
         return check("pass", found + untried)
     if stuck := _stuck_high(heard, config) or _in_every_code(rounds, config):

@@ -4,6 +4,7 @@ from rig.protocol.base import Protocol, ProtocolSettings, TrialSettings
 from rig.protocol.efforts import EffortProtocol, EffortSettings, TareSettings
 from rig.protocol.emg import EmgProtocol, MuscleSettings
 from rig.protocol.features.kinds import BandPower, Coherence, Envelope, Erd
+from rig.protocol.sweeps import Sweeps
 from rig.protocol.torque import TorqueProtocol, TorqueSettings
 from rig.settings import Fraction
 
@@ -19,6 +20,7 @@ __all__ = [
     "MuscleSettings",
     "Protocol",
     "ProtocolSettings",
+    "Sweeps",
     "TareSettings",
     "TorqueProtocol",
     "TorqueSettings",

@@ -33,6 +33,7 @@ class ProtocolActions(ProtocolDeclaration):
         self.signals = context.signals
         self.muscles = context.muscles
         self.live = self._live = context.live
+        self.sweeps = self._sweeps = context.sweeps
         self.presses: list[Pressed] = []
         """The participant's, since the protocol last looked."""
         self.answer: int | None = None

@@ -8,6 +8,7 @@ from rig.cues.values import Cue
 from rig.protocol.features.live import LiveFeatures
 from rig.protocol.features.sources import Sources
 from rig.protocol.live import LiveSignal
+from rig.protocol.sweeps import LiveSweeps
 from rig.protocol.trials import Trial
 from rig.recording.entries import FedBack, Responded
 from rig.recording.meta import Meta
@@ -63,5 +64,6 @@ class Context:
     live: LiveFeatures = field(
         default_factory=lambda: LiveFeatures(Sources(Meta(), {}), lambda change: None)
     )
+    sweeps: LiveSweeps = field(default_factory=LiveSweeps)
     efforts: dict[str, EffortSpec] = field(default_factory=dict)
     """All that the rig measures. Those of the signal "torque" need not be listed."""

@@ -9,6 +9,7 @@ from transitions import Machine
 from rig.body.efforts import EffortSpec
 from rig.cues.own import CueKit
 from rig.protocol.features.kinds import Feature
+from rig.protocol.sweeps import Sweeps
 from rig.settings import Settings
 
 BUILT_IN_STATES = ("paused", "closing", "finished")
@@ -42,6 +43,8 @@ class ProtocolDeclaration:
     reads_emg: ClassVar[bool] = False
     features: ClassVar[dict[str, Feature]] = {}
     """What to compute from the EEG and the EMG as they arrive; `self.live` has it by name."""
+    sweeps_around: ClassVar[Sweeps | None] = None
+    """The event around which the operator sees the EMG; `self.sweeps` has the measurements."""
     files: ClassVar[tuple[str, ...]] = ()
     """Pictures and sounds whose names the source does not write out, to be checked at load."""
     cue_kit: ClassVar[CueKit | None] = None
@@ -101,6 +104,11 @@ class ProtocolDeclaration:
     def uses_reward_line(cls, settings: Any) -> bool:
         """If so, a rig without a `reward_bit` is refused."""
         return False
+
+    @classmethod
+    def sweep_request(cls, settings: Any) -> Sweeps | None:
+        """In place of `sweeps_around`, where that depends on the settings."""
+        return cls.sweeps_around
 
     @classmethod
     def uses_outputs(cls, settings: Any) -> tuple[str, ...]:

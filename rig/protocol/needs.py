@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from rig.body.efforts import EffortSpec, torque_efforts
 from rig.body.sides import Side
 from rig.body.signals import BUILT_IN_SIGNALS, DIRECTIONS, JOINT_TORQUES, Muscle
+from rig.body.stimulator import STIMULATOR
 from rig.config.template import rig_text
 from rig.errors import ProtocolError, suggest
 from rig.protocol.base import Protocol, ProtocolSettings
@@ -126,13 +127,25 @@ def default_rig_text(
     """A rig file on which the protocol can run: its own template, or the nearest one."""
     efforts = cls.efforts_used(settings, {})
     signals = signals_read(cls, settings, {})
+    # One that names no effort takes the rig's first, if it needs any with these settings.
+    grip = {"grip": EffortSpec(name="grip", signal="grip", component="grip", unit="N")}
+    asks_for_effort = issubclass(cls, EffortProtocol) and cls.efforts_used(settings, grip)
     template = cls.name
     if {"angle", "position", "force"} & set(signals):
         template = "reach"
-    elif (efforts or issubclass(cls, EffortProtocol)) and not set(efforts) & set(DIRECTIONS):
+    elif (efforts or asks_for_effort) and not set(efforts) & set(DIRECTIONS):
         template = "force-hold"
-    elif template.startswith("force-"):
+    elif template.startswith("force-") or (efforts and template == "mep"):
         template = "abduction-hold"
     six_axis = bool(set(efforts) & set(DIRECTIONS) - {"shoulder_abduction"})
     both_arms = "other_grip" in (*efforts, *signals)
-    return rig_text(template, amplifier, six_axis=six_axis, emg=emg, both_arms=both_arms)
+    sweeps = cls.sweep_request(settings)
+    return rig_text(
+        template,
+        amplifier,
+        six_axis=six_axis,
+        emg=emg,
+        both_arms=both_arms,
+        stimulator=bool(sweeps and STIMULATOR in sweeps.events),
+        output=next(iter(cls.uses_outputs(settings)), "") if sweeps else "",
+    )

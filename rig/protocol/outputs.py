@@ -33,6 +33,15 @@ def check_outputs(cls: type[Protocol], settings: ProtocolSettings, rig: "Rig") -
                 f"[outputs.{name}] table.",
                 remedy="Add one, with the bit of the line that the device is wired to.",
             )
+    for trigger, code in cls.triggers.items():
+        if rig.stimulator and code & rig.stimulator.mask:
+            raise ProtocolError(
+                f"{cls.name}: the trigger {trigger!r} has the code {code}, which would pass for a "
+                f"stimulus ([stimulator] has bit = {rig.stimulator.bit} in {rig.label}).",
+                remedy="Use another code, or wire the stimulator to another line.",
+            )
+    if request := cls.sweep_request(settings):
+        request.resolve(rig, cls.triggers, cls.name)
     for name, output in rig.outputs.items():
         for trigger, code in cls.triggers.items():
             if code & 1 << output.bit:

@@ -1,13 +1,14 @@
 """A recording's tables, from its log and from what each device received."""
 
 import json
-from collections.abc import Callable, Set
+from collections.abc import Callable, Iterator, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from rig.body.stimulator import SAME_STIMULUS_S, STIMULATOR, Stimulator
 from rig.recording import entries
 from rig.recording.log import SessionLog
 from rig.recording.meta import TABLES
@@ -42,7 +43,7 @@ def make_tables(
     names |= {code: name for part in log.parts for name, code in part.head.triggers.items()}
     events = [
         {**r._asdict(), "name": r.text or names.get(r.code, str(r.code))}
-        for r in received
+        for r in _with_stimuli_apart(received, log.meta().stimulator)
         if not r.is_sync
     ]
     pulses = [r._asdict() for r in received if r.is_sync]
@@ -70,6 +71,29 @@ def make_tables(
         "states": from_host("states", [e.to_json() for e in log.entries(entries.StateChanged)]),
         "cues": cues,
     }
+
+
+def _with_stimuli_apart(
+    received: list[Received], stimulator: Stimulator | None
+) -> Iterator[Received]:
+    """One event for each stimulus, though its line may be high together with an event's code."""
+    last_s: dict[tuple[str, int], float] = {}
+    for one in sorted(received, key=lambda one: one.time) if stimulator else received:
+        if not stimulator or one.is_sync:
+            yield one
+            continue
+        if one.code & stimulator.mask:
+            if one.time - last_s.get((one.stream, -1), -np.inf) >= SAME_STIMULUS_S:
+                last_s[one.stream, -1] = one.time
+                yield one._replace(code=stimulator.mask, text=STIMULATOR)
+            if one.code == stimulator.mask:
+                continue
+        code = one.code & ~stimulator.mask
+        # The code reads as new each time that the stimulator's line rises or falls during it.
+        since_s = [one.time - last_s.get((one.stream, key), -np.inf) for key in (-1, code)]
+        if not code or max(since_s) >= SAME_STIMULUS_S:
+            last_s[one.stream, code] = one.time
+            yield one._replace(code=code)
 
 
 def _table(name: str, rows: list[Row]) -> pd.DataFrame:

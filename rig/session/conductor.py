@@ -33,6 +33,7 @@ from rig.recording.meta import Meta
 from rig.session.adjusting import Adjuster
 from rig.session.outputs import OutputGuard
 from rig.session.reporter import Reporter
+from rig.session.sweeps import SweepCollector
 from rig.streams import StreamInfo
 from rig.triggers.bus import TriggerBus
 from rig.triggers.outputs import Refusal
@@ -81,6 +82,8 @@ class Conductor:
         self._fresh = False
         self._outputs = outputs
         self.takes_responses = False
+        self.sweeps: SweepCollector | None = None
+        """Set before `start`, for a protocol that asks for sweeps."""
         self._clocks: dict[str, SampleClock] = {}
 
     def start(
@@ -115,6 +118,8 @@ class Conductor:
             self, meta.seed or 0, signals, muscles, meta.calibration, earlier, meta.result, live
         )
         context.efforts, context.muscles = efforts, SignalTable(muscles)
+        if self.sweeps:
+            context.sweeps = self.sweeps.live
         self.protocol = cls(settings, context)
         self.protocol.adjustable = adjustable_settings(cls, meta.hidden_settings)
         self.adjuster = Adjuster(self.protocol, meta, self._reporter)
@@ -178,6 +183,11 @@ class Conductor:
             self._features.advance()
             self._fresh = True
             self.tick()
+        if self.sweeps and (sweep := self.sweeps.advance(self._runtime.now())):
+            self._reporter.notify("sweep", sweep)
+            self._fresh = True
+            self.tick()
+            self.sweeps.live.fresh.clear()
 
     def take(self, item: Block | CueReport) -> None:
         if isinstance(item, Block):
@@ -190,6 +200,8 @@ class Conductor:
                 self._fresh = True
             pulses = [edge.sample for edge in item.edges if edge.is_sync] if item.edges else ()
             self._features.take(item.device, raw, item.arrival, item.after_gap, pulses)
+            if self.sweeps:
+                self.sweeps.take(item)
         elif isinstance(item, Shown):
             self._flipped(item)
         elif isinstance(item, Pressed):

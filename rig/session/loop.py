@@ -23,6 +23,7 @@ from rig.session.outputs import OutputGuard
 from rig.session.plan import SessionPlan
 from rig.session.reporter import Reporter
 from rig.session.supervisor import Supervisor
+from rig.session.sweeps import SweepCollector
 from rig.session.watchdog import Watchdog, carries_biosignals
 from rig.session.watched_calls import Call, StuckError, place_in_protocol, watched
 from rig.streams import StreamInfo
@@ -83,6 +84,8 @@ class Loop:
             self._reporter.log(SyncSent(sent.time))
         else:
             self._reporter.event("protocol", sent.name, sent.code, sent.time)
+            if self.conductor and self.conductor.sweeps:
+                self.conductor.sweeps.sent(sent.name, sent.time)
 
     def on_unsent(self, event: Sent) -> None:
         self._reporter.event("protocol", event.name, event.code, event.time)
@@ -166,6 +169,9 @@ class Loop:
                 plan.earlier.trials(),
                 (plan.earlier.entries(Planned) or [Planned(0)])[-1].trials,
             )
+            if request := plan.protocol.sweep_request(plan.settings):
+                event = request.resolve(plan.rig, plan.protocol.triggers, plan.protocol.name)
+                conductor.sweeps = SweepCollector(request, event, plan.rig, plan.meta, layouts)
             conductor.start(plan.protocol, plan.settings, plan.meta, layouts, *earlier)
             essential |= conductor.devices
             counted = plan.earlier.entries(CleanCounted)
@@ -345,6 +351,7 @@ class Loop:
             alarms=tuple(alarm.text for alarm in alarms),
             devices=self._watchdog.device_status(now),
             disk_free_bytes=self._recorder.free_bytes if self._recorder else None,
+            sweeps=sweeps.status if (sweeps := self.conductor and self.conductor.sweeps) else None,
             outputs=self._outputs.status(self._outputs_used),
             clean=clean,
             adjustable=self.conductor.adjuster.values if self.conductor else {},

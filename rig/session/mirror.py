@@ -15,7 +15,7 @@ from rig.config.model import Rig
 from rig.cues.values import Cue
 from rig.protocol.trials import Trial
 from rig.recording.meta import Meta
-from rig.session.observer import Observer
+from rig.session.observer import Observer, Status
 from rig.system.lock import is_being_written
 from rig.system.lsl import confine_to_this_machine
 
@@ -72,6 +72,10 @@ class CueMirror(Observer):
 
     def cue(self, cue: Cue) -> None:
         self._send(cue.to_json())
+
+    def status(self, status: Status) -> None:
+        if status.sweeps:  # For the emulator's operator, who fires its stimulator.
+            self._send({"sweeps": vars(status.sweeps)})
 
     def trial(self, trial: Trial) -> None:
         # An emulator that was restarted listens elsewhere. Asking whether it still holds its lock

@@ -9,6 +9,7 @@ from rig.acquisition.block import Block
 from rig.cues.display import Snapshot
 from rig.cues.values import Cue
 from rig.operator import Command, Notice
+from rig.protocol.sweeps import Sweep, SweepStatus
 from rig.protocol.trials import Trial
 from rig.recording.meta import Meta
 from rig.streams import StreamInfo
@@ -51,6 +52,8 @@ class Status:
     alarms: tuple[str, ...]
     devices: dict[str, DeviceStatus]
     disk_free_bytes: int | None
+    sweeps: SweepStatus | None = field(default=None, kw_only=True)
+    """None unless the protocol asks for sweeps."""
     outputs: tuple[OutputStatus, ...] = ()
     clean: CleanSeconds | None = None
     faulty_channels: tuple[str, ...] = ()
@@ -103,6 +106,9 @@ class Observer:
 
     def trial(self, trial: Trial) -> None:
         """A trial began, changed or ended."""
+
+    def sweep(self, sweep: Sweep) -> None:
+        """The EMG around an event, as soon as it is complete, if the protocol asks for sweeps."""
 
     def status(self, status: Status) -> None:
         """Five times a second."""

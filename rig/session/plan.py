@@ -273,6 +273,7 @@ def _rig_meta(rig: Rig, side: Side | None) -> Meta:
         efforts=rig.effort_specs(),
         torque_setup=torque_setup(rig, side),
         muscles=rig.muscle_list(),
+        stimulator=rig.stimulator,
         delays_ms=rig.channel_delays_ms(),
         emulated=emulator_port(rig) is not None,
     )
@@ -356,7 +357,7 @@ def _plan_resume(
     rig = fitted(rig, study.home_of_measurements(record), meta.measurements)
     meta.visit = record.visit
     now = _rig_meta(rig, meta.side)
-    kept = ("signals", "torque_setup", "muscles", "delays_ms")
+    kept = ("signals", "torque_setup", "muscles", "stimulator", "delays_ms")
     if any(getattr(now, name) != getattr(meta, name) for name in kept):
         raise ConfigError(
             f"{rig.label} now derives an effort, a signal or the EMG otherwise than when "

@@ -3,6 +3,7 @@
 import math
 
 from rig.acquisition.link import Link
+from rig.body.stimulator import parse_intensity
 from rig.config.channels import split_reference
 from rig.errors import ConfigError, suggest
 from rig.operator import BEFORE_STOP, OUTPUT_COMMANDS, Command, Notice
@@ -123,6 +124,14 @@ class Supervisor:
             return self.adjuster.obey(command.text)
         if name in ("bad_channel", "good_channel"):
             return self._mark(command.text, is_bad=name == "bad_channel")
+        if name == "intensity":
+            if (intensity := parse_intensity(command.text)) is None:
+                return (
+                    f"The intensity {command.text!r} was not recorded. Enter a number, such as 55."
+                )
+            if protocol:
+                protocol._sweeps.intensity = intensity
+            return ""
         if name in OUTPUT_COMMANDS:
             trial = protocol.book.current if protocol else None
             return self._outputs.obey(name, command.text.strip(), trial.attempt if trial else 0)

@@ -13,6 +13,7 @@ from cortirig.console.live.mirror import Mirror
 from cortirig.console.live.plots import EffortPanel, MvtPanel, ReachPanel
 from cortirig.console.live.scalp import ScalpPanel, SignalQuality
 from cortirig.console.live.spectrum import CoherencePanel
+from cortirig.console.live.sweeps import SweepPanel
 from cortirig.console.live.traces import EegPanel, EmgPanel
 from rig.cues.config import DisplayConfig
 
@@ -31,16 +32,20 @@ class Board(QWidget):
         self.eeg = EegPanel(feed, feed.eeg_device) if feed.eeg_device else None
         self.emg = EmgPanel(feed) if feed.muscles else None
         self.task = _task_panel(feed)
+        self.sweeps = SweepPanel(feed) if feed.status and feed.status.sweeps else None
         coherence = LiveCoherence(feed, executor)
         has_pairs = coherence.sites and coherence.muscles and feed.meta.protocol != "mvt"
-        self.coherence = CoherencePanel(coherence, feed.meta.side) if has_pairs else None
+        # A stimulus reaches EEG and EMG at once, and would pass for coherence.
+        shows_coherence = has_pairs and not self.sweeps
+        self.coherence = CoherencePanel(coherence, feed.meta.side) if shows_coherence else None
+        left, middle = (32, 46) if self.sweeps else (46, 32)
         self.mirror = Mirror(display)
         self.scalp, self.devices = ScalpPanel(feed, self.quality), Devices()
 
         seen = style.Card().fill(style.label("The participant sees", "heading"), (self.mirror, 1))
         columns: list[tuple[list[tuple[QWidget | None, int]], int]] = [
-            ([(self.eeg, 10), (self.emg, min(2 + len(feed.muscles), 8)), (log, 0)], 46),
-            ([(self.task, 1), (self.coherence, 1)], 32),
+            ([(self.eeg, 10), (self.emg, min(2 + len(feed.muscles), 8)), (log, 0)], left),
+            ([(self.sweeps, 3), (self.task, 1), (self.coherence, 1)], middle),
             ([(seen, 2), (self.scalp, 3), (self.devices, 0)], 22),
         ]
         layout = style.row()
@@ -67,7 +72,7 @@ class Board(QWidget):
             self.eeg.refresh(faulty)
         if self.emg:
             self.emg.refresh(faulty, self.eeg.seconds.currentData() if self.eeg else 10)
-        for panel in filter(None, (self.task, self.coherence)):
+        for panel in filter(None, (self.sweeps, self.task, self.coherence)):
             panel.refresh()
         self.mirror.show_cue(self._feed.cue, self._feed.snapshot)
 

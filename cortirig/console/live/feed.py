@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from cortirig.console.live.buffer import StreamBuffer
-from cortirig.console.messages import Chunk, CueShown, Layout, Message, Triggered
+from cortirig.console.messages import KEPT_SWEEPS, Chunk, CueShown, Layout, Message, Triggered
 from rig.body.efforts import EffortSpec, known_efforts
 from rig.body.signals import Muscle
 from rig.config.channels import split_reference
@@ -13,6 +13,7 @@ from rig.cues.display import Snapshot
 from rig.cues.values import Countdown, Cue, Instruction, cue_from_json
 from rig.dsp.signal_map import SignalMap
 from rig.operator import Command
+from rig.protocol.sweeps import Sweep
 from rig.protocol.torque import TARE_S
 from rig.protocol.trials import Trial
 from rig.recording.meta import Meta
@@ -36,6 +37,7 @@ class Feed:
         self.witnessed: set[int] = set()
         """The attempts that were seen under way, and whose samples may therefore be here."""
         self.triggers: deque[tuple[float, str]] = deque(maxlen=200)
+        self.sweeps: deque[Sweep] = deque(maxlen=KEPT_SWEEPS)
         self.marked: set[tuple[str, str]] = set()
         """The device and name of each channel that the operator has marked bad."""
         self.lines: deque[str] = deque(maxlen=500)
@@ -98,6 +100,10 @@ class Feed:
                 self.snapshot = message
             case Trial():
                 self._take_trial(message)
+            case Sweep():
+                self.sweeps.append(message)
+            case Command("intensity", text):
+                self.lines.append(f"Intensity entered: {text}")
             case Triggered():
                 self.triggers.append(message)
             case Command("note", text):

@@ -267,6 +267,8 @@ class SessionPage(QWidget):
         if self.board is None:
             self.board = Board(self.feed, self._display, self._executor, self.log)
             self.board.scalp.map.chosen.connect(self._ask_channel)
+            if self.board.sweeps:
+                self.board.sweeps.intensity_entered.connect(partial(self._send, "intensity"))
             self._layout.replaceWidget(self._waiting, self.board)
             self._waiting.hide()
             # The participant's window took the keyboard as it opened.

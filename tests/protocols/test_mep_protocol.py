@@ -1,0 +1,151 @@
+"""The protocol mep on the virtual participant, from the stimulator's trigger to the analysis."""
+
+import numpy as np
+import pytest
+
+import cortirig
+from cortirig.cli.keyboard import KeyReader
+from mocks import simulate
+from rig import open_recording
+from rig.config.load import parse_rig
+from rig.config.template import rig_text
+from rig.errors import ConfigError, ProtocolError
+from rig.operator import Command
+from rig.session.observer import Observer
+
+QUICK = {"instructions_s": 0, "trials": 3}
+
+
+class Watcher(Observer):
+    """Keeps the sweeps, and gives the commands that `after` lists for each sweep's number."""
+
+    def __init__(self, after=None):
+        self.sweeps, self.lines, self._after = [], [], after or {}
+
+    def attached(self, send):
+        self.send = send
+
+    def sweep(self, sweep):
+        self.sweeps.append(sweep)
+        for command in self._after.get(sweep.number, ()):
+            self.send(command)
+
+    def message(self, text):
+        self.lines.append(text)
+
+
+def session(tmp_path, settings=None, after=None, protocol="mep", **options):
+    watcher = Watcher(after)
+    path = tmp_path / "s.h5"
+    simulate(protocol, path, settings=QUICK | (settings or {}), observers=[watcher], **options)
+    return path, watcher
+
+
+def analysed(path):
+    with cortirig.Analyzer(path) as analyzer:
+        return analyzer.compute("mep"), analyzer.recording.meta.truth, analyzer.recording.trials
+
+
+def row(result, name, muscle="wrist_extensor"):
+    return next(one for one in result.measured if (one.name, one.muscle) == (name, muscle))
+
+
+def late_emg():
+    return parse_rig(rig_text("mep").replace("# delay_ms = 48", "delay_ms = 48"))
+
+
+@pytest.mark.parametrize(
+    "rig",
+    [late_emg, lambda: parse_rig(rig_text("mep", "brainproducts", emg="delsys"))],
+    ids=["late channel", "markers and a second device"],
+)
+def test_live_sweeps_and_the_analysis_find_what_was_planted(tmp_path, rig):
+    path, watcher = session(tmp_path, rig=rig())
+    result, truth, trials = analysed(path)
+    assert trials["valid"].tolist() == [True] * 3 and result.significant and not result.cautions
+    for muscle in ("wrist_extensor", "biceps"):
+        planted_ms = truth["mep"]["latency_ms"][muscle]
+        live = [sweep[muscle] for sweep in watcher.sweeps]
+        assert row(result, "latency_ms", muscle).value == pytest.approx(planted_ms, abs=1.2)
+        assert [one.latency_ms for one in live] == pytest.approx([planted_ms] * 3, abs=1.5)
+        stored = result.tables["sweeps"].query("muscle == @muscle")["amplitude_uv"]
+        assert [one.amplitude_uv for one in live] == pytest.approx(stored.tolist(), rel=0.01)
+
+
+def test_discard_takes_the_sweep_on_the_screen_and_intensities_are_recorded(tmp_path):
+    after = {
+        1: [Command("intensity", "strong"), Command("intensity", "70")],
+        2: [Command("discard")],
+    }
+    path, watcher = session(tmp_path, after=after, profile="null")
+    result, _, trials = analysed(path)
+    assert trials["outcome"].tolist() == ["completed", "discarded", "completed", "completed"]
+    sweeps = result.tables["sweeps"].query("muscle == 'biceps'")
+    assert (sweeps["stimulus"].tolist(), sweeps["intensity"].tolist()) == ([1, 3, 4], [60, 70, 70])
+    assert result.significant is False and "stimuli of up to 70 %MSO" in result.verdict
+    assert any("'strong' was not recorded" in line for line in watcher.lines)
+
+
+def test_an_output_fires_only_on_target_and_the_hold_shows_a_silent_period(tmp_path):
+    path, _ = session(tmp_path, {"output": "tms", "target_mvt": 0.15})
+    result, truth, _ = analysed(path)
+    silent_ms = truth["mep"]["silent_period_ms"]["finger_flexors"]
+    assert row(result, "silent_period_ms", "finger_flexors").value == pytest.approx(
+        silent_ms, abs=8
+    )
+    with open_recording(path) as recording:
+        times_s, grip = recording.pulses["time"].to_numpy(), recording.signals["grip"]
+        levels = grip.data[np.rint(grip.samples_at(times_s)).astype(int), 0] / truth["mvt"]["grip"]
+    assert levels == pytest.approx(0.15, rel=0.3) and np.diff(times_s).min() >= 4
+
+
+def test_a_disarmed_output_sends_nothing_and_the_session_ends(tmp_path):
+    settings = {"output": "tms", "trials": 1, "wait_s": 3, "max_failures": 0}
+    path, watcher = session(tmp_path, settings, arm_outputs=False)
+    with open_recording(path) as recording:
+        assert recording.pulses.empty and recording.meta.ending == "gave_up"
+    assert any("Arm the output tms" in line for line in watcher.lines)
+
+
+def test_no_pulse_is_sent_while_the_muscle_is_not_at_rest(tmp_path):
+    settings = {"output": "tms", "trials": 1, "wait_s": 5, "max_failures": 0, "rest_uv": 1}
+    path, watcher = session(tmp_path, settings)
+    with open_recording(path) as recording:
+        assert recording.pulses.empty
+    assert any("not at rest" in line for line in watcher.lines)
+
+
+def test_each_planned_intensity_must_be_entered_before_its_stimuli(tmp_path):
+    _, watcher = session(tmp_path, {"trials": 1, "intensities": [30, 65]})
+    assert [sweep.intensity for sweep in watcher.sweeps] == [30, 65]
+    assert [sweep["biceps"].is_response for sweep in watcher.sweeps] == [False, True]
+
+
+def test_any_protocol_can_ask_for_sweeps_around_its_own_trigger(tmp_path):
+    (tmp_path / "own.py").write_text(
+        "from protocols import rest\nfrom rig.protocol import Sweeps\n\n"
+        "class Own(rest.Rest):\n    sweeps_around = Sweeps('rest', after_s=0.3)\n",
+        encoding="utf-8",
+    )
+    _, watcher = session(tmp_path, {"trial_s": 1}, protocol=tmp_path / "own.py")
+    parts = [sweep.muscles[0] for sweep in watcher.sweeps]
+    assert [(one.is_response, one.is_timed) for one in parts] == [(False, True)] * 3
+    assert len(parts[0].trace_uv) * parts[0].step_ms == pytest.approx(350, abs=1)
+
+
+def test_the_stimulator_needs_a_line_of_its_own(tmp_path):
+    with pytest.raises(ConfigError, match="used by the sync pulses"):
+        parse_rig(rig_text("mep").replace("\nbit = 6", "\nbit = 7"))
+    with pytest.raises(ProtocolError, match=r"no \[stimulator\] table"):
+        session(tmp_path, rig=parse_rig(rig_text("emg-hold")))
+    with pytest.raises(ProtocolError, match="would pass for a stimulus"):
+        rig = parse_rig(rig_text("mep").replace("\nbit = 6", "\nbit = 0"))
+        session(tmp_path, protocol="rest", rig=rig)
+
+
+def test_the_terminal_takes_an_intensity_and_still_pauses():
+    keys = KeyReader()
+    keys.shows_sweeps = True
+    assert keys.feed("i56\x7f5\r") == [Command("intensity", "55")]
+    assert keys.feed("i4p") == [Command("pause")] and keys.intensity is None
+    assert keys.feed("i4") + keys.feed("\x1b") == []
