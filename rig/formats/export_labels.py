@@ -63,10 +63,11 @@ def person_of(meta: Meta, study: Catalogue, unnamed: str, given: str | None) -> 
 
 
 def earlier_ids(meta: Meta) -> list[str]:
-    """Every ID that a corrected recording has had, also its present one. Else none."""
-    if meta.recorded_as is None:
+    """Every ID under which an earlier export may hold this session with other labels."""
+    # Without a seed, only the samples tell two recordings apart, and those may be alike.
+    if meta.recorded_as is None and meta.seed is None:
         return []
-    ids = [meta.recorded_as.participant, *(one.participant for one in meta.corrections)]
+    ids = [(meta.recorded_as or meta).participant, *(one.participant for one in meta.corrections)]
     return list(dict.fromkeys(filter(None, [*ids, meta.participant])))
 
 

@@ -189,6 +189,10 @@ class Catalogue:
         ]
         return visit_numbers([*theirs, record])[record.path]
 
+    @property
+    def has_corrections(self) -> bool:
+        return bool(self._all_corrections)
+
     def corrections_of(self, meta: Meta, own: Corrections | None) -> Corrections | None:
         """All that were made for a session, beside this file (`own`) or any other copy of it."""
         # Only a session's seed tells it from every other. An imported file has none.
@@ -378,7 +382,7 @@ class Catalogue:
             return "it was closed for good"
         if record.recorded_as.side not in (record.side, None):
             return f"it was set up for the {record.recorded_as.side} arm"
-        if record.meta.corrections and self.foreign_target(record):
+        if self.has_corrections and self.foreign_target(record):
             return "its target comes from the MVT of another person or arm"
         if record.state in ("complete", "recording"):
             return (

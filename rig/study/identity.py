@@ -74,7 +74,7 @@ def identified(path: Path, meta: Meta, study: Catalogue | None = None) -> Meta:
                 f"participants table says {listed.lesion_side}. The table was followed."
             )
     warnings += [notice.text for notice in record.notices if notice.topic == "misfiled"]
-    if meta.recorded_as or "recorded_as" in changes:
+    if study.has_corrections or "recorded_as" in changes:
         warnings += [notice.text for notice in study.foreign_target(record)]
     changes["warnings"] = list(dict.fromkeys([*meta.warnings, *warnings]))
     return meta.model_copy(update=changes)

@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from cortirig.launcher import write_launcher
 from support.platforms import WINDOWS, WINE, posix_only
 
 
@@ -58,3 +59,11 @@ def test_a_study_that_exists_gets_only_the_launcher_and_an_edited_one_is_kept(ru
 def test_a_new_study_can_have_one_from_the_start(run_cli, tmp_path):
     run_cli("init", tmp_path, "--launcher")
     assert (tmp_path / "rig.toml").exists() and list(tmp_path.glob("Open console.*"))
+
+
+@posix_only("a line break in a folder's name")
+def test_a_line_break_in_the_folders_name_adds_no_line(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "platform", "linux")
+    (study := tmp_path / "a\nName=b\r").mkdir()
+    lines = write_launcher(study).read_text("utf-8").splitlines()
+    assert len(lines) == 6 and lines[4].endswith(r"a\nName=b\r")

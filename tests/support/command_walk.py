@@ -41,11 +41,11 @@ allocate = {{ feedback = {choices} }}
 """
 METHOD = """from analysis.result import MethodResult
 
-MEASURES = {"marks": "Marks"}
+MEASURES = {"mark_count": "Marks"}
 
 def run(request):
     count = len(request.recording.eye_marks or ())
-    return MethodResult("Marks", "Counted.", None, 1, {"marks": count}, methods="Counted.")
+    return MethodResult("Marks", "Counted.", None, 1, {"mark_count": count}, methods="Counted.")
 """
 _FEEDBACK = '''strength_nm: float = 20.0
         """What it finds."""

@@ -1,5 +1,6 @@
 """BIDS. mne-bids lays the data set out; its tables are then given what MNE cannot hold."""
 
+import hashlib
 import json
 import re
 import shutil
@@ -18,13 +19,14 @@ from rig.errors import CortirigError
 from rig.formats.writers.bids_runs import (
     draft_folder,
     files_of,
-    headers_with,
+    headers_of,
     publish,
     read_json,
     remove_run,
 )
 from rig.formats.writers.brainvision import one_line, stored_unit, write_brainvision
 from rig.recording.calibration import Calibration
+from rig.recording.corrections import session_key
 from rig.recording.mne_view import View
 from rig.study.participants import Participant
 from rig.system.files import refuse_overwrite, remove, replace_durably, write_text_durably
@@ -56,6 +58,14 @@ def fingerprint(view: View) -> str:
     return f"{zlib.crc32(f'{checksum} {view.samples}'.encode('ascii')):08x}"
 
 
+def _identifiers(view: View) -> dict[str, str]:
+    """A session stays the same when it is resumed or filled. Its random seed hides its date."""
+    meta = view.recording.meta
+    digest = hashlib.sha256(session_key(meta).encode("utf-8")).hexdigest()
+    session = {} if meta.seed is None else {"CortirigSession": digest[:16]}
+    return session | {"CortirigFingerprint": fingerprint(view)}
+
+
 def write_bids(
     view: View,
     root: Path,
@@ -74,7 +84,7 @@ def write_bids(
     outdated = {
         header
         for who in earlier_ids
-        for header in headers_with(fingerprint(view), root, _label(who))
+        for header in headers_of(_identifiers(view), root, _label(who))
         if header != target.fpath
     }
     refuse_outdated(sorted(outdated), overwrite)
@@ -170,7 +180,7 @@ def _target(view: View, root: Path, subject: str) -> mne_bids.BIDSPath:
         root=root,
     )
     runs = (target.copy().update(run=run) for run in count(1))
-    own = headers_with(fingerprint(view), root, subject)
+    own = headers_of(_identifiers(view), root, subject)
     own = [header for header in own if _without_run(header) == _without_run(target.fpath)]
     if own:
         return next(run for run in runs if run.fpath.name == own[0].name)
@@ -245,7 +255,7 @@ def _sidecar(view: View) -> dict[str, Any]:
         "EOGChannelCount": kinds.count("eog"),
         "TriggerChannelCount": kinds.count("trigger"),
         "MiscChannelCount": sum(kind not in _TYPES for kind in kinds),
-        "CortirigFingerprint": fingerprint(view),
+        **_identifiers(view),
         "CortirigSettings": meta.settings,
         "CortirigHiddenSettings": meta.hidden_settings,
         "CortirigPractice": bool(meta.step and meta.step.practice),

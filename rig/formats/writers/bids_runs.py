@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -28,14 +28,22 @@ def read_json(path: Path) -> dict[str, Any]:
         raise CortirigError(f"{path} is damaged.", remedy="Export into a new folder.") from None
 
 
-def headers_with(fingerprint: str, root: Path, subject: str) -> list[Path]:
-    """The headers of a subject's runs that hold the recording with this fingerprint."""
+def headers_of(identifiers: Mapping[str, str], root: Path, subject: str) -> list[Path]:
+    """The headers of a subject's runs that hold a recording, or another state of its session.
+
+    `identifiers` are entries of its sidecar. The first that a run's sidecar has too decides.
+    """
+
+    def is_same(sidecar: dict[str, Any]) -> bool:
+        shared = [key for key in identifiers if key in sidecar]
+        return bool(shared) and sidecar[shared[0]] == identifiers[shared[0]]
+
     return [
         sidecar.with_suffix(".vhdr")
         for folder in sorted(root.glob("sub-*/"))
         if folder.name.casefold() == f"sub-{subject}".casefold()
         for sidecar in sorted(folder.glob("ses-*/eeg/*_eeg.json"))
-        if read_json(sidecar).get("CortirigFingerprint") == fingerprint
+        if is_same(read_json(sidecar))
     ]
 
 

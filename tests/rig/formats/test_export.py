@@ -15,6 +15,8 @@ import pytest
 from rig.errors import CortirigError
 from rig.formats import open_any
 from rig.formats.exporting import export
+from rig.recording.meta import Labels
+from rig.study.correcting import correct
 from support import two_devices as session
 from support.platforms import not_under_wine
 from support.recordings import stream, write_recording
@@ -221,3 +223,68 @@ def test_what_one_rate_cannot_hold_is_said(tmp_path):
     slower, shorter = export(write_recording(tmp_path / "a.h5", streams), "fif", tmp_path).warnings
     assert "from 1000 to 250 Hz" in slower
     assert "7 s of emg are left out" in shorter
+
+
+def small(path, value=1.0, name="C3", **meta):
+    return write_recording(path, {"eeg": stream({name: np.full(99, value)}, 500)}, **meta)
+
+
+@pytest.mark.parametrize("to", ["bids", "brainvision"])
+def test_a_correction_replaces_what_was_exported_and_rehearsals_stay_out(tmp_path, to):
+    study, out = tmp_path / "study", tmp_path / "out"
+    path = small(study / "data/P10/a.h5", participant="P10", side="left", visit=1)
+    small(study / "data/P10/rehearsal.h5", 2.0, participant="P10", emulated=True)
+    (study / "participants.csv").write_text("id,group\nP01,stroke\nP10,control\n", "utf-8")
+    assert export(study, to, out).warnings == [
+        "Rehearsals and simulations were left out: rehearsal.h5."
+    ]
+    correct(path, Labels(participant="P01"), "Wrong row")
+    assert "before it was corrected" in export(study, to, out).failed[path]
+    header = export(study, to, out, overwrite=True).written[path]
+    assert list(out.rglob("*.vhdr")) == [header] and "P01" in str(header)
+    for file in (file for file in out.rglob("*") if file.is_file()):
+        assert "P10" not in str(file.relative_to(out)) and b"P10" not in file.read_bytes()
+
+
+def test_an_export_that_is_interrupted_leaves_no_run(tmp_path, monkeypatch):
+    path, root, moved = small(tmp_path / "a.h5", participant="P01"), tmp_path / "bids", []
+
+    def interrupt(draft, target):
+        moved.append(draft.replace(target))
+        if len(moved) == 2:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("rig.formats.writers.bids_runs.replace_durably", interrupt)
+        export(path, "bids", root)
+    assert not list(root.rglob("*run-*"))
+    assert "run-1" in export(path, "bids", root).written[path].name
+
+
+@pytest.mark.parametrize(
+    ("options", "shown"),
+    [
+        ({}, {"trials", "sounds"}),
+        ({"unblind": True}, {"trials", "sounds", "sham", "sham_from"}),
+        ({"unblind": True, "anonymize": True}, {"trials", "sham"}),
+    ],
+)
+def test_a_sidecar_hides_the_allocation_and_paths(tmp_path, options, shown):
+    settings = {"trials": 3, "sham": True, "sham_from": "C:\\data\\P02", "sounds": ["ding.wav"]}
+    path = small(tmp_path / "a.h5", settings=settings, hidden_settings=["sham"])
+    header = export(path, "bids", tmp_path / "bids", **options).written[path]
+    assert set(json.loads(header.with_suffix(".json").read_bytes())["CortirigSettings"]) == shown
+
+
+@pytest.mark.parametrize(
+    ("name", "spelled"), [("Deltoïde", "Deltoide"), ("Große µ", "Grosse u"), ("肌", "u808c")]
+)
+def test_fif_gets_names_in_ascii_and_the_others_keep_them(tmp_path, name, spelled):
+    streams = {"eeg": stream({name: np.ones(99)}, 500, {name: "force"})}
+    path = write_recording(
+        tmp_path / "a.h5", streams, [{"start": 0, "stop": 0.1, "condition": name}]
+    )
+    for to, expected in [("fif", spelled), ("bids", name)]:
+        result = export(path, to, tmp_path / to)
+        assert mne.io.read_raw(result.written[path], verbose="error").ch_names == [expected]
+        assert bool(result.warnings) == (to == "fif")

@@ -6,9 +6,11 @@ import pytest
 
 from rig import open_recording
 from rig.formats.clocks import segmented
-from rig.recording.meta import Meta
+from rig.recording.marks_file import EyeMark, read_marks, write_marks
+from rig.recording.meta import Labels, Meta
 from rig.recording.writer import RecordingWriter
 from rig.streams import Channel, StreamInfo
+from rig.study.correcting import correct
 from rig.triggers.edges import EdgeDetector
 from support.vendor_files import CMS_IN_RANGE, write_bdf
 from support.vendor_pairs import NAMES, RATE, head, write_vhdr
@@ -59,8 +61,13 @@ def test_trials_and_other_devices_stay_beside_the_same_samples(run_cli, tmp_path
         cell.append(np.arange(1900.0)[:, None])
         trial = {"condition": "hold", "valid": True, "outcome": "completed", "number": 1}
         writer.set_table("trials", pd.DataFrame([trial | {"start": 2.0, "stop": 12.0}]))
+    write_marks(tmp_path / "ours.h5", [EyeMark("bad_stretch", "", 2.0, 12.0)])
+    correct(tmp_path / "ours.h5", Labels(participant="P02"), "Wrong row")
     fill(run_cli, tmp_path / "ours.h5", write_vhdr(tmp_path, WHOLE))
+    assert read_marks(tmp_path / "new.h5") == [EyeMark("bad_stretch", "", 2.0, 12.5)]
+    assert (tmp_path / "new.h5.corrections.json").exists()
     with open_recording(tmp_path / "new.h5") as new:
+        assert new.meta.participant == "P02"
         assert new.trials[["start", "stop"]].values.tolist() == [[2.0, pytest.approx(12.5)]]
         np.testing.assert_allclose(new.streams["cell"].times[[200, 1200]], [2.0, 12.5])
         assert not new.streams["cell"].covers(5.0, 7.0)
