@@ -4,7 +4,6 @@ from protocols.hold import Hold
 from rig.body.efforts import Target
 from rig.cues.values import Cue, EffortBars, TorqueBar
 from rig.protocol import EffortProtocol
-from rig.protocol.efforts import LiveEffort
 
 
 class EffortHold(Hold, EffortProtocol):
@@ -42,13 +41,9 @@ class EffortHold(Hold, EffortProtocol):
             columns |= self._target.columns(effort.name)
         return columns
 
-    def _left_to_right(self) -> list[LiveEffort]:
-        """The efforts in the order of the participant's arms."""
-        return sorted(self._at_work, key=lambda effort: effort.spec.side(self._side) == "right")
-
     def _bar(self, progress: float | None = None, text: str = "") -> Cue:
         level, tolerance = self._target.level, self._target.tolerance
-        efforts = self._left_to_right()
+        efforts = self._at_work
         names, values = tuple(one.name for one in efforts), tuple(one.level() for one in efforts)
         if len(efforts) == 1:
             return TorqueBar(values[0], level, tolerance, progress, names[0], text=text)

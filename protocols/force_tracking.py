@@ -90,7 +90,8 @@ class ForceTracking(EffortHold):
         super().enter_completed()
 
     def _bar(self, progress: float | None = None, text: str = "") -> Trace:
-        target, efforts = self._target, self._left_to_right()
+        target = self._target
+        efforts = sorted(self._at_work, key=lambda effort: self._is_on_the_right(effort.name))
         times_s = _STEP_S * np.arange(_STEPS + 1) + (0.0 if progress is None else self.elapsed_s)
         first, per_step = efforts[0], max(round(_STEP_S * efforts[0].signal.rate), 1)
         behind = first.window((_STEPS + 1) * _STEP_S)[::-per_step][1:] / first.mvt

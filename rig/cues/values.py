@@ -72,7 +72,7 @@ class EffortBars(Cue):
     """Bring several bars into their bands at once. All in fractions of each effort's MVT."""
 
     directions: tuple[str, ...]
-    """The efforts' names. A left arm's bar should come before a right arm's."""
+    """The efforts' names. An `EffortProtocol` puts a left arm's bar on the left."""
     values: tuple[float, ...]
     targets: tuple[float, ...]
     tolerance: float

@@ -180,11 +180,19 @@ class EffortProtocol(Protocol):
         return super()._trial_columns() | zeros
 
     def _with_own_effort(self, cue: Cue) -> Cue:
-        """A bar that names no effort would ask for the default one, whatever the task is."""
+        """Put bars in the order of the arms, and give a bar that names no effort the task's."""
+        if isinstance(cue, EffortBars):
+            bars = zip(cue.directions, cue.values, cue.targets, strict=True)
+            in_order = sorted(bars, key=lambda bar: self._is_on_the_right(bar[0]))
+            directions, values, targets = zip(*in_order, strict=True)
+            return replace(cue, directions=directions, values=values, targets=targets)
         is_default = isinstance(cue, TorqueBar | SelfInitiated) and cue.direction == _DEFAULT_EFFORT
         if is_default and self._at_work and _DEFAULT_EFFORT not in self._live_efforts:
             return replace(cue, direction=self._at_work[0].name)  # type: ignore[call-arg]
         return cue
+
+    def _is_on_the_right(self, effort: str) -> bool:
+        return effort in self._specs and self._specs[effort].side(self._side) == "right"
 
     def _note_targets(self, cue: Cue) -> None:
         """Store the target that a bar shows. A target that then moves is stored as unknown."""

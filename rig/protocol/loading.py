@@ -59,9 +59,9 @@ def load_protocol(name_or_path: str | os.PathLike[str]) -> LoadedProtocol:
 
 
 def _installed_source(cls: type[Protocol]) -> str:
-    """Its module, and then those of its bases in the same package."""
+    """Its module, and then those of its bases and its settings in the same package."""
     package = cls.__module__.partition(".")[0]
-    names = dict.fromkeys(base.__module__ for base in cls.__mro__)
+    names = dict.fromkeys(base.__module__ for base in (*cls.__mro__, cls.Settings))
     own = [sys.modules[name] for name in names if name.partition(".")[0] == package]
     return "\n\n".join(map(inspect.getsource, own))
 

@@ -1,0 +1,1 @@
+"""The parts of the neurofeedback protocol: its settings, guards, calibration and feedback."""
