@@ -69,7 +69,7 @@ def emulation(
         for note in played.notes:
             tell(note)
         return Server(played, None, parsed, tell)
-    world, participant = person.inhabit(rig, time.perf_counter())
+    world, participant = person.inhabit(rig, time.perf_counter(), session=person.next_session(rig))
     return Server(world, participant.perceive, parsed, tell, person.side)
 
 

@@ -215,6 +215,11 @@ class Simulation:
         self.world = World(rig, participant, self.seed, start)
         return self.world, participant
 
+    def next_session(self, rig: Rig) -> tuple[object, ...]:
+        """Tells a session in real time from earlier ones. Its emulators start before its plan."""
+        earlier = self._sessions + (len(Catalogue.of_rig(rig).records) if rig.path else 0)
+        return (earlier,) if earlier else ()
+
     def _session_key(self, plan: SessionPlan) -> tuple[object, ...]:
         """What tells a session from the others of its visit, so that no two have the same EEG."""
         meta, earlier = plan.meta, max(self._sessions, len(plan.earlier.parts))
@@ -248,15 +253,12 @@ class Simulation:
     def _real(
         self, rig: Rig, faults: list[Fault], window: bool, plan: Callable[[Rig], SessionPlan]
     ) -> Iterator["_Stage"]:
-        # The plan needs the emulators to be running, so the session is told apart by a count.
-        earlier = self._sessions + (len(Catalogue.of_rig(rig).records) if rig.path else 0)
+        session = self.next_session(rig)
         with ExitStack() as stack:
             folder = stack.enter_context(scratch_folder())
             rig = parse_rig(emulated_text(rig, folder), folder / "rig.toml")
             runtime = RehearsalRuntime(window)
-            world, participant = self.inhabit(
-                rig, runtime.now(), session=(earlier,) if earlier else ()
-            )
+            world, participant = self.inhabit(rig, runtime.now(), session=session)
             own = [fault for fault in faults if fault.kind in COMPUTER_FAULTS]
             server = Server(world, participant.perceive, [f for f in faults if f not in own])
             stack.enter_context(server)
