@@ -97,18 +97,19 @@ def p_above_zero(effects: Sequence[float] | np.ndarray) -> float | None:
 
 
 def visits(recording: Recording, own: Success) -> pd.DataFrame:
-    """This session, after the like ones of the same arm that lie beside it and came before."""
-    catalogue, meta = Catalogue(recording.path.parent), recording.meta
+    """This session, after the like ones of the same arm that came before it in its study."""
+    catalogue, meta = Catalogue.around(recording.path), recording.meta
     this, rows = catalogue.record(recording.path), []
     for record in catalogue.records if meta.participant else ():
         if (
             record.is_finished
+            and (record.at_home or record.path.parent.samefile(recording.path.parent))
             and (record.protocol, record.side) == (meta.protocol, meta.side)
             and catalogue.same(record.participant, this.participant)
             and record.rehearsal == this.rehearsal
             and record.path not in catalogue.copies
             and all(record.meta.settings.get(key) == meta.settings.get(key) for key in _ALIKE)
-            and (record.visit or 0, record.started) < (this.visit or 0, this.started)
+            and (record.visit or 0, record.order) < (this.visit or 0, this.order)
             and not (record.meta.step and record.meta.step.practice)
         ):
             try:

@@ -110,8 +110,10 @@ def _settle(
 ) -> Allocation:
     """Bring the enrolment up to date with the recordings, and find or add one participant."""
     sessions = _sessions_by_person(plan, study, enrolment, person)
+    alike = (one for one in enrolment.participants if one.rehearsal == person.rehearsal)
+    enrolled = {study.spelling(one.participant).casefold() for one in alike}
     for who, records in sessions.items():
-        if _index(enrolment, study, who, person.rehearsal) is None:
+        if study.spelling(who).casefold() not in enrolled:
             blank = Enrolled(participant=who, group=study.group_of(who), rehearsal=person.rehearsal)
             if _leaves_to_chance(plan) or any(received(plan, record) for record in records):
                 _append(enrolment, entry_from(plan, records, blank))

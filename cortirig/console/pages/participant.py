@@ -79,7 +79,7 @@ class ParticipantPage(Page):
         )
         self.close_button = style.button("Close it for good", self._close)
         self.close_reason = QLineEdit()
-        self.close_reason.setPlaceholderText("Why? Then close it")
+        self.close_reason.setPlaceholderText("First type the reason")
         self.close_reason.setMaxLength(500)
         self.close_reason.hide()
         actions = style.column(
