@@ -17,6 +17,7 @@ from typing import Any, get_args
 import pandas as pd
 from joblib import Parallel, delayed
 from people import CAP, MUSCLES, TRAITS, Pair, People
+from scipy import stats
 
 from analysis.run import run_method
 from analysis.settings import Artefact
@@ -110,7 +111,11 @@ def report(table: pd.DataFrame) -> int:
         title = "Nulls: positive with no caution (with one) / runs"
         show(title, nulls, "uncautioned", "cautioned", "runs")
         rates = 100 * count(nulls, "uncautioned") / count(nulls, "runs")
-        missed += (rates.iloc[:-1, :-1] > TARGET_PERCENT).sum(axis=None).sum()
+        over = (rates.iloc[:-1, :-1] > TARGET_PERCENT).to_numpy()
+        runs = count(nulls, "runs").iloc[:-1, :-1].fillna(0).to_numpy()
+        expected = stats.binom.sf(runs * TARGET_PERCENT // 100, runs, 0.05).sum()
+        print(f"Over the target: {over.sum()} cells. A true rate of 5 % would give {expected:.1f}.")
+        missed += over.sum()
     if len(drives):
         title = "Drives: found (found without the cleaning) / runs"
         show(title, drives, "positive", "positive_uncleaned", "runs")
@@ -132,7 +137,7 @@ def main() -> int:
     parser.add_argument("traits", nargs="*", help=", ".join(TRAITS))
     parser.add_argument("--methods", nargs="+", default=list(SETTINGS))
     parser.add_argument("--nulls", type=int, default=24, help="for each trait")
-    parser.add_argument("--drives", type=int, default=12, help="for each trait")
+    parser.add_argument("--drives", type=int, default=10, help="for each trait")
     parser.add_argument("--choosing", action="store_true", help="the people who chose thresholds")
     parser.add_argument("--log", type=Path, help="keep the outcomes here, and go on from them")
     parser.add_argument("--jobs", type=int, default=1, help="processes")

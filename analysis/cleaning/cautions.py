@@ -75,7 +75,7 @@ def examine(
 
     if "heart" in cleaning.kept and muscle.name in survey.muscles_with_heart:
         found += [Caution("heart", f"The heart (ECG) shows in the {name} EMG, and was left in.")]
-    elif survey.heart and pair.comes_from(pair.near(_beats_s(request, cleaning, pair))):
+    elif survey.heart and _is_left_of_heart(pair, _beats_s(request, cleaning, pair)):
         found += [Caution("heart", "The coupling comes from what is left of the heartbeats (ECG).")]
     if tremor_hz := _tremor_hz(pair, survey.lines_hz):
         text = (
@@ -123,6 +123,13 @@ def _beats_s(request: Request, cleaning: Cleaning, pair: ExaminedPair) -> Floats
     return np.unique(np.concatenate(beats_s))
 
 
+def _is_left_of_heart(pair: ExaminedPair, beats_s: Floats) -> bool:
+    """What is left can vary from beat to beat, or be the same in each, like a pacing spike."""
+    near = pair.near(beats_s)
+    is_locked = len(_responses_s(pair, beats_s, (-NEAR_S, NEAR_S))) > 0
+    return pair.comes_from(near) or (is_locked and pair.p_value(~near) > STRICT_ALPHA)
+
+
 def _transients_s(pair: ExaminedPair) -> Floats:
     """The moments at which both signals are extreme."""
     powers = np.abs(pair.banded) ** 2
@@ -167,10 +174,10 @@ def _triggers_s(request: Request, intervals: Sequence[Interval]) -> Iterator[Flo
     yield from event_times(request)
 
 
-def _is_evoked(pair: ExaminedPair, triggers_s: Floats, intervals: Sequence[Interval]) -> bool:
-    """Whether both signals are locked to the triggers, at lags that hold most of the coupling."""
+def _responses_s(pair: ExaminedPair, triggers_s: Floats, span_s: tuple[float, float]) -> Floats:
+    """The moments, within `span_s` of each trigger, at which both signals are locked to it."""
     step = 4
-    lags_s = np.arange(*_RESPONSE_S, step / pair.rate_hz)
+    lags_s = np.arange(*span_s, step / pair.rate_hz)
     wanted_s = triggers_s[:, np.newaxis] + lags_s
     at = pair.times_s.searchsorted(wanted_s - 0.5 / pair.rate_hz).clip(0, len(pair.times_s) - 1)
     seen = np.abs(pair.times_s[at] - wanted_s) < 1 / pair.rate_hz
@@ -178,9 +185,14 @@ def _is_evoked(pair: ExaminedPair, triggers_s: Floats, intervals: Sequence[Inter
     p_values = locking_p(values.sum(axis=1), np.sum(np.abs(values) ** 2, axis=1), counts)
     locked = (p_values < STRICT_ALPHA) & (counts >= _FEWEST_TRIGGERS)
     both = ndimage.maximum_filter1d(locked, round(2 * NEAR_S * pair.rate_hz / step)).all(axis=0)
-    if not both.any():
+    return wanted_s[:, both].ravel()
+
+
+def _is_evoked(pair: ExaminedPair, triggers_s: Floats, intervals: Sequence[Interval]) -> bool:
+    """Whether both signals respond to the triggers, at lags that hold most of the coupling."""
+    if not len(responses_s := _responses_s(pair, triggers_s, _RESPONSE_S)):
         return False
-    mask = pair.near(wanted_s[:, both].ravel())
+    mask = pair.near(responses_s)
     # Only where epochs were placed by the trigger has the method taken the mean response out.
     allowed_for = intervals[0].anchor_s is not None and pair.p_value(~mask) < STRICT_ALPHA
     return pair.share(mask) > 0.5 and not allowed_for

@@ -19,6 +19,8 @@ _WIDTHS_HZ = np.geomspace(1.5, 12, 10)
 _BELLS_RESAMPLED = 16
 _MODEL_ERROR_S = 0.003  # of a path's lag, from humps that are not quite bells
 _SECOND_PATH = 16.0  # the chi-squared that a second path must add: 3 parameters, p = 0.001
+# The phase of real EMG is not quite straight: under one strong path, a second added 1 to 2.5 %.
+_SECOND_PATH_SHARE = 0.05
 
 
 class Shares(NamedTuple):
@@ -132,9 +134,10 @@ def _forward_path(scores: Complex, hz: Real, net_s: float, max_lag_s: float) -> 
     widths_hz = (hz[-1] - hz[0]) * np.geomspace(0.12, 0.8, 7)
     shapes = bells(hz, np.linspace(hz[0], hz[-1], 15)[2:-2], widths_hz)
     fits = [explained(scores[:1], bell).max() for bell in shapes]
-    left = 2 * np.sum(np.abs(scores[0]) ** 2) - max(fits)
+    total = 2 * np.sum(np.abs(scores[0]) ** 2)
+    left = total - max(fits)
     # The straight phase spent one parameter on each frequency's amplitude.
-    if bent + len(hz) - left < _SECOND_PATH:
+    if bent + len(hz) - left < max(_SECOND_PATH, _SECOND_PATH_SHARE * total):
         return None
     likeliest = shapes[np.argsort(fits)[-_BELLS_RESAMPLED // 2 :]]
     by_lag = np.max([explained(scores[:201], bell).max(axis=2) for bell in likeliest], axis=0)

@@ -287,6 +287,8 @@ def _whole_beat(
         )
     mean[~data.any(axis=1)] = 0
     mean *= signal.windows.tukey(mean.shape[1], 0.2)
-    shapes = signal.resample(mean, _UPSAMPLING * mean.shape[1], axis=1)
+    # Cutting the beats at whole samples has smoothed their mean, which matters for sharp ones.
+    sharpening = 1 / np.sinc(np.fft.fftfreq(mean.shape[1]))
+    shapes = signal.resample(mean, _UPSAMPLING * mean.shape[1], axis=1, window=sharpening)
     lags_s = (np.arange(shapes.shape[1]) / _UPSAMPLING - before) / rate_hz
     return Heart(finder, float(60 * rate_hz / usual), lags_s, shapes)
