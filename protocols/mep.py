@@ -109,8 +109,12 @@ class Mep(EffortProtocol):
         return settings.instructions_s + LEAD_IN_S + count * each_s
 
     @classmethod
+    def uses_mvt(cls, settings: Any) -> bool:
+        return bool(settings.target_mvt)
+
+    @classmethod
     def efforts_used(cls, settings: Any, available: Any) -> tuple[str, ...]:
-        return super().efforts_used(settings, available) if settings.target_mvt else ()
+        return super().efforts_used(settings, available) if cls.uses_mvt(settings) else ()
 
     @classmethod
     def muscles_used(cls, settings: Any) -> tuple[str, ...]:

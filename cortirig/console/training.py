@@ -30,6 +30,7 @@ STUDIES = {
     "abduction-self-initiated": "Shoulder abduction, self-initiated",
     "reach": "Reaching",
     "wrist-cued": "Wrist extension",
+    "mep": "Motor evoked potentials",
     "planned": "Shoulder abduction, with a plan of two visits",
 }
 _PLAN = """format = 1

@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from cortirig.standing import score_at, step_cells
 from cortirig.visit_page import history
+from cortirig.visit_page.conduction import conduction_rows
 from cortirig.visit_page.sessions import ShownSession, read_session
 from rig.errors import CortirigError
 from rig.recording.paths import quality_page_path
@@ -70,6 +71,7 @@ def write_visit_page(
         scores=scores if any(score is not None for score in scores.values()) else {},
         blocks=history.blocks(visits),
         differences=list(history.differences(visits)),
+        conduction=conduction_rows(visits[now.number]),
         sessions=[session for session in visits[now.number] if session.stage.record],
         link=link,
         quality_page=quality_page_path,

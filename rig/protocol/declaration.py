@@ -78,6 +78,11 @@ class ProtocolDeclaration:
         return ("shoulder_abduction",) if "torque" in cls.needs else ()
 
     @classmethod
+    def uses_mvt(cls, settings: Any) -> bool:
+        """Override it if some settings make `needs_mvt` untrue, and have `efforts_used` agree."""
+        return cls.needs_mvt
+
+    @classmethod
     def efforts_used(cls, settings: Any, available: Mapping[str, EffortSpec]) -> tuple[str, ...]:
         """The efforts that the task asks for, the main one first. `available` has the rig's."""
         named = (name for name in cls.signals_used(settings) if name in available)

@@ -127,9 +127,9 @@ def default_rig_text(
     """A rig file on which the protocol can run: its own template, or the nearest one."""
     efforts = cls.efforts_used(settings, {})
     signals = signals_read(cls, settings, {})
-    # One that names no effort takes the rig's first, if it needs any with these settings.
-    grip = {"grip": EffortSpec(name="grip", signal="grip", component="grip", unit="N")}
-    asks_for_effort = issubclass(cls, EffortProtocol) and cls.efforts_used(settings, grip)
+    asks_for_effort = issubclass(cls, EffortProtocol) and (
+        cls.uses_mvt(settings) or not cls.needs_mvt
+    )
     template = cls.name
     if {"angle", "position", "force"} & set(signals):
         template = "reach"

@@ -276,7 +276,9 @@ def _check_calibrations(plan: StudyPlan, classes: Mapping[int, type[Protocol]]) 
         ]
         return [(visit, one) for one in shared or [place]]
 
-    for place in (place for place, cls in classes.items() if cls.needs_mvt and mvts):
+    for place, cls in classes.items():
+        if not (mvts and cls.uses_mvt(cls.Settings.parse(steps[place].settings, ""))):
+            continue
         earlier = [mvt for mvt in mvts if max(places(mvt)) < min(places(place))]
         lead = f"{plan.where('steps', place)}: {steps[place].name} needs an MVT"
         if not earlier:

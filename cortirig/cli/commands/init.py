@@ -53,7 +53,8 @@ def command(
     protocol = cls.name
     if folder.exists() and not folder.is_dir():
         raise CortirigError(f"{folder} is a file. Name a folder for the study.")
-    text = default_rig_text(cls, cls.Settings.model_construct(), amplifier, emg)
+    defaults = cls.Settings.model_construct()
+    text, uses_mvt = default_rig_text(cls, defaults, amplifier, emg), cls.uses_mvt(defaults)
     rig_file = folder / "rig.toml"
     if launcher and rig_file.is_file() and not overwrite:
         say(f"Wrote {write_launcher(folder)}")
@@ -68,7 +69,7 @@ def command(
         say(f"Kept {plan}")
     else:
         write_text_durably(
-            folder / PLAN_NAME, plan_text(protocol, own_file, cls.needs_mvt, "torque" in cls.needs)
+            folder / PLAN_NAME, plan_text(protocol, own_file, uses_mvt, "torque" in cls.needs)
         )
         say(f"Wrote {folder / PLAN_NAME}")
     if table:

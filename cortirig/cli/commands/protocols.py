@@ -49,15 +49,18 @@ def _show(name: str, assignments: list[str] | None) -> None:
 
     cls = load_protocol(name).cls
     settings = cls.Settings.parse(parse_assignments(assignments), cls.name)
-    needs = [*cls.signals_used(settings)] or ["a force or a torque"] * cls.needs_mvt
-    needs += ["an MVT calibration"] * cls.needs_mvt
+    needs = [*cls.signals_used(settings)] or ["a force or a torque"] * cls.uses_mvt(settings)
+    needs += ["an MVT calibration"] * cls.uses_mvt(settings)
+    if sweeps := cls.sweep_request(settings):
+        needs += ["a muscle", *["a stimulator's trigger"] * (sweeps.events == ("stimulator",))]
+    needs += [f"the output {name}" for name in cls.uses_outputs(settings)]
     features = cls.live_features(settings).values()
     needs += ["EEG"] * any(hasattr(feature, "site") for feature in features)
     needs += ["a muscle"] * any(getattr(one, "muscle", None) is not None for one in features)
     triggers = sorted(cls.triggers.items(), key=lambda item: item[1])
     say(f"{cls.name}: {describe.summary(cls)}".removesuffix(": ") + "\n")
     say(f"Duration without failed trials: {describe.duration(cls, settings)}")
-    say(f"Needs: {', '.join(needs) or 'no sensor'}")
+    say(f"Needs: {', '.join(dict.fromkeys(needs)) or 'no sensor'}")
     say(f"Triggers: {', '.join(f'{code} {label}' for label, code in triggers) or 'none'}")
     say(f"Analyses: {', '.join(cls.analyses) or 'none by default'}\n")
     print_table(["Setting", "Value", "Meaning"], describe.setting_rows(settings))
