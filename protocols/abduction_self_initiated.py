@@ -36,7 +36,7 @@ class AbductionSelfInitiated(TorqueProtocol):
         onset_nm: PositiveFloat = 0.15
         """The torque above rest that marks the onset."""
         onset_n: PositiveFloat = 0.6
-        """The same threshold for an effort that is a force."""
+        """The force above rest that marks the onset."""
         settle_s: NonNegativeFloat = 0.25
         """The target is reached after this long in the band."""
         rise_timeout_s: PositiveFloat = 5.0

@@ -42,7 +42,7 @@ class Mvt(TorqueProtocol):
         least_effort_nm: PositiveFloat = 0.5
         """A smaller peak does not count; nor does one within five SDs of the resting noise."""
         least_effort_n: PositiveFloat = 2.0
-        """The same limit for an effort that is a force."""
+        """A smaller force does not count; nor does one within five SDs of the resting noise."""
         sets_targets: bool = True
         """False measures the maximum as an outcome only, for example after a tiring task."""
 

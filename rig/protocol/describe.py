@@ -29,7 +29,8 @@ def setting_rows(settings: ProtocolSettings) -> list[tuple[str, str, str]]:
             for name in inspect.get_annotations(base):
                 if field := base.model_fields.get(name):
                     meanings[name] = meanings.get(name) or field.description or ""
-    return [(name, as_typed(getattr(settings, name)), text) for name, text in meanings.items()]
+    names = sorted(meanings, key=lambda name: name != "effort")
+    return [(n, as_typed(getattr(settings, n)), " ".join(meanings[n].split())) for n in names]
 
 
 def as_typed(value: Any) -> str:

@@ -41,7 +41,7 @@ class TareSettings(ProtocolSettings):
     still_nm: PositiveFloat = 0.2
     """The arm is still when its torque has varied by less than this for a second."""
     still_n: PositiveFloat = 0.8
-    """The same limit for an effort that is a force."""
+    """The arm is still when its force has varied by less than this for a second."""
     relaxed_mvt: Fraction = 0.05
     """The arm is relaxed when its effort is this near to the first zero."""
     relax_timeout_s: PositiveFloat = 15.0

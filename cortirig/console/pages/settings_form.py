@@ -6,6 +6,7 @@ from PyQt6.QtWidgets import QComboBox, QGridLayout, QLineEdit, QScrollArea
 
 from cortirig.console import style
 from cortirig.console.training import SHORTENED
+from rig.config.model import Rig
 from rig.protocol import describe
 from rig.protocol.base import Protocol
 from rig.study.plan import Step, as_fields
@@ -25,8 +26,13 @@ class SettingsForm(QScrollArea):
         self.setWidgetResizable(True)
         self.setFrameShape(self.Shape.NoFrame)
 
-    def show_protocol(self, cls: type[Protocol], training: bool, step: Step | None = None) -> None:
-        """A `step` of the plan gives the usual values. Those that it allocates are hidden."""
+    def show_protocol(
+        self, cls: type[Protocol], training: bool, step: Step | None = None, rig: Rig | None = None
+    ) -> None:
+        """A `step` of the plan gives the usual values. Those that it allocates are hidden.
+
+        So are the settings that mean nothing on this `rig`.
+        """
         self.fields, self._defaults = {}, {}
         grid = QGridLayout()
         grid.setColumnStretch(2, 1)
@@ -36,9 +42,8 @@ class SettingsForm(QScrollArea):
             cls.Settings.parse(as_fields(step.settings if step else {}, cls.Settings), cls.name)
         )
         hidden = as_fields(step.allocate, cls.Settings) if step else {}
-        for place, (name, default, meaning) in enumerate(
-            row for row in rows if row[0] not in hidden
-        ):
+        shown = (row for row in rows if row[0] not in hidden and _applies(cls, row[0], rig))
+        for place, (name, default, meaning) in enumerate(shown):
             self._defaults[name] = value = default
             if training and not step and name in SHORTENED and default.replace(".", "").isdecimal():
                 value = min(default, SHORTENED[name], key=float)
@@ -80,6 +85,17 @@ class SettingsForm(QScrollArea):
             field.setStyleSheet("background: #fdf0d2" if name in changed else "")
             field.setToolTip(f"The usual value is {self._defaults[name]}.")
         self.edited.emit()
+
+
+def _applies(cls: type[Protocol], name: str, rig: Rig | None) -> bool:
+    """False for a limit in a unit that no effort has, and for directions without [torque]."""
+    if rig is None:
+        return True
+    if name == "directions" and cls.name == "mvt":
+        return rig.torque is not None
+    stem, _, unit = name.rpartition("_")
+    is_paired = {f"{stem}_n", f"{stem}_nm"} <= set(cls.Settings.model_fields)
+    return not is_paired or unit in {effort.unit.lower() for effort in rig.effort_specs().values()}
 
 
 def setting_title(name: str) -> str:

@@ -58,7 +58,7 @@ class _StartPage(Page):
         rig, job = self._visit
         cls, self._step = load_protocol(name).cls, step
         self.form.show_protocol(
-            cls, job.training, step or step_like(job.course(rig).plan.steps, cls, name)
+            cls, job.training, step or step_like(job.course(rig).plan.steps, cls, name), rig
         )
         self.protocol = name
         self.reason.clear()
