@@ -2,8 +2,8 @@
 
 From strongest to weakest, the evidence for a kind is: the user's option, a BIDS sidecar, the
 channel's own header, its unit, its name, the type of its stream, and the format's convention.
-There is one exception. Many programs call every channel EEG, so that claim gives way to a unit
-or a name that contradicts it.
+There is one exception. Many programs call every channel EEG, so that claim gives way to a unit,
+a name or a header that contradicts it.
 """
 
 import re
@@ -57,7 +57,7 @@ _UNSPECIFIED = r"misc|other|aux|bio"
 _POWER_OF_TEN = re.compile(r"0|-(3|6|9|12)")
 _PIN = re.compile(r"(?:\d-)?[A-H]\d{1,2}")
 # Sites that are just as often a force, a moment, a torque or an analog input.
-_SENSOR_LIKE_SITE = re.compile(r"(?i)[fmta]([1-6]|z)")
+_SENSOR_LIKE_SITE = re.compile(r"(?i)[fmta]([1-6]|z)|(fp|p|c)[12]")
 _FEWEST_NUMBERED = 16
 
 
@@ -201,6 +201,11 @@ def _kind(
         (facts.sidecar_type, "sidecar"),
         (facts.header_type, "header"),
     ]
+    if kind_of_type(facts.sidecar_type) == "eeg" and kind_of_type(facts.header_type) in (
+        "emg",
+        "eog",
+    ):
+        claims.reverse()
     text, evidence = next((claim for claim in claims if kind_of_type(claim[0])), ("", "none"))
     stated = kind_of_type(text)
     is_unspecified = bool(re.fullmatch(_UNSPECIFIED, _word(text)))

@@ -140,7 +140,7 @@ def _rename_by_position(file: VendorFile, rows: list[dict[str, str]]) -> None:
 
 
 def _apply_events(file: VendorFile) -> None:
-    """A row replaces the file's own marker at the same time, except for a bad interval."""
+    """Each row replaces one marker that the file has at that time. Bad intervals are kept."""
     notes, skipped = [], []
     is_ours = "CortirigFingerprint" in description(file.path)
     own = sorted(file.annotations, key=lambda note: note.time_s)
@@ -157,14 +157,16 @@ def _apply_events(file: VendorFile) -> None:
         if kind and label not in ("", kind) and not is_number(label):
             note = replace(note, name=f"{kind}/{label}", type=kind)
         same = range(*np.searchsorted(times_s, [note.time_s - within_s, note.time_s + within_s]))
-        superseded.update(
-            index for index in same if is_ours or not _adds_bad_time(own[index], note, within_s)
-        )
         # Converters number the types as they please, so a code that the file has comes first.
         codes = [own[index].code for index in same if own[index].code]
         whole = re.fullmatch(r"(\d{1,9})(\.0*)?", row.get("value", ""))
         value = int(whole[1]) if whole else 0
         code = value if is_ours or value in codes else note.code or (*codes, value)[0]
+        others = [
+            k for k in same if k not in superseded and not _adds_bad_time(own[k], note, within_s)
+        ]
+        others.sort(key=lambda k: (own[k].name != note.name, own[k].code != code))
+        superseded.update(same if is_ours else others[:1])
         if not (is_ours and _is_our_trial(row)):
             notes.append(replace(note, stated_code=code))
     if skipped:

@@ -150,12 +150,12 @@ def _warn_of_overruled_types(
         for each, decision in zip(facts, decisions, strict=True)
         if kind_of_type(each.sidecar_type) in _PLAUSIBLE_V
         and decision.kind != kind_of_type(each.sidecar_type)
-        and decision.kind_evidence in ("name", "unit")
+        and decision.kind_evidence in ("header", "name", "unit")
     ]
     if overruled:
         file.warn(
-            f"the name or unit of {listed(overruled)} contradicts the type in channels.tsv, so "
-            "that type was not used. If it is right, import with --kind CHANNEL=KIND."
+            f"the header, name or unit of {listed(overruled)} contradicts the type in "
+            "channels.tsv, which was not used. If it is right, import with --kind CHANNEL=KIND."
         )
 
 

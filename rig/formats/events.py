@@ -61,8 +61,8 @@ class TriggerScan:
                 stream.info = replace(stream.info, trigger_mask=mask)
             if not found:
                 file.warn(
-                    f"the trigger channel {channel} holds no trigger. If some were sent, check "
-                    "the cable and the port."
+                    f"the trigger channel {channel} holds no trigger. If triggers were sent, "
+                    "check the cable and the port."
                 )
             if self._source.name and len(stream.info.channels) == 1:
                 channel = self._source.name  # a stream of markers
@@ -116,8 +116,8 @@ def _wired(
     unwired = int(np.bitwise_and.reduce(line.levels)) & 0xFF00 if idles_high else 0
     if unwired:  # they would turn code 202 into 65482
         file.warn(
-            f"trigger lines worth {unwired} are high throughout, so they are taken as unwired "
-            "and left out of the codes. To keep them, import with --trigger-mask 65535."
+            f"trigger lines worth {unwired} are always high, so they seem not to be connected and "
+            "were left out of the codes. To keep them, import with --trigger-mask 65535."
         )
     buttons, presses = {}, []
     for number in range(9, 17):
@@ -138,9 +138,10 @@ def _wired(
             presses += [(int(at), bit, f"Button/line {number}", "Button") for at in pressed]
     if buttons:
         file.warn(
-            f"trigger line {listed([str(n) for n in buttons])} switches apart from the codes, as "
-            f"a button does. It is left out of them, and gives events such as 'Button/line "
-            f"{min(buttons)}'. --trigger-mask 255 ignores it, and 65535 makes it part of the codes."
+            f"trigger line {listed([str(n) for n in buttons])} changes independently of the "
+            "codes, as a button does. It was left out of the codes, and gives events such as "
+            f"'Button/line {min(buttons)}'. --trigger-mask 255 ignores the line, and "
+            "--trigger-mask 65535 makes it part of the codes."
         )
     return 0xFFFF & ~unwired & ~sum(buttons.values()), presses
 
@@ -152,10 +153,12 @@ def event_table(
     name, main = next(iter(streams.items()))
     assert main.timing is not None
     codes = {row[4] for row in triggers}
-    notes = _told_apart([
-        replace(note, source="markers") if note.name in codes and not note.source else note
-        for note in file.annotations
-    ])  # fmt: skip
+    notes = _with_distinct_names(
+        [
+            replace(note, source="markers") if note.name in codes and not note.source else note
+            for note in file.annotations
+        ]
+    )
     samples = np.rint(main.timing.samples_at([note.time_s for note in notes], main.info.rate))
     # A file may hold one trigger both on a channel and as a marker, which has the better name.
     marked = {(at, note.code) for note, at in zip(notes, samples, strict=True)}
@@ -167,7 +170,7 @@ def event_table(
         )
     events = pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
     _warn_of_shared_codes(file, events)
-    _warn_of_strays(file, events, streams)
+    _warn_of_events_outside(file, events, streams)
     if events.empty:
         channels = [c for stream in streams.values() for c in stream.info.channels]
         for c in channels:
@@ -178,7 +181,7 @@ def event_table(
     return events
 
 
-def _told_apart(notes: list[Annotation]) -> list[Annotation]:
+def _with_distinct_names(notes: list[Annotation]) -> list[Annotation]:
     """Put the source before a name that several sources use, so that exports keep them apart."""
     sources: dict[str, set[str]] = {}
     for note in notes:
@@ -207,7 +210,7 @@ def _warn_of_shared_codes(file: VendorFile, events: pd.DataFrame) -> None:
         )
 
 
-def _warn_of_strays(
+def _warn_of_events_outside(
     file: VendorFile, events: pd.DataFrame, streams: dict[str, StreamWriter]
 ) -> None:
     """A few markers before or after the samples are usual; all of a source's are not."""

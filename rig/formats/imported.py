@@ -61,7 +61,11 @@ class Imported:
                 samples = np.union1d(knots[:, 0], [sample - 1, sample])
                 knots = np.column_stack([samples, timing.times_of(samples, rate)])
                 gap_s = float(np.diff(timing.times_of([sample - 1, sample], rate))[0]) + by_s
-                reason = "samples were lost" if is_break else "its clock was tied to a broken one"
+                reason = (
+                    "samples were lost"
+                    if is_break
+                    else "the file that it was aligned with has a gap here"
+                )
                 missing = max(round(gap_s * rate) - 1, 0)
                 gaps[sample] = replace(gaps.get(sample, Gap(sample, reason)), missing=missing)
             knots = knots + np.outer(knots[:, 0] >= sample, [0, by_s])

@@ -51,7 +51,7 @@ def open_any(
 ) -> Iterator[Recording]:
     """Open a recording, or a vendor's file as if it had been imported (see `import_files`).
 
-    `beside` are other devices' files of the vendor's file's sitting. The marks of all are applied.
+    `beside` are other devices' files of the same session. The marks of all are applied.
     `reread` is as for `open_recording`; a vendor's samples are unpacked once anyway.
     """
     if is_ours(Path(path)):
@@ -62,9 +62,15 @@ def open_any(
     with scratch_folder() as folder:
         out = folder / "imported.h5"
         import_files(
-            [path, *beside], out, rate=rate, unit=unit, kind=kind, sample_width=sample_width,
-            scratch=True, progress=progress,
-        )  # fmt: skip
+            [path, *beside],
+            out,
+            rate=rate,
+            unit=unit,
+            kind=kind,
+            sample_width=sample_width,
+            scratch=True,
+            progress=progress,
+        )
         with open_recording(out) as recording:
             recording.path = Path(path)  # messages and reports name the user's file
             where = f"A mark of {' or '.join(Path(each).name for each in (path, *beside))}"
@@ -90,11 +96,11 @@ def import_files(
     scratch: bool = False,
     progress: Progress = no_progress,
 ) -> Path:
-    """Write one recording from the files of one sitting, with a stream named after each.
+    """Write one recording from the files of one session, with a stream named after each.
 
     `rate` (Hz) and `unit` supply what a text table leaves out, and `sample_width` (16 or 32 bits)
     what a CNT file does. `kind` corrects channel kinds, as in "Fp1=emg". `partial` accepts a
-    truncated file. Doubts are kept in the recording's `meta.warnings`. `delay` stores channels'
+    truncated file. Warnings are kept in the recording's `meta.warnings`. `delay` stores channels'
     known latencies, as in "EMG1=48" (ms). The files' marks are copied to the recording's.
 
     Several files are put on the clock of the first that has EEG, by their triggers or a channel
@@ -135,7 +141,7 @@ def import_files(
         marks = [m for copy in carrying for m in copy.marks([c for c in copies if c is not copy])]
         if marks and marks_path(out).exists():
             main.file.warn(
-                f"its sitting's marks were not copied, as {marks_path(out).name} exists."
+                f"its marks were not copied, because {marks_path(out).name} already exists."
             )
             marks = []
         writer.meta.warnings += [text for file in vendor_files for text in file.warnings]
@@ -155,7 +161,7 @@ def _options(
     if rate is not None and not 0 < rate <= MAX_RATE_HZ:
         raise ConfigError(f"--rate {rate:g} is not a sampling rate. Give it in Hz, such as 2000.")
     if sample_width not in (None, 2, 4, 16, 32):
-        raise ConfigError(f"--sample-width {sample_width} is not a width. Give 16 or 32 (bits).")
+        raise ConfigError(f"--sample-width {sample_width} is not valid. Give 16 or 32 (bits).")
     if trigger_mask is not None and not 0 <= trigger_mask <= 0xFFFF:
         raise ConfigError(f"--trigger-mask {trigger_mask} is out of range. Give 0 to 65535.")
     units, kinds = _by_channel(unit, "--unit"), _by_channel(kind, "--kind")
@@ -193,7 +199,7 @@ def _check_paths(files: list[Path], out: Path) -> None:
         raise RecordingError("There is nothing to import. Name at least one file.")
     resolved = [path.resolve() for path in files]
     if out.resolve() in resolved or out.suffix.lower() not in (".h5", ".hdf5"):
-        raise RecordingError(f"{out} is no name for a recording. Choose a new one ending in .h5.")
+        raise RecordingError(f"{out} cannot be the output. Choose a new name that ends in .h5.")
     for index, path in enumerate(resolved):
         if path in resolved[:index]:
             raise RecordingError(f"{files[index]} is named twice. Name each file once.")

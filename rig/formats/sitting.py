@@ -1,4 +1,4 @@
-"""Put the files of one sitting on one clock, by the triggers or the channel that they share."""
+"""Put the files of one session on one clock, by the triggers or the channel that they share."""
 
 import math
 import re
@@ -96,8 +96,8 @@ def align_files(
             file = waiting[0]
             raise CannotAlignError(
                 f"{file.name} cannot be aligned with {main.name}: {refusals[file, main]}. Check "
-                "that the files are from one sitting. If both recorded one signal, name it with "
-                "--shared-channel NAME or NAME=OTHER. " + _offset_advice(file, main)
+                "that the files are from the same session. If both recorded one signal, name it "
+                "with --shared-channel NAME or NAME=OTHER. " + _offset_advice(file, main)
             )
         file, other = untried[0]
         try:
@@ -117,7 +117,7 @@ def _start_at(file: Imported, main: Imported, offset_s: float) -> None:
     if overlap_s <= 0:
         raise ConfigError(
             f"With --offset {offset_s:g} s, {file.name} ({last_s - first_s:.1f} s long) and "
-            f"{main.name} ({main_last_s - main_first_s:.1f} s) have no moment in common.",
+            f"{main.name} ({main_last_s - main_first_s:.1f} s) do not overlap in time.",
             remedy="Give the offset in seconds, and check its sign.",
         )
     drift_s = _DRIFT * (overlap_s + max(-offset_s, 0.0))
@@ -145,7 +145,7 @@ def _offset_advice(file: Imported, main: Imported) -> str:
         for each in (file, main)
     )
     if theirs is not None:
-        means = "started it" if own is None else "is also its own first"
+        means = "started it" if own is None else "is also this file's first trigger"
         advice += f" ({theirs - (own or 0):.4f}, if the first trigger of {main.name} {means})"
     return advice + "."
 
@@ -186,7 +186,7 @@ def _match(file: Imported, other: Imported, pairs: list[tuple[str, str]]) -> _Ma
         return _match_triggers(file, other)
     except CannotAlignError as refusal:
         reasons = [str(refusal)]
-    for columns in _lookalikes(file, other)[:_MOST_CHANNEL_PAIRS]:
+    for columns in _similar_channels(file, other)[:_MOST_CHANNEL_PAIRS]:
         try:
             return _match_channels(*columns)
         except CannotAlignError as refusal:
@@ -237,18 +237,18 @@ def _trains(file: Imported) -> Iterator[tuple[np.ndarray, np.ndarray]]:
                 yield file.timing(stream).times_of(edges, stream.info.rate), np.zeros(len(edges))
 
 
-def _lookalikes(file: Imported, other: Imported) -> list[tuple[_Column, _Column]]:
-    """Channels that may carry one signal: namesakes first, then sensors of one kind."""
-    namesakes, alike = [], []
+def _similar_channels(file: Imported, other: Imported) -> list[tuple[_Column, _Column]]:
+    """Channels that may carry one signal: first those of one name, then those of one kind."""
+    same_name, alike = [], []
     for own, theirs in product(_columns(file), _columns(other)):
         first, second = (stream.info.channels[index] for stream, index in (own, theirs))
         if {first.kind, second.kind} & {"eeg", "trigger", "counter"}:
             continue
         if first.name.casefold() == second.name.casefold():
-            namesakes.append((own, theirs))
+            same_name.append((own, theirs))
         elif first.kind == second.kind and first.kind in _MOVEMENT_KINDS:
             alike.append((own, theirs))
-    return namesakes + alike
+    return same_name + alike
 
 
 def _match_channels(own: _Column, theirs: _Column) -> _Match:
@@ -294,8 +294,8 @@ def _place(file: Imported, other: Imported, placed: list[Imported], match: _Matc
     fit = fitted()
     if fit.jumps:
         raise CannotAlignError(
-            f"{file.name} and {other.name} do not keep time with each other. Check that the "
-            "files are from one sitting, or import them separately."
+            f"{file.name} and {other.name} have clocks that cannot be matched. Check that "
+            "the files are from the same session, or import them separately."
         )
     for each, matched_s in ((file, own_s), (other, common_s)):
         for pause_s in each.pauses_s():
@@ -313,8 +313,9 @@ def _place(file: Imported, other: Imported, placed: list[Imported], match: _Matc
     uncertainty_s = fit.uncertainty_s + slope_error * unproven_s
     if uncertainty_s > _NOTABLE_S:
         file.file.warn(
-            f"its alignment with {other.name} rests on {np.ptp(own_s):.0f} s of "
-            f"{last_s - first_s:.0f} s, and may be {1000 * uncertainty_s:.0f} ms off at the ends."
+            f"its alignment with {other.name} is based on {np.ptp(own_s):.0f} s of "
+            f"{last_s - first_s:.0f} s, and may be wrong by {1000 * uncertainty_s:.0f} ms at the "
+            "ends."
         )
     if other is not placed[0]:
         uncertainty_s += other.timing(other.main).uncertainty_s or 0.0
@@ -326,7 +327,7 @@ def _where(file: Imported, jump: Jump, pause_s: float | None) -> float:
         return pause_s
     file.file.warn(
         f"{jump.size_s:.4g} s are missing somewhere between {jump.after:.1f} and "
-        f"{jump.before:.1f} s. A gap is marked midway, and times in that stretch may be off by "
-        "that much."
+        f"{jump.before:.1f} s. A gap is marked in the middle, and times in that part may be "
+        "wrong by that much."
     )
     return (jump.after + jump.before) / 2

@@ -155,7 +155,7 @@ class VendorFile:
             ) from None
 
     def incomplete(self, what: str) -> None:
-        """Refuse a file of which a part is missing, unless the user asked for the rest."""
+        """Refuse a file that is incomplete, unless the user asked for the rest."""
         if not self.options.partial:
             raise self.error(
                 f"{what}. Copy the recording again, or import the part that is there with "

@@ -59,8 +59,8 @@ def add_waveforms(
     if len({len(group[0].runs) for group in groups}) > 1:
         most = max(groups, key=lambda group: len(group[0].runs))[0]
         file.warn(
-            f"{most.channel.name} has pauses that other channels lack. They are stored as gaps, "
-            "in a stream of its own."
+            f"{most.channel.name} has pauses that other channels do not have. It is stored in a "
+            "separate stream, with a gap for each pause."
         )
 
 

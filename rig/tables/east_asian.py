@@ -1,4 +1,7 @@
-"""Tell the Chinese, Korean and Japanese code pages of Windows from each other and from ours."""
+"""Tell the Chinese, Korean and Japanese code pages of Windows from each other and from ours.
+
+A general detector (charset-normalizer) misreads the few words of a table's heading more often.
+"""
 
 import re
 

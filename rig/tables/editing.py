@@ -59,7 +59,7 @@ def _in_workbook(
     book = openpyxl.load_workbook(path)
     if any(cell.data_type == "f" for sheet in book for one in sheet.iter_rows() for cell in one):
         raise CortirigError(
-            f"{path} has formulas, whose results only Excel can keep. Make the entry there."
+            f"{path} has formulas, whose results would be lost. Make the change in Excel."
         )
     sheet = book[table.sheet.name]
     for column, name in enumerate(added, len(table.header.cells) + 1):

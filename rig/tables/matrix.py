@@ -69,8 +69,8 @@ def _check_headings(row: Row, labels: list[str], width: int, path: str | Path) -
     # Sorting them would be wrong if the rig file lists its channels in the same order.
     if any(len(ranks) == width and ranks != sorted(ranks) for ranks in (axes, numbers)):
         raise CortirigError(
-            f"{path}, row {row.number}: the columns run {', '.join(row.filled)}. Put them in "
-            "rising order, and list the channels in the rig file in that order."
+            f"{path}, row {row.number}: the columns are in the order {', '.join(row.filled)}. "
+            "Put them in rising order, and list the channels in the rig file in that order."
         )
 
 

@@ -134,7 +134,7 @@ def read_text_table(path: str | Path, expect: Collection[str] = ()) -> TextTable
             raise CortirigError(
                 f"{path}, row {row.number}, column {len(keys) + 1}: the row has more cells than "
                 f"the header in row {header.number}. Name the column, or put quotation marks "
-                f"round a value that contains {sheet.separator!r}."
+                f"around a value that contains {sheet.separator!r}."
             )
     rows = [Row(row.number, (row.cells + [""] * len(keys))[: len(keys)]) for row in body]
     for index, key in enumerate(keys[:width]):
@@ -185,7 +185,7 @@ def _find_header(sheets: list[Sheet], expect: set[str], path: str | Path) -> tup
         raise CortirigError(
             f"{path} has a table on each of the sheets "
             f"{', '.join(repr(sheet.name) for sheet, _ in winners)}. Hide the others, or save "
-            "the one you mean as a file of its own."
+            "the one that you need as a separate file."
         )
     return winners[0]
 

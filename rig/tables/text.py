@@ -111,7 +111,7 @@ def _decode(data: bytes, path: str | Path, offset: int = 0) -> str:
     if len(readings) > 1:
         raise CortirigError(
             f"{path}: the text's encoding could be {' or '.join(readings)}, and there is too "
-            'little of it to tell. Save the file as UTF-8 (in Excel, "CSV UTF-8").'
+            'little text to decide. Save the file as UTF-8 (in Excel, "CSV UTF-8").'
         )
     if readings:
         return next(iter(readings.values()))

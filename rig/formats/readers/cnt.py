@@ -47,7 +47,7 @@ def read(file: VendorFile) -> None:
             )
         file.warn(
             f"the header does not give the sample width; the data show {bits} bits. "
-            "--sample-width overrules this."
+            "If that is wrong, give --sample-width."
         )
 
     data_format: Any = f"int{bits}"
@@ -61,7 +61,7 @@ def read(file: VendorFile) -> None:
     block = max(block_bytes * 8 // bits, 1)
     held = min(int(raw.n_times), per_channel * 8 // bits) // block * block
     if held < raw.n_times:
-        file.warn(f"its header counts {raw.n_times} samples, and {held} lie in whole blocks.")
+        file.warn(f"its header counts {raw.n_times} samples, but only {held} are complete.")
     add_raw(file, raw, channels, scales, "int32", samples=held, multiple=block)
 
 

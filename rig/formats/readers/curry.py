@@ -65,5 +65,5 @@ def _find_files(file: VendorFile) -> tuple[Path, Path]:
         found += [choice for choice in choices if choice.is_file()][:1]
         if not set(choices) & set(found):
             names = " or ".join(choice.name for choice in choices)
-            raise file.error(f"its companion {names} is missing. Put it in the same folder.")
+            raise file.error(f"its companion file {names} is missing. Put it in the same folder.")
     return found[0], found[1]

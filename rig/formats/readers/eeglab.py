@@ -63,7 +63,7 @@ def read(file: VendorFile) -> None:
 def _samples(
     file: VendorFile, path: Path, eeg: dict[str, Any], count: int
 ) -> tuple[int, Callable[[], Iterator[np.ndarray]]]:
-    samples, stored = int(number_of(eeg["pnts"])), eeg.get("data")
+    samples, stored = int(number_of(eeg["pnts"])), eeg.get("data", [])
     if not isinstance(stored, str):
         if np.shape(np.squeeze(stored)) != tuple(n for n in (count, samples) if n != 1):
             raise file.error(

@@ -20,7 +20,7 @@ def read(file: VendorFile) -> None:
         raise file.error("an .mff recording is a folder. If this is its archive, unpack it.")
     for name in ("info.xml", "signal1.bin", "epochs.xml", "sensorLayout.xml"):
         if not (path / name).is_file():
-            raise file.error(f"its part {name} is missing. Copy the whole folder again.")
+            raise file.error(f"the file {name} is missing from it. Copy the whole folder again.")
     if (path / "categories.xml").is_file() and b"Average" in read_bytes(path / "categories.xml"):
         raise file.error("it holds averages. Import the continuous recording instead.")
     file.library("mffpy")

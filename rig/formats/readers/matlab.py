@@ -35,7 +35,8 @@ def read(file: VendorFile) -> None:
     spike2 = [s for s in structs.values() if "title" in s and {"values", "times"} & s.keys()]
     if len(data_sets) > 1:
         raise file.error(
-            f"it holds several FieldTrip data sets: {listed(list(data_sets))}. Save one per file."
+            f"it holds several FieldTrip data sets: {listed(list(data_sets))}. Save one data set "
+            "in each file."
         )
     if data_sets:
         fieldtrip.read_data_set(file, next(iter(data_sets.values())), variables.get("event"))
@@ -173,5 +174,7 @@ def _simple_labchart(file: VendorFile, variables: dict[str, Any]) -> None:
         ]
         start_s += len(times_s) / rate
     if len(blocks) > 1:
-        file.warn("it does not tell how long the pauses between its blocks were. Each is a gap.")
+        file.warn(
+            "it does not give the length of the pauses between its blocks. Each is stored as a gap."
+        )
     add_waveforms(file, joined(blocks))

@@ -24,8 +24,8 @@ def read(file: VendorFile) -> None:
     son = file.library("sonpy").SonFile(str(file.path), True)
     if son.GetOpenError():
         raise file.error(
-            "CED's library does not open it. If Spike2 does, close it there or export it as .smr. "
-            "Otherwise copy it again."
+            "CED's library cannot open it. If it is open in Spike2, close it there. Otherwise "
+            "export it from Spike2 as .smr, or copy it again."
         )
     tick_s, waveforms = son.GetTimeBase(), []
     for number in range(son.MaxChannels()):

@@ -40,6 +40,7 @@ def test_a_lone_fz_in_volts_is_an_electrode_only_in_an_eeg_source():
     assert kinds("Fz,EMG", "V", is_eeg_source=False) == ["misc", "emg"]
     assert kinds("Fz,EMG", "uV", is_eeg_source=False) == ["eeg", "emg"]
     assert kinds("Fz,C3", "V", is_eeg_source=False) == ["eeg", "eeg"]
+    assert kinds("FP1,FP2,F3", "V", is_eeg_source=False) == ["misc"] * 3
     assert kinds("Fz,EMG", "V") == ["eeg", "emg"]
 
 
@@ -48,6 +49,7 @@ def test_a_lone_fz_in_volts_is_an_electrode_only_in_an_eeg_source():
     [
         ({"name": "C3", "option_kind": "emg", "sidecar_type": "EEG"}, "emg", "option"),
         ({"name": "C3", "sidecar_type": "EMG", "header_type": "EOG"}, "emg", "sidecar"),
+        ({"name": "C3", "sidecar_type": "EEG", "header_type": "EMG"}, "emg", "header"),
         ({"name": "C3", "sidecar_type": "MISC"}, "misc", "sidecar"),
         ({"name": "Pectoralis", "header_type": "ECG"}, "misc", "header"),
         ({"name": "Grip", "sidecar_type": "MISC", "header_unit": "N"}, "force", "unit"),

@@ -76,7 +76,7 @@ def test_a_button_on_an_upper_line_is_kept_out_of_the_codes(tmp_path, idle):
     path = write_bdf(tmp_path / "a.bdf", {"C3": NOISE[:, 0] * 32}, 100, status)
     rows, said = found(path, "sample", "name")
     assert rows == [[100, "5"], [380, "Button/line 9"], [400, "5"], [800, "6"]]
-    assert "line 9 switches apart" in said
+    assert "line 9 changes independently" in said
 
 
 def test_codes_of_sixteen_bits_stay_whole(tmp_path):

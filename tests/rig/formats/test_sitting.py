@@ -143,7 +143,7 @@ def test_a_single_start_trigger_needs_an_offset_and_leaves_the_drift_open(tmp_pa
     emg = write_table(tmp_path / "emg.csv", {"EMG (mV)": np.sin(np.arange(10001))}, 1000)
     with pytest.raises(CannotAlignError, match=r"--offset emg.csv=SECONDS \(7.250"):
         imported(tmp_path, eeg, emg)
-    with pytest.raises(ConfigError, match="no moment in common"):
+    with pytest.raises(ConfigError, match="do not overlap in time"):
         imported(tmp_path, eeg, emg, offset="emg.csv=7250")
     with imported(tmp_path, eeg, emg, offset=offset) as recording:
         stream = recording.streams["emg"]

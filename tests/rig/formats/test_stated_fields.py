@@ -252,6 +252,13 @@ def test_events_tsv_keeps_bad_intervals_and_survives_a_faulty_row(tmp_path, bids
     assert "line 3 (onset 'soon'), line 4 (onset 'n/a')" in found.warnings
 
 
+def test_a_row_of_events_tsv_replaces_only_its_own_marker(tmp_path, bids):
+    markers = [("Comment", "slipped", 125), ("Stimulus", "S  4", 125)]
+    path = write_brainvision(tmp_path / "sub-1_eeg.vhdr", ["C3", "C4"], COUNTS, 250, markers)
+    bids("events.tsv", "onset|duration|trial_type|value", "0.5|0|go|4")
+    assert Imported(path).events == [(0.5, "go"), (0.5, "Comment/slipped")]
+
+
 @pytest.mark.parametrize(
     ("name", "start", "message"),
     [

@@ -187,7 +187,7 @@ def test_biodex_sets_in_foot_pounds(read):
     assert file.channels == {"TORQUE": ("torque", "Nm"), "POS (ANAT)": ("angle", "deg")}
     assert file.values["TORQUE"] == pytest.approx(np.tile(SLOW, 2) * 1.355818)
     assert file.events == [(0, "Set #1"), (2, "Set #2")]
-    assert "does not tell how long" in file.warnings
+    assert "does not give the length" in file.warnings
 
 
 def test_labview_segments_and_rates(read):
@@ -270,7 +270,7 @@ def test_single_lost_rows_do_not_lower_the_rate(read):
     assert file.times["EMG"] == pytest.approx((index - index[0]) / 1000)
     file = read("time,EMG (mV)\n" + rows(times(2000, 960, ".3f"), EMG))
     assert file.rates["EMG"] == 960
-    assert "the same at 1000 Hz with a row lost" in file.warnings
+    assert "could also be 1000 Hz, with some rows missing" in file.warnings
 
 
 @pytest.mark.parametrize("rate", [960, 1259.26, 2000, 2222.2])

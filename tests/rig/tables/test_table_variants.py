@@ -51,7 +51,7 @@ def test_a_matrix_follows_its_labels(tmp_path):
     order = [3, 4, 5, 0, 2, 1]
     shuffled = labelled(matrix[order], axes[order], inputs)
     assert np.array_equal(read_matrix(saved(tmp_path, shuffled), (6, 6)), matrix)
-    with pytest.raises(CortirigError, match="row 1: the columns run V6, V5"):
+    with pytest.raises(CortirigError, match="row 1: the columns are in the order V6, V5"):
         read_matrix(saved(tmp_path, labelled(matrix, axes, inputs[::-1])), (6, 6))
     with pytest.raises(CortirigError, match="Transpose"):
         read_matrix(saved(tmp_path, labelled(matrix.T, inputs, axes)), (6, 6))

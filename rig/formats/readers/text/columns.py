@@ -1,4 +1,4 @@
-"""From a layout's account of its columns to the file's streams and events."""
+"""Build a file's streams and events from the columns that a layout describes."""
 
 import re
 from collections.abc import Sequence
@@ -151,8 +151,8 @@ def add_blocks(file: VendorFile, tables: Sequence[Table], starts_s: Sequence[flo
         placed.append(table.later(max(at_s, placed[-1].end_s)))
     if untimed:
         file.warn(
-            f"it holds {len(tables)} blocks, and does not tell how long {untimed} of the pauses "
-            "between them were. Each is stored as a gap."
+            f"it holds {len(tables)} blocks, and does not give the length of {untimed} of the "
+            "pauses between them. Each is stored as a gap."
         )
     add_waveforms(file, joined([table.waveforms for table in placed]))
     file.annotations += [note for table in placed for note in table.notes]
@@ -171,7 +171,7 @@ def _waveform(grid: Grid, column: Column, pace: Pace, origin_s: float) -> Wavefo
         timed = clock_rows(grid, column.clock)
         if extent.nonzero_end > timed:
             raise grid.text.file.error(
-                f"{grid.where(timed)}: {column.channel.name} goes on where the column "
+                f"{grid.where(timed)}: {column.channel.name} continues where the column "
                 f"{column.clock.name} has no time. Give each channel its own column of times."
             )
         rows = min(rows, timed)

@@ -101,7 +101,7 @@ def _discover(text: Text) -> Table:
         and not re.fullmatch(r"(?i)[-\d.,e]+ ?(Hz|s)", row.filled[0])
     ]
     if first is None or not headings:
-        raise text.file.error("its header is not whole. Export it again from Trigno Discover.")
+        raise text.file.error("its header is incomplete. Export it again from Trigno Discover.")
     names, at = headings[-1], rows.index(headings[-1])
     below = rows[at + 1 : first]
     length = next((r for r in rows[:at] if "collection length" in r.cells[0].lower()), None)
@@ -136,8 +136,8 @@ def _discover(text: Text) -> Table:
         # With one rate, an excerpt cannot be told from a file that lost its end.
         if grid.rows < 0.99 * (columns[0].declared or 0) - 1:
             text.file.warn(
-                f"it holds {grid.rows} samples, less than its collection of {length_s:g} s. If it "
-                "is no excerpt, it is truncated."
+                f"it holds {grid.rows} samples, which is less than the stated {length_s:g} s. "
+                "Unless you exported only a part, the file is truncated."
             )
         columns = [replace(column, declared=None) for column in columns]
     table = build_table(grid, columns)

@@ -61,7 +61,7 @@ def read_header(text: Text) -> Header:
     start = _first_sample_row(rows, text)
     while start < len(rows) - 8 and _is_numeric_heading(rows[start], rows[start + 1 :]):
         if start:
-            text.file.warn(f"row {rows[start].number} was taken for a heading, not for samples.")
+            text.file.warn(f"row {rows[start].number} was read as a heading, not as samples.")
         start += 1
     text.skip(rows[start].number - text.number)
     above, samples = rows[:start], rows[start:]

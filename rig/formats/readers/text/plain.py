@@ -102,7 +102,7 @@ def read_under(header: Header, grid: Grid, asks_for_units: bool = True) -> None:
     signals = [each for each in headings if each.index not in [clock.index for clock in clocks]]
     columns = [_column(grid, header, each, clocks) for each in signals]
     if not columns:
-        raise file.error("it has no column of samples besides its times. Export the signals too.")
+        raise file.error("it has only columns of times. Export the signals too.")
     understood = _understood(grid, columns)
     _check_short_columns(grid, columns)
     if asks_for_units:
@@ -229,7 +229,7 @@ def _check_unnamed_clock(grid: Grid, clock: Clock, rate: float) -> None:
         raise grid.text.file.error(
             f"its column {clock.name} rises like a time at {rate:g} Hz, not {given:g} Hz. {advice}"
         )
-    grid.text.file.warn(f"the column {clock.name} was taken for the time. {advice}")
+    grid.text.file.warn(f"the column {clock.name} was read as the time. {advice}")
 
 
 def _understood(grid: Grid, columns: list[Column]) -> str:
@@ -240,7 +240,7 @@ def _understood(grid: Grid, columns: list[Column]) -> str:
         "signals": [c.channel.name for c in columns if c.channel.kind == "misc"],
     }
     parts = [f"{role} in {listed(names)}" for role, names in roles.items() if names]
-    return f"It was understood as {grid.rows} samples from {grid.where(0)} on: {'; '.join(parts)}. "
+    return f"It was read as {grid.rows} samples from {grid.where(0)} on: {'; '.join(parts)}. "
 
 
 def _ask_for_units(grid: Grid, columns: list[Column], understood: str) -> None:

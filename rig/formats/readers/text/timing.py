@@ -94,7 +94,7 @@ def find_pace(
         rate = stated
         if abs(measured / stated - 1) > 0.005 + slack:
             file.warn(
-                f"its rate is {stated:g} Hz, but by the column {clock.name} it delivered "
+                f"its rate is {stated:g} Hz, but the column {clock.name} shows "
                 f"{measured:.5g} Hz. Samples may have been lost."
             )
     else:
@@ -103,7 +103,7 @@ def find_pace(
         if fit.residual > 2 * fit.period:
             file.warn(
                 f"the times in {clock.name} are uneven, by {1000 * fit.residual * unit_s:.3g} ms "
-                f"RMS. The samples are taken as evenly spaced, at {rate:g} Hz."
+                f"RMS. The samples were read as evenly spaced, at {rate:g} Hz."
             )
         elif (
             fit.residual > 0.2 * fit.period
@@ -111,8 +111,8 @@ def find_pace(
             and faster > rate * (1 + 1e-4)
         ):
             file.warn(
-                f"the times in {clock.name} are taken as rounded ones at {rate:g} Hz. They would "
-                f"be the same at {faster:.5g} Hz with a row lost now and then."
+                f"the times in {clock.name} were read as rounded times at {rate:g} Hz. The rate "
+                f"could also be {faster:.5g} Hz, with some rows missing."
             )
 
     jumps_s = _jumps_s(grid, clock, fit, rows, unit_s)
@@ -167,7 +167,7 @@ def _settle(grid: Grid, clock: Clock, stated: float, measured: float) -> float:
             "Hz. Find out which is right, and give it as --rate.",
             {} if given else {"rate": f"Which rate is right, {stated:g} or {measured:.6g} Hz"},
         )
-    file.warn(f"it states {stated:g} Hz and its times show {measured:.6g} Hz; --rate decided.")
+    file.warn(f"it states {stated:g} Hz and its times show {measured:.6g} Hz. --rate was used.")
     return given
 
 
