@@ -15,6 +15,7 @@ from rig.config.template import rig_text
 from rig.errors import ConfigError, CortirigError, suggest
 from rig.protocol.loading import load_protocol
 from rig.recording.paths import journal_path
+from rig.settings import check_seed
 from rig.system.files import remove, write_text_durably
 from rig.system.progress import Progress, no_progress
 
@@ -85,6 +86,7 @@ def simulate_cohort(
         raise ConfigError(f"The size is {size}. Give 1 to {_LARGEST_GROUP} people per group.")
     if seed < 0 or (jobs is not None and jobs < 1):
         raise ConfigError("The seed must be 0 or more, and --jobs 1 or more.")
+    check_seed(seed, 10**12)  # Each person's own seed has five digits more.
     shares = _share_settings([studies] if isinstance(studies, str) else studies, settings or {})
     sittings = [each for protocol in shares for each in _sittings(protocol, size, seed)]
     plan = _PLAN_FORMAT | {"size": size, "null": null, "seed": seed, "settings": shares}

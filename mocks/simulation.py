@@ -37,6 +37,7 @@ from rig.recording.meta import Meta
 from rig.session.engine import Outcome, Session
 from rig.session.observer import Observer, Status
 from rig.session.plan import SessionPlan, plan_recording, plan_session
+from rig.settings import check_seed
 from rig.study.catalogue import Catalogue
 from rig.system.files import scratch_folder
 from rig.system.progress import Progress, no_progress
@@ -131,6 +132,9 @@ class Simulation:
     """Of the latest session, with the devices' true clocks."""
     _exhaustion: Exhaustion = field(default_factory=Exhaustion, init=False)
     _sessions: int = field(default=0, init=False)
+
+    def __post_init__(self) -> None:
+        check_seed(self.seed)
 
     def calibrate(self, rig: Rig, participant: str, efforts: Sequence[str] = ()) -> dict[str, Any]:
         """Measure the MVT of these efforts, unrecorded. By default, of all that the rig has."""

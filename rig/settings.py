@@ -94,6 +94,12 @@ def _keys_at(annotation: Any, path: list[str]) -> list[str]:
     return _keys_at(field.annotation, path[1:]) if field else []
 
 
+def check_seed(seed: int, largest: int = 2**63 - 1) -> None:
+    """Refuse a seed that file names, tables and other programs could not hold."""
+    if not 0 <= seed <= largest:
+        raise ConfigError(f"The seed is out of range. Give a whole number from 0 to {largest}.")
+
+
 def parse_assignments(assignments: Iterable[str] | None) -> dict[str, str]:
     """Turn repeated `--set KEY=VALUE` options into a mapping."""
     values = {}

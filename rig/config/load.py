@@ -26,7 +26,7 @@ def load_rig(path: str | Path) -> Rig:
 
 def parse_rig(text: str, path: Path | None = None) -> Rig:
     label = path.name if path else "rig.toml"
-    text = strict_toml(text)
+    text = strict_toml(text, label)
     rig = Rig.parse(parse_toml(text, label, RIG_FORMAT), label)
     rig._path, rig._text = path, text
     if rig.mains_hz is None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rig.config.backslashes import with_literal_paths
+from rig.errors import ConfigError
 from rig.settings import DECIMAL_COMMA
 from rig.tables import read_text
 
@@ -23,14 +24,15 @@ _LONGER_LISTS = {"visits", "allocate", "offset_m", "axis_signs", "matrix"}
 _NUMBERS = re.compile(r"\[([-+\d.,; ]+)\]")
 _KEYWORDS = ("arm", "kind", "photodiode", "axes", "terminal", "scope")
 _REFERENCES = ("channel", "channels", "shared_channel", "devices")
+_DEEPEST, _MOST_DIGITS = 20, 100
 _SIDES = {"l": "left", "r": "right"}
 
 
 def read_rig_text(path: Path) -> str:
-    return strict_toml(read_text(path))
+    return strict_toml(read_text(path), path.name)
 
 
-def strict_toml(text: str) -> str:
+def strict_toml(text: str, label: str = "rig.toml") -> str:
     """Mend letter case, decimal commas, backslashes, curly quotes and no-break spaces."""
     held: list[str] = []
 
@@ -40,6 +42,7 @@ def strict_toml(text: str) -> str:
         return f"\0{len(held) - 1}\0"
 
     code = re.sub("[\xa0\u202f\u3000]", " ", _TEXT_OR_COMMENT.sub(hold, with_literal_paths(text)))
+    _refuse_oversized(code, label)
     # A device keeps the spelling of its first mention.
     names = re.findall(r"(?im)^\s*\[ *devices *\. *([\w-]+)", code)
     devices = {name.lower(): name for name in reversed(names)}
@@ -65,6 +68,27 @@ def strict_toml(text: str) -> str:
                     held[index] = _plain_text(key, held[index], devices)
         lines.append(line)
     return _HELD.sub(lambda match: held[int(match[1])], "\n".join(lines))
+
+
+def _refuse_oversized(code: str, label: str) -> None:
+    """Such a file would take minutes to read, or end in one of Python's own limits."""
+    depth = 0
+    for number, line in enumerate(code.split("\n"), start=1):
+        deepest = 0
+        for bracket in re.findall(r"[\[\]{}]", line):
+            depth = depth + 1 if bracket in "[{" else max(depth - 1, 0)
+            deepest = max(deepest, depth)
+        dots = max(piece.count(".") for piece in re.split("[=,;]", line))
+        if max(deepest, dots) > _DEEPEST:
+            raise ConfigError(
+                f"{label}, line {number}: tables or lists are nested more than {_DEEPEST} deep.",
+                remedy="No setting needs that. Remove the extra brackets or dots.",
+            )
+        if any(len(digits) > _MOST_DIGITS for digits in re.findall(r"\d[\da-fA-F_x]*", line)):
+            raise ConfigError(
+                f"{label}, line {number}: a number has more than {_MOST_DIGITS} digits.",
+                remedy="Use a smaller one.",
+            )
 
 
 def _spelled(table: list[str], dotted: str, devices: dict[str, str]) -> list[str]:

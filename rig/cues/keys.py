@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from rig.cues.display import Pressed
 from rig.operator import KEYS, Command
 
-# While a note is open no key can pause or stop, so a forgotten one must close by itself.
+# While a note is open only Ctrl-P and Ctrl-C are commands, so a forgotten one must close by itself.
 _NOTE_IDLE_S = 15.0
 _CONFIRM_S = 3.0
 
@@ -64,6 +64,8 @@ class Keyboard:
             if key == "c":
                 self.finish_note()
                 self._send(Command("stop"))
+            elif key == "p":
+                self._send(Command("pause"))
         elif self._note is None:
             if response := response_of(key, self._buttons):
                 self._send(Pressed(response, self._typed_at))

@@ -6,7 +6,7 @@ from typing import Literal
 
 from rig.dsp.contact import open_electrodes
 from rig.quality.clean import CENTRAL_SITES, EEG_ARTEFACT, CleanTime, clean_time
-from rig.quality.needs import Need, need_of
+from rig.quality.needs import Need, need_of, spare_muscles
 from rig.quality.outputs import OutputReport, output_reports
 from rig.quality.streams import StreamQuality, assess_stream
 from rig.recording.entries import Declared, Planned
@@ -164,6 +164,12 @@ def _clean_findings(
         yield Shortcoming(
             "fail" if len(lost) == len(CENTRAL_SITES) else "warn",
             f"The analyses must leave out {' and '.join(lost)}, over the motor cortex.",
+        )
+    spares = spare_muscles(recording.meta)
+    if lost := [name for name in spares if name in clean.dropped]:
+        yield Shortcoming(
+            "fail" if len(spares) - len(lost) < need.muscles else "warn",
+            f"The analyses must leave out the EMG of {', '.join(lost)}, which was often faulty.",
         )
 
 

@@ -19,7 +19,7 @@ from rig.dsp.artefacts import FAULT_MARGIN_S, outlying, peak_to_peak
 from rig.dsp.contact import cms_out_of_range, status_column
 from rig.dsp.muscle_faults import hum_levels, muscle_faults, usual_hum
 from rig.dsp.rails import Rails, is_railed
-from rig.quality.needs import task_muscles, task_spans
+from rig.quality.needs import counts_seconds, spare_muscles, task_muscles, task_spans
 from rig.recording.reader import Recording
 from rig.recording.stream import Stream
 from rig.streams import StreamInfo
@@ -32,7 +32,7 @@ GAP, EEG_ARTEFACT = "gaps", "EEG artefacts"
 _REJECT_FACTOR = 5.0
 _SHORTFALL_S = 0.02
 _DROPPED_SHARE = 0.25
-"""The analyses leave out an EEG electrode that is faulty more often, and keep its epochs."""
+"""An electrode or a spare muscle that is faulty more often is left out, and costs no epoch."""
 _EEG_RATE_HZ = 250
 _SENSORIMOTOR = re.compile(r"(FC|C|CP)[1-6Z]")
 _MOST_EPOCHS_READ = 300
@@ -48,7 +48,7 @@ class CleanTime:
         total_s: All epochs of the valid trials.
         clean_trials: The valid trials that lost no epoch.
         lost_s: The lost epochs by their cause: a channel's name, `GAP` or `EEG_ARTEFACT`.
-        dropped: The EEG electrodes that were faulty so often that the analyses leave them out.
+        dropped: The electrodes and muscles that the analyses leave out, as too often faulty.
     """
 
     clean_s: int = 0
@@ -103,10 +103,11 @@ class EegScan:
 class Findings:
     """What was found in the signals, on one clock, from which the clean time is counted."""
 
-    def __init__(self, eeg_names: Collection[str] = ()) -> None:
+    def __init__(self, eeg_names: Collection[str], spares: Collection[str]) -> None:
+        self._spares = spares
         self._eeg_names = np.array(list(eeg_names), dtype=str)
         self.dropped: tuple[str, ...] = ()
-        """The EEG electrodes that the latest `count` left out."""
+        """The electrodes and muscles that the latest `count` left out."""
         self._faults: list[tuple[float, float, str]] = []
         self._eeg_times: list[float] = []
         self._eeg: list[EegEpoch] = []
@@ -124,14 +125,22 @@ class Findings:
     ) -> dict[int, list[str]]:
         """For each span, why each of its epochs is lost, or "" for a clean one.
 
-        `marked` names the EEG electrodes that the operator has marked bad.
+        `marked` names the EEG electrodes and the task's muscles that the operator has marked bad.
         """
         starts = {attempt: epoch_starts(*span) for attempt, span in spans.items()}
         every = np.concatenate([[], *starts.values()])
         causes = self._eeg_causes(every + EPOCH_S / 2, marked)
+        lost = {name: np.ones(len(every), bool) for name in marked if name not in self._eeg_names}
         for start, stop, cause in self._faults:
             touched = (every < stop + FAULT_MARGIN_S) & (start - FAULT_MARGIN_S < every + EPOCH_S)
-            causes[touched] = cause
+            lost[cause] = lost.get(cause, False) | touched
+        most = _DROPPED_SHARE * len(every)
+        poor = [name for name in self._spares if np.sum(lost.get(name, 0)) > most]
+        if len(poor) < len(self._spares):
+            self.dropped += tuple(poor)
+        for cause, touched in lost.items():
+            if cause not in self.dropped:
+                causes[touched] = cause
         each = iter(causes.tolist())
         return {attempt: [next(each) for _ in own] for attempt, own in starts.items()}
 
@@ -176,12 +185,14 @@ def eeg_device(layouts: Mapping[str, StreamInfo]) -> str | None:
     return max(counts, key=counts.__getitem__) if any(counts.values()) else None
 
 
-def marked_muscles(muscles: list[Muscle], bad_channels: Mapping[str, list[str]]) -> list[str]:
-    """The names of those muscles that have an electrode which the operator has marked bad."""
-    return [
+def marked_names(
+    muscles: list[Muscle], scan: EegScan | None, eeg: str | None, marks: Mapping[str, list[str]]
+) -> list[str]:
+    """The EEG electrodes that the operator has marked bad, and the muscles with such an input."""
+    return [name for name in marks.get(eeg or "", ()) if scan and name in scan.names] + [
         muscle.name
         for muscle in muscles
-        if {name.lower() for name in bad_channels.get(muscle.stream, ())}
+        if {name.lower() for name in marks.get(muscle.stream, ())}
         & {name.lower() for name in muscle.channels}
     ]
 
@@ -194,7 +205,7 @@ def clean_time(recording: Recording) -> CleanTime | None:
     meta, streams = recording.meta, recording.streams
     muscles = [muscle for muscle in task_muscles(meta) if muscle.stream in streams]
     eeg = eeg_device({name: stream.info for name, stream in streams.items()})
-    if not meta.protocol or meta.protocol == "mvt" or not (eeg or muscles):
+    if not (counts_seconds(meta) and (eeg or muscles)):
         return None
     rows = [{str(k): v for k, v in row.items()} for row in recording.trials.to_dict("records")]
     spans = task_spans(meta, rows)
@@ -202,7 +213,7 @@ def clean_time(recording: Recording) -> CleanTime | None:
     every = max(-(-total_s // _MOST_EPOCHS_READ), 1)
     read = dict(sorted(spans.items(), key=lambda item: item[1])[::every])
     scan = EegScan(streams[eeg].info) if eeg else None
-    findings = Findings(scan.names if scan else ())
+    findings = Findings(scan.names if scan else (), spare_muscles(meta))
     for muscle in muscles:
         _scan_muscle(recording, muscle, read, findings)
     for start in (start for span in read.values() for start in epoch_starts(*span).tolist()):
@@ -211,9 +222,7 @@ def clean_time(recording: Recording) -> CleanTime | None:
                 findings.add_fault(start + EPOCH_S / 2, start + EPOCH_S / 2, GAP)
         if eeg and scan and len(raw := _raw(streams[eeg], start, start + EPOCH_S)[0]) > 1:
             findings.add_eeg(start + EPOCH_S / 2, scan(raw))
-    for name in marked_muscles(muscles, meta.bad_channels):
-        findings.add_fault(-np.inf, np.inf, name)
-    causes = findings.count(read, meta.bad_channels.get(eeg or "", ()))
+    causes = findings.count(read, marked_names(muscles, scan, eeg, meta.bad_channels))
     counts = Counter(cause for own in causes.values() for cause in own)
     whole = sum(not any(own) for own in causes.values())
     scale = total_s / (counts.total() or 1)

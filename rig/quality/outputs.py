@@ -56,6 +56,8 @@ def output_reports(recording: Recording, log: SessionLog) -> list[OutputReport]:
     pulses, reports = recording.pulses, []
     for name in dict.fromkeys([*declared, *pulses.output]):
         own = pulses[pulses.output == name]
+        if name == REWARD and recording.meta.hidden_settings and "no_line" not in set(own.reason):
+            continue  # The number of rewards could tell a sham from real feedback.
         sent, limits = own[own.sent], declared.get(name)
         reports.append(
             OutputReport(

@@ -14,7 +14,7 @@ from rig.dsp.muscle_faults import hum_levels, muscle_faults, usual_hum
 from rig.protocol.sample_clock import SampleClock
 from rig.protocol.trials import Trial
 from rig.quality import clean
-from rig.quality.needs import need_of, task_muscles, task_spans
+from rig.quality.needs import counts_seconds, need_of, spare_muscles, task_muscles, task_spans
 from rig.recording.entries import CleanCounted, Entry
 from rig.recording.meta import Meta
 from rig.session.observer import CleanSeconds
@@ -84,7 +84,7 @@ class ChannelWatch:
     Args:
         meta: Says which muscles the task depends on.
         layouts: Of every device.
-        also_needed: Gives the muscles and EEG electrodes that live features read at the moment.
+        also_needed: Gives the muscles and EEG electrodes that the protocol reads at the moment.
         log: Keeps each trial's count, so that a resumed session knows it.
         earlier: Those counts from before a resume.
     """
@@ -104,9 +104,9 @@ class ChannelWatch:
         muscles = [m for m in meta.muscles if m.stream in layouts and is_watched]
         self._own = [muscle for muscle in task_muscles(meta) if muscle in muscles]
         self._muscles = muscles
-        self._eeg = clean.eeg_device(layouts) if is_watched else None
+        self._eeg = clean.eeg_device(layouts) if counts_seconds(meta) else None
         self._scan = clean.EegScan(layouts[self._eeg]) if self._eeg else None
-        self._findings = clean.Findings(self._scan.names if self._scan else ())
+        self._findings = clean.Findings(self._scan.names if self._scan else (), spare_muscles(meta))
         names = {*filter(None, [self._eeg]), *(muscle.stream for muscle in muscles)}
         self._devices = {name: _Device(layouts[name]) for name in names}
         self._histories: dict[tuple[str, str], _History] = {}
@@ -147,8 +147,7 @@ class ChannelWatch:
 
     def alarms(self, bad_channels: Mapping[str, list[str]]) -> dict[str, Alarm]:
         """By channel. One that the operator has marked bad raises none."""
-        marked = {*clean.marked_muscles(self._muscles, bad_channels)}
-        marked.update(bad_channels.get(self._eeg or "", ()))
+        marked = clean.marked_names(self._muscles, self._scan, self._eeg, bad_channels)
         return {
             f"channel {name}": history.alarm
             for (_, name), history in self._histories.items()
@@ -172,23 +171,25 @@ class ChannelWatch:
         self, trials: list[Trial], inherited: int, bad_channels: Mapping[str, list[str]], now: float
     ) -> CleanSeconds | None:
         """Of the valid trials so far. The first `inherited` trials are from before a resume."""
-        if not (self._scan or self._own):
+        if not (counts_seconds(self._meta) and (self._scan or self._own)):
             return None
         spans = task_spans(self._meta, (trial.to_json() for trial in trials))
         ours = {t.attempt: spans[t.attempt] for t in trials[inherited:] if t.attempt in spans}
         # The last seconds of a trial are judged shortly after it.
         is_settling = any(stop > now - 3 * clean.EPOCH_S for _, stop in ours.values())
-        state = (list(ours), repr(bad_channels), self._scanned * is_settling)
+        marked = clean.marked_names(self._own, self._scan, self._eeg, bad_channels)
+        state = (list(ours), marked, self._scanned * is_settling)
         if state != self._counted_for:
             self._counted_for = state
-            causes = self._findings.count(ours, bad_channels.get(self._eeg or "", ()))
+            causes = self._findings.count(ours, marked)
             for attempt, own in causes.items():
                 count = CleanCounted(attempt, own.count(""), len(own))
                 if count != self._counted.get(attempt):
                     self._counted[attempt] = count
                     self._log(count)
         counts = [self._counted[attempt] for attempt in spans if attempt in self._counted]
-        is_lost = bool(clean.marked_muscles(self._own, bad_channels))
+        # A mark also costs the trials from before a resume.
+        is_lost = any(m.name in marked and m.name not in self._findings.dropped for m in self._own)
         return CleanSeconds(
             clean_s=0 if is_lost else sum(count.clean_s for count in counts),
             total_s=sum(count.total_s for count in counts),

@@ -103,6 +103,7 @@ class Conductor:
             for name in signals_read(cls, settings, efforts)
         )
         reads_emg = cls.reads_emg or muscles_read(cls, settings)
+        self._names_read = {*signals, *muscles_read(cls, settings)}
         # The rounding of a sum over channels can depend on the size of the block.
         muscles = {
             m.name: self._live(
@@ -154,9 +155,10 @@ class Conductor:
         return min([*(clock.known_until for clock in clocks), *shown], default=math.inf)
 
     def channels_read(self) -> set[str]:
-        """The muscles and EEG electrodes that the live features rest on now."""
+        """The muscles and EEG electrodes that the protocol reads by name or in a live feature."""
         features = [live.feature for live in self._features.values()]
         names = {name for feature in features for name in getattr(feature, "weights", None) or ()}
+        names |= self._names_read
         return names | {name for feature in features if (name := getattr(feature, "muscle", ""))}
 
     @property

@@ -28,6 +28,7 @@ from rig.session.calibration import torque_setup, vet_calibration
 from rig.session.mirror import emulated_side, emulator_port, rehearsal_observer
 from rig.session.observer import Observer
 from rig.session.outputs import missing_line_text
+from rig.settings import check_seed
 from rig.study import days
 from rig.study.catalogue import Catalogue
 from rig.study.departures import misfits, place
@@ -155,6 +156,7 @@ def plan_session(
     meta.lesion_side = listed.lesion_side if listed else None
     meta.protocol, meta.protocol_source, meta.analyses = cls.name, loaded.source, [*cls.analyses]
     meta.settings = chosen.model_dump(mode="json")
+    check_seed(seed or 0)
     meta.seed = secrets.randbits(31) if seed is None else seed
     meta.task = task_record(cls, chosen, meta.efforts, meta.muscles, side)
     calibrated = meta.task.efforts if cls.needs_mvt else []

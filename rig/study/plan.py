@@ -104,7 +104,7 @@ def load_plan(folder: str | Path, *, own_files: bool = False) -> StudyPlan | Non
 def parse_plan(
     text: str, path: Path, own_files: bool = False, check_steps: bool = True
 ) -> StudyPlan:
-    text = strict_toml(text)
+    text = strict_toml(text, path.name)
     blank = StudyPlan()
     blank._path, blank._text = path, text
     values = _lowered(parse_toml(text, path.name, PLAN_FORMAT), blank)

@@ -123,6 +123,7 @@ class SessionPage(QWidget):
         # A question must not outlive the situation in which it was asked.
         if name == "continue":
             self._dismiss("stop")
+            self._dismiss("settings")
         elif name in ("pause", "stop", "disarm_output"):
             self._dismiss("output")
 
@@ -192,7 +193,7 @@ class SessionPage(QWidget):
         assert self.feed.status
         dialog = AdjustDialog(self, self.feed.status.adjustable, self.link.send)
         dialog.finished.connect(dialog.deleteLater)
-        dialog.open()
+        self.show_dialog("settings", dialog)
 
     def _ask_note(self) -> None:
         if dialog := self._dialogs.get("note"):
