@@ -1,9 +1,10 @@
 """What a protocol class declares. All of it is known before a session starts."""
 
+import re
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 from transitions import Machine
 
 from rig.body.efforts import EffortSpec
@@ -13,6 +14,8 @@ from rig.protocol.sweeps import Sweeps
 from rig.settings import Settings
 
 BUILT_IN_STATES = ("paused", "closing", "finished")
+_MOST_TRIALS = 100_000
+_COUNT = re.compile("trials|efforts|blocks|repeats|repetitions")
 
 
 class ProtocolSettings(Settings):
@@ -20,6 +23,15 @@ class ProtocolSettings(Settings):
 
     instructions_s: NonNegativeFloat = 10.0
     """How long the instructions stay on the screen."""
+
+    @model_validator(mode="after")
+    def _counts_fit_a_session(self) -> Self:
+        for key, value in self:
+            if isinstance(value, int) and value > _MOST_TRIALS and _COUNT.search(key):
+                raise ValueError(
+                    f"{key} = {value} is more than a session can hold. Give at most {_MOST_TRIALS}"
+                )
+        return self
 
 
 class TrialSettings(ProtocolSettings):

@@ -67,5 +67,5 @@ def _judge(recording: Recording, name: str) -> Check:
             "Wire this line to the amplifier's trigger input too, so that each pulse is timed by "
             "the amplifier's own samples.",
         )
-    devices = listed(dict.fromkeys(received.stream))
+    devices = listed(list(dict.fromkeys(received.stream)))
     return Check(title, "pass", f"One pulse was sent, and {devices} recorded it.")
