@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 _BISECTIONS = 26
-_LOOKOUTS = 1.02 * np.exp(1j * np.pi * (np.arange(64) + 0.5) / 64)
+_STARTING_POINTS = 1.02 * np.exp(1j * np.pi * (np.arange(64) + 0.5) / 64)
 _NEWTON_STEPS = 6
 _MODELS_AT_ONCE = 2048  # so that the arithmetic stays in the cache
 
@@ -69,7 +69,7 @@ def _bisect(
 def _newton(polynomials: Floats, starts: int) -> Floats:
     """Newton's method, from the points just outside the unit circle that roots are nearest to."""
     powers = np.arange(len(polynomials))[::-1, None]
-    basis = (_LOOKOUTS**powers).astype(np.complex64)
+    basis = (_STARTING_POINTS**powers).astype(np.complex64)
     # Without the pull of the other roots, which lie around the origin.
     slope_basis = ((powers - powers[0] / 2) * basis).astype(np.complex64)
     with np.errstate(all="ignore"):  # A wrong guess costs only time.
@@ -78,7 +78,7 @@ def _newton(polynomials: Floats, starts: int) -> Floats:
         far = np.abs(value) / np.abs(slope)
         best = far.argmin(axis=1)[None] if starts == 1 else far.argsort(axis=1)[:, :starts].T
         at = np.arange(len(far)), best
-        z = _LOOKOUTS[best] * (1 - value[at] / slope[at])
+        z = _STARTING_POINTS[best] * (1 - value[at] / slope[at])
         for _ in range(_NEWTON_STEPS):
             value, slope = np.ones_like(z), np.zeros_like(z)
             for coefficient in polynomials[1:]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rig.dsp.contact import dropouts, runs_of
-from rig.dsp.rails import LEAST_RAIL_V, Rails, is_railed, stuck_stretches
+from rig.dsp.rails import Rails, is_railed, may_be_stuck, stuck_stretches
 from rig.streams import Channel
 
 MISSING, RAILED, FLAT = "has missing values (NaN)", "is railed", "is flat"
@@ -67,7 +67,7 @@ def find_faults(
                 for first, stop in runs_of(mask[row])
                 if stop - first >= shortest
             ]
-    for k in np.flatnonzero(np.maximum(highs.max(axis=1), -lows.min(axis=1)) > LEAST_RAIL_V):
+    for k in np.flatnonzero(may_be_stuck(lows, highs, channels)):
         for first, stop in stuck_stretches(values[k], starts, lows[k], highs[k], channels[k]):
             if not any(f.row == k and f.first <= first and stop <= f.stop for f in faults):
                 faults.append(Fault(int(k), first, stop, RAILED))

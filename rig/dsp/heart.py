@@ -184,13 +184,13 @@ def find_heart(data: Floats, rate_hz: float, positions: Floats | None = None) ->
         for done in range(_ROUNDS):
             # A lead joins only if it shows beats that were found without it. Otherwise the search
             # would line up that lead's own noise, and take the result for a beat.
-            used |= leads.showing(at) if done else set()
+            used = leads.showing(at, used) if done else used
             if (finder := leads.matched(at, used)) is None:
                 break
             beats = finder.find(qrs)
             at = beats.at[beats.heights > _LEAST_HEIGHT]
         if finder and len(at) >= _FEWEST_BEATS and finder.finds_a_heart(qrs):
-            return _whole_beat(data, leads, finder, at, used | leads.showing(at))
+            return _whole_beat(data, leads, finder, at, leads.showing(at, used))
     return None
 
 
@@ -218,10 +218,10 @@ class _Leads:
     def is_scalp(self, lead: int) -> bool:
         return lead < self.electrodes
 
-    def showing(self, at: Floats) -> set[int]:
-        """The leads in which the beats at these samples agree with each other."""
-        found = set()
-        for lead in self.rows:
+    def showing(self, at: Floats, known: set[int]) -> set[int]:
+        """`known`, and the leads in which the beats at these samples agree with each other."""
+        found = set(known)
+        for lead in set(self.rows) - known:
             beats = self._beats(lead, at)
             beats = np.tensordot(self.whitening, beats, 1) if self.is_scalp(lead) else beats
             if beats.shape[1] and locked.agreement(beats) > _LEAST_AGREEMENT_SD:
@@ -279,7 +279,7 @@ def _whole_beat(
         if beats.shape[1] < locked.FEWEST_REPEATS:
             return None
         ends = beats[..., :4].mean(axis=2), beats[..., -4:].mean(axis=2)
-        beats -= np.linspace(*ends, beats.shape[2], axis=2)
+        beats -= np.stack(ends, axis=2) @ np.linspace((1, 0), (0, 1), beats.shape[2]).T
         # Electrodes share their noise, so it is told from the heart best in their components.
         basis = leads.components if leads.is_scalp(lead) else np.ones((1, 1))
         mean[leads.rows[lead]] = basis @ locked.reliable_mean(

@@ -30,7 +30,7 @@ _RIM, _SHOULDER = 0.005, 0.055
 # An amplifier that sticks at its rail keeps a count or two of noise. In real leg EMG such a plateau
 # varied by under 0.5 % of the signal's range, and lay within 1 % of its extreme.
 _PLATEAU_RANGE, _PLATEAU_REACH = 0.01, 0.03
-LEAST_RAIL_V = 5e-4  # No amplifier for EEG or EMG has a smaller range.
+_LEAST_RAIL_V = 5e-4  # No amplifier for EEG or EMG has a smaller range.
 _PLATEAU_ROUGHNESS = 0.5  # Against the rest of the signal: the body no longer reaches the output.
 _DISTURBED, _RECOVERED = 0.1, 0.02  # Of the distance from the baseline to the rail.
 _PLATEAU_LEVELS = 8
@@ -106,6 +106,15 @@ def is_railed(touches: ArrayLike, samples: ArrayLike) -> NDArray[np.bool_]:
     return np.asarray(touches) >= np.maximum(_FEWEST_SAMPLES, _LEAST_SHARE * np.asarray(samples))
 
 
+def may_be_stuck(lows: NDArray, highs: NDArray, channels: Sequence[Channel]) -> NDArray[np.bool_]:
+    """A quick first look at (channels, blocks), to spare most channels `stuck_stretches`."""
+    low, high = lows.min(axis=1), highs.max(axis=1)
+    with np.errstate(invalid="ignore"):  # An infinite sample is another kind of fault.
+        has_plateau = (highs - lows).min(axis=1) < _PLATEAU_RANGE * (high - low)
+    is_muscle = np.array([channel.kind == "emg" for channel in channels], dtype=bool)
+    return (np.maximum(high, -low) > _LEAST_RAIL_V) & (has_plateau | is_muscle)
+
+
 def stuck_stretches(
     signal: NDArray, starts: NDArray, lows: NDArray, highs: NDArray, channel: Channel
 ) -> list[tuple[int, int]]:
@@ -124,13 +133,13 @@ def stuck_stretches(
     ends, span = (lows.min(), highs.max()), highs.max() - lows.min()
     if channel.unit != "V" or channel.kind in _MAY_DWELL or not 0 < span < np.inf:
         return []
-    if min(map(abs, ends)) > max(LEAST_RAIL_V, span / _PLATEAU_RANGE):
+    if min(map(abs, ends)) > max(_LEAST_RAIL_V, span / _PLATEAU_RANGE):
         # There is no baseline to compare with, but a working amplifier's noise has more levels.
         is_muscle = channel.kind == "emg" and len(np.unique(signal[:64])) <= _PLATEAU_LEVELS
         is_stuck = is_muscle and 2 < len(np.unique(signal)) <= _PLATEAU_LEVELS
         return [(0, len(signal))] if is_stuck else []
     levels = (lows + highs) / 2
-    for end in (end for end in ends if abs(end) > LEAST_RAIL_V):
+    for end in (end for end in ends if abs(end) > _LEAST_RAIL_V):
         plateau = np.abs(levels - end) < _PLATEAU_REACH * span
         plateau &= highs - lows < _PLATEAU_RANGE * span
         if not plateau.any() or np.count_nonzero(~plateau) < 2:
