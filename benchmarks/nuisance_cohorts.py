@@ -7,7 +7,6 @@ The tests use 39 to 99 surrogates. The counts do not depend on the machine.
 """
 
 import argparse
-import json
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -16,15 +15,15 @@ from unittest.mock import patch
 import numpy as np
 from bodies import CAP, Body
 
+from analysis.analysed import AnalysisResult, load_result
+from analysis.analyzer import Analyzer
 from analysis.methods import load_method
-from analysis.report.output import results_json
-from analysis.run import run_method
 from analysis.study.design import Entry, Sample, choose_entries
 from analysis.study.jobs import session_levels
-from analysis.study.papers import PAPERS
+from analysis.study.presets import PRESETS
 from analysis.study.section import GroupFinding, Section
 from analysis.study.sessions import StudySession
-from rig import open_recording
+from analysis.study.work import read_result
 from rig.errors import CortirigError
 
 SECONDS = 150
@@ -76,48 +75,51 @@ def make_body(condition: str, person: int) -> Body:
 
 def analyse(
     condition: str, person: int, methods: list[str], folder: Path
-) -> dict[str, dict | None]:
-    """Each method's results.json, or None where it refused. They are kept in `folder`."""
-    files = {method: folder / f"{method}_{condition}_{person}.json" for method in methods}
-    if missing := [method for method in methods if not files[method].exists()]:
+) -> dict[str, AnalysisResult | None]:
+    """Each method's result, or None where it refused. They are kept in `folder`."""
+    homes = {method: folder / f"{method}_{condition}_{person}" for method in methods}
+    if missing := [method for method in methods if not homes[method].exists()]:
         path = make_body(condition, person).write(folder / "body.h5")
-        with open_recording(path, reread=True) as recording:
-            for method in missing:
-                options = dict(zip(("emg", "event", "settings"), OPTIONS[method], strict=True))
-                options["side"] = "right"
+        for method in missing:
+            emg, event, settings = OPTIONS[method]
+            with Analyzer(path, emg=emg, event=event, side="right") as analyzer:
                 try:
-                    results = results_json(run_method(recording, method, **options))
-                    results["levels"] = session_levels(recording, load_method(method), options)
+                    result = analyzer.compute(method, **settings)
+                    result.values["levels"] = session_levels(
+                        analyzer, load_method(method), settings
+                    )
+                    result.save(homes[method], report=False)
                 except CortirigError as error:
                     print(f"{method}, {condition}, person {person}: {error}")
-                    results = None
-                files[method].write_text(json.dumps(results), encoding="utf-8")
-    return {method: json.loads(file.read_text(encoding="utf-8")) for method, file in files.items()}
+                    homes[method].mkdir()
+    return {
+        name: load_result(home) if any(home.iterdir()) else None for name, home in homes.items()
+    }
 
 
-def finding_of(method: str, groups: dict[str, list[dict | None]]) -> GroupFinding:
-    paper, entries = PAPERS[method], []
+def finding_of(method: str, groups: dict[str, list[AnalysisResult | None]]) -> GroupFinding:
+    declaration, entries = load_method(method).declaration, []
     for group, own in groups.items():
-        for number, results in enumerate(filter(None, own)):
+        for number, result in enumerate(filter(None, own)):
+            name = f"{group}{number}"
             session = StudySession(
-                path=Path(), name=f"{group}{number}", participant=f"{group}{number}", group=group,
-                visit=1, protocol=None, side="right", usual_side=None, lesion_side=None,
-                dominant_side="right", fugl_meyer=None, methods=(),
-            )  # fmt: skip
-            entries.append(Entry(session, method, Path(), *[results["epochs_used"]] * 2))
-            paper.read(results, entries[-1])
+                path=Path(),
+                name=name,
+                participant=name,
+                group=group,
+                visit=1,
+                protocol=None,
+                side="right",
+                dominant_side="right",
+            )
+            entries.append(Entry(session, method, Path()))
+            read_result(entries[-1], result, declaration)
     sample = Sample(method, method, entries)
     choose_entries(sample, None)
-    section = Section.of(sample, paper.title, paper.labels, None, False)
-    # Everything after the finding is tables and figures.
-    conclude = Section.conclude
-
-    def conclude_and_stop(*arguments: object) -> None:
-        conclude(*arguments)
-        raise StopIteration
-
-    with patch.object(Section, "conclude", conclude_and_stop), suppress(StopIteration):
-        paper.describe(section)
+    section = Section.of(sample, method, declaration, None, False)
+    # Each preset begins with its finding. Everything after that is tables and figures.
+    with patch.object(Section, "between", side_effect=StopIteration), suppress(StopIteration):
+        PRESETS[method].describe(section)
     return section.findings[0]
 
 

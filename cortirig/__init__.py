@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from analysis import analyze
     from analysis.analysed import load_result
     from analysis.analyzer import Analyzer
-    from analysis.study import analyze_study
+    from analysis.study import analyze_study, load_study
     from mocks import simulate
     from rig import CortirigError, open_recording
     from rig.formats import import_files
@@ -28,6 +28,7 @@ __all__ = [
     "export",
     "import_files",
     "load_result",
+    "load_study",
     "open_recording",
     "run",
     "simulate",
@@ -38,6 +39,7 @@ _HOMES = {
     "CortirigError": "rig",
     "analyze": "analysis",
     "analyze_study": "analysis.study",
+    "load_study": "analysis.study",
     "export": "rig.formats.exporting",
     "import_files": "rig.formats",
     "open_recording": "rig",

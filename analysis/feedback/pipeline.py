@@ -19,7 +19,6 @@ from rig.recording.log import SessionLog
 
 __all__ = ["METHOD", "Settings", "run"]
 
-MEASURES = {one.name: one.label for one in METHOD.quantities}
 _REVEALING = ["shown", "reward", "ttl"]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 from warnings import catch_warnings
 
@@ -88,10 +89,11 @@ def anova(groups: Groups) -> StatResult:
             "assumes they do not. Use Welch's t test or the rank-sum test."
         )
     eta_squared = statistic * df[0] / (statistic * df[0] + df[1])
-    return StatResult(
-        "anova", "F", statistic, p_value, describe(samples), df, "η²", eta_squared,
-        related=related, warnings=warnings,
-    )  # fmt: skip
+    result = StatResult("anova", "F", statistic, p_value, describe(samples), df, "η²", eta_squared)
+    if len(samples) == 2:  # then it is Student's test
+        same = student_t(samples)
+        result = replace(result, estimate=same.estimate, estimate_ci=same.estimate_ci)
+    return replace(result, related=related, warnings=warnings)
 
 
 def _f_test(samples: list[np.ndarray]) -> tuple[float, float, tuple[float, float]]:

@@ -20,6 +20,7 @@ from analysis.stats.result import (
 )
 
 _MOST_ARRANGEMENTS = 50_000
+_MOST_EXACT = 50
 POOLED_VISITS = (
     "The rank-sum follow-ups treat a participant's visits as independent; the signed-rank "
     "ones do not."
@@ -32,16 +33,15 @@ def rank_sum(groups: Groups) -> StatResult:
     first, second = samples.values()
     pooled = np.concatenate([first, second])
     require_spread("The rank-sum test", pooled)
-    method = "exact" if len(pooled) <= 50 else "asymptotic"
+    method = "exact" if len(pooled) <= _MOST_EXACT else "asymptotic"
     if len(np.unique(pooled)) < len(pooled):
         few = math.comb(len(pooled), len(first)) <= _MOST_ARRANGEMENTS
         method = stats.PermutationMethod(n_resamples=_MOST_ARRANGEMENTS) if few else "asymptotic"
     statistic, p_value = map(float, stats.mannwhitneyu(second, first, method=method))
     effect = 2 * statistic / (len(first) * len(second)) - 1
-    return StatResult(
-        "rank-sum", "U", statistic, p_value, describe(samples), (), "rank-biserial r", effect,
-        warnings=warnings,
-    )  # fmt: skip
+    result = StatResult("rank-sum", "U", statistic, p_value, describe(samples), warnings=warnings)
+    shifts = np.subtract.outer(second, first).ravel()
+    return _with_shift(result, effect, shifts, _rank_sum_null(len(first), len(second)))
 
 
 def signed_rank(groups: Groups) -> StatResult:
@@ -55,10 +55,51 @@ def signed_rank(groups: Groups) -> StatResult:
     statistic, p_value = map(float, stats.wilcoxon(change))
     ranks = stats.rankdata(np.abs(change))
     effect = float(np.sum(np.sign(change) * ranks) / ranks.sum())
-    return StatResult(
-        "signed-rank", "W", statistic, p_value, describe(samples), (), "rank-biserial r", effect,
-        warnings=warnings,
-    )  # fmt: skip
+    result = StatResult(
+        "signed-rank", "W", statistic, p_value, describe(samples), warnings=warnings
+    )
+    shifts = (np.add.outer(change, change) / 2)[np.triu_indices(len(change))]
+    return _with_shift(result, effect, shifts, _signed_rank_null(len(change)))
+
+
+def _with_shift(
+    result: StatResult, effect: float, shifts: np.ndarray, null: np.ndarray
+) -> StatResult:
+    """With Hodges and Lehmann's estimate, and its interval if there are values enough for 95 %.
+
+    `null` is the chance of each value of the test's statistic, from 0 upwards.
+    """
+    shifts, outside = np.sort(shifts), int(np.sum(np.cumsum(null) <= 0.025))
+    return replace(
+        result,
+        effect_name="rank-biserial r",
+        effect_size=effect,
+        estimate=float(np.median(shifts)),
+        estimate_ci=(float(shifts[outside - 1]), float(shifts[-outside])) if outside else None,
+    )
+
+
+def _signed_rank_null(n: int) -> np.ndarray:
+    if n > _MOST_EXACT:
+        return _normal_null(n * (n + 1) // 2, n * (n + 1) * (2 * n + 1) / 24)
+    chances = np.ones(1)
+    for rank in range(1, n + 1):
+        chances = (np.pad(chances, (0, rank)) + np.pad(chances, (rank, 0))) / 2
+    return chances
+
+
+def _rank_sum_null(m: int, n: int) -> np.ndarray:
+    if m + n > _MOST_EXACT:
+        return _normal_null(m * n, m * n * (m + n + 1) / 12)
+    ways = np.zeros((m + 1, m * n + m * (m + 1) // 2 + 1))  # by the ranks' number and their sum
+    ways[0, 0] = 1
+    for rank in range(1, m + n + 1):
+        ways[1:, rank:] += ways[:-1, :-rank].copy()
+    return ways[m, m * (m + 1) // 2 :] / math.comb(m + n, m)
+
+
+def _normal_null(largest: int, variance: float) -> np.ndarray:
+    return stats.norm.pdf(np.arange(largest + 1), largest / 2, math.sqrt(variance))
 
 
 def friedman(visits: Groups) -> StatResult:

@@ -33,6 +33,28 @@ def pearson(x: ArrayLike, y: ArrayLike, names: tuple[str, str] = ("x", "y")) -> 
     )  # fmt: skip
 
 
+def within_correlation(x: ArrayLike, y: ArrayLike) -> StatResult:
+    """The repeated-measures correlation: what is left once each person's own mean is removed.
+
+    Both are (participants, visits), with NaN for a missing value.
+    """
+    pairs = np.array([x, y], dtype=float)
+    both = np.isfinite(pairs).all(axis=0)
+    people = [
+        own[:, has] for own, has in zip(pairs.swapaxes(0, 1), both, strict=True) if has.sum() > 1
+    ]
+    df = float(sum(own.shape[1] - 1 for own in people) - 1)
+    if df < 2:
+        raise CannotTestError("Too few visits have both a score and a value.")
+    r = pearson(*np.hstack([own - own.mean(axis=1, keepdims=True) for own in people])).statistic
+    r = float(np.clip(r, -1 + 1e-15, 1 - 1e-15))
+    low, high = np.tanh(np.arctanh(r) + stats.norm.ppf([0.025, 0.975]) / np.sqrt(df - 1))
+    p_value = float(2 * stats.t.sf(abs(r) * np.sqrt(df / (1 - r**2)), df))
+    return StatResult(
+        "repeated-measures", "r", r, p_value, [], (df,), "r²", r**2, r, (float(low), float(high))
+    )
+
+
 def ancova(groups: Groups, covariates: Groups) -> StatResult:
     """One-way ANCOVA: do the groups differ at equal values of a covariate?
 

@@ -7,7 +7,6 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import stats
 
 from analysis.stats.result import CannotTestError, Group, Groups, describe, matched, require_spread
@@ -129,7 +128,6 @@ def _agreement(differences: np.ndarray) -> Agreement:
     return Agreement(bias, (bias - half, bias + half), (bias - _Z * sd, bias + _Z * sd))
 
 
-def spearman_brown(reliability: ArrayLike, times: float = 2.0) -> np.ndarray:
-    """The reliability of a mean over `times` as much data. A negative one counts as 0."""
-    known = np.clip(np.asarray(reliability, dtype=float), 0, 1)
-    return times * known / (1 + (times - 1) * known)
+def times_needed(reliability: float, wanted: float) -> float:
+    """How many times as much data give the `wanted` reliability, by Spearman and Brown."""
+    return wanted * (1 - reliability) / (reliability * (1 - wanted))

@@ -39,7 +39,7 @@ class StatResult:
     effect_name: str | None = None
     effect_size: float | None = None
     estimate: float | None = None
-    """The difference between two means, or a correlation."""
+    """The difference between two means, the typical shift of a rank test, or a correlation."""
     estimate_ci: tuple[float, float] | None = None
     """Its 95 % confidence interval."""
     p_adjusted: float | None = None

@@ -1,11 +1,16 @@
-"""From a folder of sessions to a study's results.
+"""From a folder of sessions to a study's answers.
 
-sessions   what is in the folder, and whose it is      jobs      one analysis, skipped if unchanged
-workers    joblib or Dask                              design    who is compared with whom
-papers     each method's measures, tests and figures   section   the tests, one value per person
-figures    group figures                               output    tables, results.json, report.html
+sessions, vendors, people   what is in the folder, and whose it is
+work, jobs, workers         each session's analysis, skipped if unchanged
+design, table               who is compared with whom, and the table of measures
+questions                   the plan's questions: rows, model, sentence and figure
+section, explore, presets   each method's exploratory tests, and its paper's
+averages, reliability       grand averages with cluster tests; retest and split halves
+results, output, page       all of it together, and its files
+manuscript                  participants, flow, Methods, numbered figures and the frozen record
 """
 
+from analysis.study.loading import load_study
 from analysis.study.run import analyze_study
 
-__all__ = ["analyze_study"]
+__all__ = ["analyze_study", "load_study"]

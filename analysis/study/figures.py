@@ -1,23 +1,26 @@
-"""Group figures that several papers share. Each adds itself to a section, if it has data."""
+"""Group figures that any method gets. Each adds itself to a section, if it has data."""
 
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from analysis.report import style
 from analysis.result import Plot
 from analysis.study.design import Entry, Key
-from analysis.study.section import ALPHA, FUGL_MEYER, Section, by_visit, values
+from analysis.study.questions.answer import ALPHA
+from analysis.study.section import FUGL_MEYER, Section, by_visit, values
 
-Curves = Callable[[Entry], dict[str, pd.Series]]
-"""One session's curves, by the title of their panel."""
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from analysis.study.explore import Repeats
+
+MOST_PANELS = 12
 
 
 def colour_of(section: Section, group: str) -> str:
@@ -47,9 +50,15 @@ def boxes(axes: Any, groups: dict[str, np.ndarray], colours: Sequence[str]) -> N
         if len(own) > 2:
             line = {"color": colour}
             axes.boxplot(
-                own, positions=[place], widths=0.55, whis=(0, 100), showcaps=False,
-                boxprops=line, whiskerprops=line, medianprops=line | {"linewidth": 2},
-            )  # fmt: skip
+                own,
+                positions=[place],
+                widths=0.55,
+                whis=(0, 100),
+                showcaps=False,
+                boxprops=line,
+                whiskerprops=line,
+                medianprops=line | {"linewidth": 2},
+            )
         offsets = np.linspace(-0.18, 0.18, len(own) + 2)[1:-1]
         axes.plot(place + offsets, own, "o", color=colour, markersize=4.5, alpha=0.75)
     ticks = [f"{textwrap.fill(name, 12)}\nn = {len(own)}" for name, own in groups.items()]
@@ -71,9 +80,14 @@ def bars(section: Section, name: str, keys: Sequence[Key]) -> None:
             own = pd.DataFrame({place: table[key][group] for place, key in enumerate(keys)})
             places = np.arange(len(keys)) - 0.4 + (number + 0.5) * width
             axes.bar(
-                places, own.mean(), width, yerr=own.sem().fillna(0), label=group,
-                color=colour_of(section, group), error_kw={"linewidth": 1},
-            )  # fmt: skip
+                places,
+                own.mean(),
+                width,
+                yerr=own.sem().fillna(0),
+                label=group,
+                color=colour_of(section, group),
+                error_kw={"linewidth": 1},
+            )
         passed = {t.key for t in section.tests if _is_discovery(t, section)}
         for place in (place for place, key in enumerate(keys) if key in passed):
             axes.text(place, 1, "*", ha="center", va="top", transform=axes.get_xaxis_transform())
@@ -87,7 +101,7 @@ def bars(section: Section, name: str, keys: Sequence[Key]) -> None:
             ]
         ticks = [textwrap.fill(text, letters, break_long_words=False) for text in words]
         axes.set_xticks(range(len(keys)), ticks, fontsize=9 if len(keys) < 9 else 7)
-        axes.set_ylabel(textwrap.fill(section.labels[keys[0].measure], 32))
+        axes.set_ylabel(textwrap.fill(section.quantity(keys[0]).heading, 32))
         axes.axhline(0, color="black", linewidth=0.8)
         figure.legend(loc="outside upper center", ncols=4)
         return figure
@@ -95,38 +109,6 @@ def bars(section: Section, name: str, keys: Sequence[Key]) -> None:
     if keys:
         text = "Means and standard errors; * marks a group difference with q ≤ 0.05."
         section.plots.append(Plot(name, text, draw))
-
-
-def mean_curves(
-    section: Section, name: str, caption: str, read: Curves, x_label: str, y_label: str
-) -> None:
-    """Each group's mean and standard error, where all its participants have data."""
-
-    def draw() -> Figure:
-        curves: dict[str, dict[str, list[np.ndarray]]] = {}
-        grid = None
-        for group, entries in section.compared.items():
-            for entry in entries:
-                for title, curve in read(entry).items():
-                    x = curve.index.to_numpy(dtype=float)
-                    grid = np.linspace(x.min(), x.max(), 200) if grid is None else grid
-                    y = np.interp(grid, x, curve.to_numpy(dtype=float), np.nan, np.nan)
-                    curves.setdefault(title, {}).setdefault(group, []).append(y)
-        figure, panels = style.new_panels(max(1, len(curves)), 3, sharey=True)
-        for axes, (title, groups) in zip(panels, curves.items(), strict=False):
-            for group, own in groups.items():
-                frame, colour = pd.DataFrame(own), colour_of(section, group)
-                mean, error = frame.mean(skipna=False), frame.sem().fillna(0)
-                axes.plot(grid, mean, color=colour, label=f"{group} (n = {len(own)})")
-                axes.fill_between(grid, mean - error, mean + error, color=colour, alpha=0.2, lw=0)
-            axes.set(title=title, xlabel=x_label)
-        panels[0].set_ylabel(y_label)
-        if curves:
-            _legend(figure, panels[0])
-        return figure
-
-    if any(section.compared.values()):
-        section.plots.append(Plot(name, f"{caption} Means and standard errors.", draw))
 
 
 def recovery(section: Section, keys: Sequence[Key]) -> None:
@@ -148,16 +130,48 @@ def recovery(section: Section, keys: Sequence[Key]) -> None:
                     axes.axhspan(mean - sd, mean + sd, color=colour, alpha=0.15, linewidth=0)
                     axes.axhline(mean, color=colour, linestyle="--", label=group)
             axes.set(title=textwrap.fill(section.label(key), 24), xlabel="Visit")
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+            axes.set_xticks(sorted({e.session.visit for own in followed.values() for e in own}))
         _legend(figure, panels[0])
         return figure
 
     if keys:
         caption = (
-            "Recovery. Thin lines are participants, and the thick one is the mean of those seen at "
-            "each visit. A group seen once is a band of its mean ± SD."
+            "Over the visits. Thin lines are participants, and the thick one is the mean of those "
+            "seen at each visit."
+        ) + " A group that was seen once is a band of its mean ± SD." * (
+            len(followed) < len(section.compared)
         )
         section.plots.append(Plot("recovery", caption, draw))
+
+
+def courses(section: Section, keys: Sequence[Key], groups: Sequence[Repeats]) -> None:
+    """Each participant across steps, conditions or arms."""
+    factor = groups[0].factor
+    levels = list(dict.fromkeys(level for each in groups for level in each.levels))
+    keys = _with_values({each.group: list(each.entries) for each in groups}, keys)
+
+    def at(each: Repeats, key: Key, level: str) -> pd.Series:
+        own = each.at(level)
+        key = key._replace(condition=level) if factor == "condition" else key
+        return pd.Series(values(own, key), [entry.session.participant for entry in own])
+
+    def draw() -> Figure:
+        figure, panels = style.new_panels(len(keys))
+        for axes, key in zip(panels, keys, strict=True):
+            for each in groups:
+                colour = colour_of(section, each.group)
+                wide = pd.DataFrame({n: at(each, key, level) for n, level in enumerate(levels)})
+                axes.plot(wide.T.to_numpy(), ".-", color=colour, linewidth=0.8, alpha=0.45)
+                axes.plot(wide.mean(), "o-", color=colour, linewidth=2.2, label=each.group)
+            axes.set_xticks(range(len(levels)), [textwrap.fill(level, 12) for level in levels])
+            axes.set(title=textwrap.fill(section.label(key), 24), xlabel=factor.capitalize())
+            axes.set_xlim(-0.3, len(levels) - 0.7)
+        _legend(figure, panels[0])
+        return figure
+
+    if keys:
+        caption = f"By {factor}. Thin lines are participants, and the thick one is their mean."
+        section.plots.append(Plot(f"by_{factor}", caption, draw))
 
 
 def against_scores(section: Section, keys: Sequence[Key]) -> None:
@@ -183,7 +197,7 @@ def against_scores(section: Section, keys: Sequence[Key]) -> None:
 
 def _with_values(groups: dict[str, list[Entry]], keys: Sequence[Key]) -> list[Key]:
     entries = [entry for own in groups.values() for entry in own]
-    return [key for key in keys if np.isfinite(values(entries, key)).any()]
+    return [key for key in keys if np.isfinite(values(entries, key)).any()][:MOST_PANELS]
 
 
 def _legend(figure: Figure, axes: Any) -> None:
@@ -193,4 +207,4 @@ def _legend(figure: Figure, axes: Any) -> None:
 def _is_discovery(test: Any, section: Section) -> bool:
     between_groups = any(test.comparison == f"{b} vs {a}" for a, b in section.sample.pairs())
     plain = test.result is not None and test.result.test != "ancova"
-    return between_groups and plain and test.q_value <= ALPHA
+    return between_groups and plain and test.q_value <= ALPHA and not test.unequal_counts

@@ -2,101 +2,80 @@
 
 from __future__ import annotations
 
-import glob
 import hashlib
 import json
 import threading
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from analysis.methods import Method, load_method
+from analysis.provenance import code_digest, digest_of, method_digest
 from rig.errors import CortirigError
-from rig.recording.paths import marks_path
 from rig.system.files import remove, write_text_durably
-from rig.system.version import software_version
 
 if TYPE_CHECKING:
-    from rig.recording.reader import Recording
+    from analysis.analyzer import Analyzer
 
-_STAMP_FORMAT = {"format": "cortirig-study-stamp", "format_version": 1}
+_STAMP_FORMAT = {"format": "cortirig-study-stamp", "format_version": 2}
 _DRAWING = threading.Lock()  # Matplotlib's style is global, and a Dask worker may have threads
 
+Task = Literal["counted", "analysed", "halved"]
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Job:
+    task: Task
+    """Counting comes first. It finds the Analyzer's fingerprint, which the others rest on."""
     file: Path
     folder: Path
     method: str
     """Its name, or the path of a lab's file."""
-    options: dict[str, Any]
-    """Keyword arguments of `analysis.run.run_method`."""
-    count_only: bool
-    """Only find how many epochs are usable, and write no results."""
-    source: dict[str, Any]
-    """Corrections to what the file says about whose it is."""
     code: str
-    beside: tuple[Path, ...] = ()
-    """Other devices' files of a vendor's file's sitting."""
-    file_options: dict[str, Any] = field(default_factory=dict)
-
-    def fingerprint(self) -> str:
-        """Changes with the file, its marks, the options and the code; not with its place."""
-        from rig.formats.readers import is_ours
-
-        status = self.file.stat()
-        parts = [status.st_size, status.st_mtime_ns, self.options, self.source, self.code]
-        if (marks := marks_path(self.file)).exists():
-            parts.append(_digest(marks))
-        if not is_ours(self.file):
-            parts += [self.file_options, *map(_vendor_versions, (self.file, *self.beside))]
-        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode("utf-8")).hexdigest()
+    options: dict[str, Any] = field(default_factory=dict)
+    """Keyword arguments of `Analyzer`."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    source: dict[str, Any] = field(default_factory=dict)
+    """Whose it is and of which visit, where the file alone does not say."""
+    fingerprint: str = ""
+    """What counting found."""
+    only_if_suited: bool = False
+    again: bool = False
 
     @property
     def stamp(self) -> Path:
-        return self.folder / ("counted.json" if self.count_only else "analysed.json")
+        return self.folder / f"{self.task}.json"
+
+    @property
+    def key(self) -> str:
+        return digest_of([self.fingerprint, self.settings, self.source])
 
 
 @dataclass(frozen=True)
 class Outcome:
-    epochs: int = 0
+    found: dict[str, Any] = field(default_factory=dict)
+    """The epochs of the whole recording under "" and of each condition, or the split halves."""
+    fingerprint: str = ""
     error: str | None = None
+    is_suited: bool = True
 
 
 class WrongWorkerError(CortirigError):
     """A worker cannot stand in for this computer."""
 
 
-@cache
-def code_digest(method_source: str = "") -> str:
-    """Of the code behind a session's results; the version stays the same between releases."""
-    root = Path(__file__).parents[2]
-    digest = hashlib.sha256((software_version() + method_source).encode("utf-8"))
-    paths = [
-        path
-        for pattern in (
-            "analysis/**/*.py",
-            "rig/dsp/*.py",
-            "rig/formats/**/*.py",
-            "rig/*/review.py",
-        )
-        for path in root.glob(pattern)
-    ]
-    for name in sorted(path.relative_to(root).as_posix() for path in paths):
-        if not name.startswith(("analysis/study/", "analysis/stats/")):
-            digest.update((root / name).read_text(encoding="utf-8").encode("utf-8"))
-    return digest.hexdigest()
+def code_of(method: Method) -> str:
+    return digest_of([code_digest(), method_digest(method)])
 
 
-def earlier_outcome(job: Job) -> Outcome | None:
+def earlier_outcome(job: Job, key: str) -> Outcome | None:
     """What an earlier run found, if nothing has changed and all that it wrote is still there."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         stamp = json.loads(job.stamp.read_text(encoding="utf-8"))
         intact = all(_digest(job.folder / name) == each for name, each in stamp["files"].items())
-        if intact and stamp["fingerprint"] == job.fingerprint():
-            return Outcome(int(stamp["epochs"]))
+        if intact and stamp["fingerprint"] == key and not job.again:
+            return Outcome(dict(stamp["found"]), key)
     return None
 
 
@@ -104,8 +83,8 @@ def run_job(job: Job) -> Outcome:
     """Never raises for one session's sake: the others must go on."""
     try:
         method = load_method(job.method)  # and with it the libraries whose threads are limited
-        if job.code == code_digest(method.source):
-            return Outcome(_analyse(job, method))
+        if job.code == code_of(method):
+            return _analyse(job, method)
     except CortirigError as error:
         return Outcome(error=str(error))
     except OSError as error:
@@ -121,52 +100,63 @@ def run_job(job: Job) -> Outcome:
     )
 
 
-def _analyse(job: Job, method: Method) -> int:
+def _analyse(job: Job, method: Method) -> Outcome:
     from threadpoolctl import threadpool_limits
 
-    from analysis.report.output import write_result
-    from analysis.run import run_method
-    from rig.formats import open_any
-    from rig.recording.review import reviewed
+    from analysis.analyzer import Analyzer
 
-    fingerprint = job.fingerprint()
-    remove(job.stamp)
     # Sums split over threads round differently, and results must not depend on where they ran.
-    opened = open_any(job.file, beside=job.beside, reread=True, **job.file_options)
-    with threadpool_limits(1), opened as stored:
-        recording = reviewed(stored)
-        result = run_method(recording, method, **job.options)
-        if not job.count_only:
-            result.values["levels"] = session_levels(recording, method, job.options)
-    written = []
-    if not job.count_only:
-        result.source |= job.source
-        with _DRAWING:
-            written = ["results.json", "report.html", *write_result(result, job.folder)["files"]]
-    stamp = _STAMP_FORMAT | {
-        "fingerprint": fingerprint,
-        "epochs": int(result.epochs_used),
-        "files": {name: _digest(job.folder / name) for name in written},
-    }
-    write_text_durably(job.stamp, json.dumps(stamp, indent=1) + "\n")
-    return int(result.epochs_used)
+    with (
+        threadpool_limits(1),
+        Analyzer(job.file, follow_plan=False, jobs=1, **job.options) as analyzer,
+    ):
+        if job.task == "counted":
+            return _count(job, method, analyzer)
+        remove(job.stamp)
+        if job.task == "halved":
+            from analysis.study.halves import analyse_halves
+
+            found = analyse_halves(analyzer, method, job.settings, job.options)
+            return _stamped(job, job.key, found)
+        return _write(job, method, analyzer)
 
 
-def session_levels(recording: Recording, method: Method, options: dict[str, Any]) -> dict:
-    from analysis.request import Request
+def _count(job: Job, method: Method, analyzer: Analyzer) -> Outcome:
+    declaration = method.declaration
+    suits = declaration.suits
+    if job.only_if_suited and not (suits and suits(analyzer.recording, analyzer.emg)):
+        return Outcome(is_suited=False)
+    fingerprint = analyzer.fingerprint(method, **job.settings)
+    if not declaration.count_setting:
+        return Outcome(fingerprint=fingerprint)
+    return earlier_outcome(job, fingerprint) or _stamped(
+        job, fingerprint, analyzer.count_epochs(method, **job.settings)
+    )
+
+
+def _write(job: Job, method: Method, analyzer: Analyzer) -> Outcome:
+    from analysis.report.output import write_result
+
+    result = analyzer.compute(method, **job.settings)
+    if method.declaration.is_cleaned:
+        result.values["levels"] = session_levels(analyzer, method, job.settings)
+    result.source |= job.source
+    with _DRAWING:
+        files = ["results.json", "report.html", *write_result(result, job.folder)["files"]]
+    return _stamped(job, job.key, {"": int(result.epochs_used)}, files)
+
+
+def session_levels(analyzer: Analyzer, method: Method, settings: dict[str, Any]) -> dict:
     from analysis.steps.levels import signal_levels
 
-    settings, emg = method.parse(options["settings"]), tuple(options["emg"])
-    return signal_levels(Request(recording, settings, emg, options["side"], options["event"]))
+    return signal_levels(analyzer.request(method.parse(settings), method))
 
 
-def _vendor_versions(file: Path) -> list[tuple[str, int, int]]:
-    """A header's samples, markers and sidecars lie in other files."""
-    from rig.formats.bids_sidecars import all_sidecars
-
-    namesakes = file.parent.glob(f"{glob.escape(file.stem)}.*")
-    paths = sorted({*namesakes, *all_sidecars(file), *(file.iterdir() if file.is_dir() else ())})
-    return [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+def _stamped(job: Job, key: str, found: dict[str, Any], files: list[str] | None = None) -> Outcome:
+    digests = {name: _digest(job.folder / name) for name in files or ()}
+    stamp = _STAMP_FORMAT | {"fingerprint": key, "found": found, "files": digests}
+    write_text_durably(job.stamp, json.dumps(stamp, indent=1) + "\n")
+    return Outcome(found, key)
 
 
 def _digest(path: Path) -> str:

@@ -1,23 +1,29 @@
-"""Write a study's results: measures.csv, tests.csv, figures, report.html and results.json."""
+"""Write a study's results: the tables, the figures, report.html and results.json."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from analysis.report.output import draw, write_folder
-from analysis.report.words import list_text
-from analysis.study.design import Entry, Sample, is_repeated
+from analysis.report.output import write_folder
+from analysis.result import Plot
+from analysis.study.design import Entry, is_repeated, people_of
+from analysis.study.manuscript import figures, participants
+from analysis.study.manuscript.methods import methods_text
+from analysis.study.manuscript.record import freeze
 from analysis.study.page import render_study
-from analysis.study.papers.base import HEMISPHERES, Paper
+from analysis.study.questions.figure import question_plot
+from analysis.study.results import StudyResults
 from analysis.study.section import Section, Test
-from analysis.study.sessions import Survey
-from rig.system.files import safe_name
+from analysis.study.table import identity
+from rig.system.files import remove, safe_name
+from rig.system.plain import strict
 from rig.system.progress import Progress
 from rig.system.version import software_version
 
@@ -25,102 +31,139 @@ STUDY_FORMAT = "cortirig-study"
 STUDY_VERSION = 1
 
 _TEST_COLUMNS = [
-    "analysis", "family", "measure", "region", "muscle", "comparison", "test", "n", "statistic",
-    "df", "p_value", "q_value", "p_holm", "effect_name", "effect_size", "estimate", "estimate_low",
-    "estimate_high", "levene_p", "interaction_p", "treats_visits_as_independent", "note",
-]  # fmt: skip
+    *("analysis", "family", "measure", "region", "muscle", "comparison", "test", "n", "statistic"),
+    *("df", "p_value", "q_value", "p_holm", "effect_name", "effect_size", "estimate"),
+    *("estimate_low", "estimate_high", "levene_p", "interaction_p", "treats_visits_as_independent"),
+    *("note", "condition", "unit", "first", "second", "n_first", "n_second", "df_numerator"),
+    *("df_denominator", "unequal_epochs", "exploratory"),
+]
+_UNEQUAL = "The measure depends on the number of epochs, which is unequal here."
 
 
-def write_study(
-    name: str,
-    folder: Path,
-    samples: Sequence[Sample],
-    papers: Mapping[str, Paper],
-    found: Survey,
-    visit: int | None,
-    progress: Progress,
-) -> dict[str, Any]:
+def write_study(study: StudyResults, folder: Path, progress: Progress) -> dict[str, Any]:
     """Write everything and return results.json."""
-    sections = [_section(sample, papers[sample.method], visit) for sample in samples]
+    sections, found = study.sections, study.found
+    flow = participants.flow_table(study)
+    counts = participants.flow_counts(study, flow)
     tests = [_test_row(section, test) for section in sections for test in section.tests]
-    measures = [row for section in sections for row in _measure_rows(section)]
-    tables = {
-        "measures.csv": pd.DataFrame(measures),
+    questions = [strict(each.to_json()) for each in study.questions]
+    frozen = {
+        "measures.csv": study.measures(),
         "tests.csv": pd.DataFrame(tests, columns=_TEST_COLUMNS),
+    }
+    frozen |= _answer_tables(study, questions)
+    tables = frozen | {
+        "manuscript/participants.csv": participants.participants_table(study, flow),
+        "manuscript/flow.csv": flow,
     }
     for section in sections:
         for stem, (_, table) in section.tables.items():
             tables[f"tables/{safe_name(section.sample.name)}_{stem}.csv"] = table
 
-    drawn = {
-        s.sample.name: draw(s.plots, f"{safe_name(s.sample.name)}_", f"Drawing {s.title}", progress)
-        for s in sections
-    }
-    figures = [figure for own in drawn.values() for figure in own]
+    drawn = _draw(study, participants.flow_plot(counts), progress)
+    numbered = [figure for own in drawn.values() for figure in own]
+    tables["manuscript/figures.csv"] = pd.DataFrame(
+        [(f.number, Path(f.stem).name, f.width_mm, f.drawing.caption) for f in numbered],
+        columns=["figure", "file", "width_mm", "caption"],
+    )
+    methods = methods_text(study, counts)
+    text = "\n\n".join(f"{heading}\n{paragraph}" for heading, paragraph in methods.items())
+    files = {"manuscript/methods.txt": f"{text}\n".encode()}
+    for figure in numbered:
+        files |= {f"{figure.stem}.svg": figure.drawing.svg, f"{figure.stem}.pdf": figure.pdf}
+    rows = [(e, _session_row(s, e, folder)) for s in sections for e in s.sample.entries]
+    only_further = all(entry.is_further for entry, _ in rows)
     content = {
         "format": STUDY_FORMAT,
         "format_version": STUDY_VERSION,
         "software_version": software_version(),
+        "questions": questions,
         "analyses": {section.sample.name: _summary(section) for section in sections},
+        "reliability": strict(study.reliability),
+        "flow": counts,
         "problems": [asdict(each) for each in sorted(found.problems, key=lambda each: each.file)],
         "warnings": found.warnings,
         "departures": [asdict(each) for each in found.departures],
-        "sessions": [
-            _session_row(s, entry, folder) for s in sections for entry in s.sample.entries
-        ],
+        "sessions": [row for entry, row in rows if only_further or not entry.is_further],
+        "further_sessions": [row for entry, row in rows if entry.is_further and not only_further],
         "tests": tests,
-        "files": [*tables, *(figure.file for figure in figures)],
+        "methods_text": text,
+        "files": [*tables, *(figure.drawing.file for figure in numbered), *files],
     }
-    write_folder(folder, content, tables, figures, render_study(name, content, sections, drawn))
+    content["record"] = freeze(study, content, frozen, folder)
+    page = render_study(study, content, drawn, tables, methods)
+    _remove_earlier(folder)
+    write_folder(folder, content, tables, [each.drawing for each in numbered], page, files)
     return content
 
 
-def _section(sample: Sample, paper: Paper, visit: int | None) -> Section:
-    section = Section.of(sample, paper.title, paper.labels, visit, paper.latest_visit)
-    if sample.counted:
-        paper.describe(section)
-        section.control_false_discoveries()
-    section.warnings += _cautions(section)
-    return section
+def _draw(
+    study: StudyResults, flow: Plot, progress: Progress
+) -> dict[str, list[figures.NumberedFigure]]:
+    """By their place in the report, and numbered in its order."""
+    plots = [(f"question {q.number}", "", p) for q in study.questions if (p := question_plot(q))]
+    plots.append(("flow", "", flow))
+    for section in study.sections:
+        name = section.sample.name
+        plots += [(f"analysis {name}", f"{safe_name(name)}_", plot) for plot in section.plots]
+    drawn: dict[str, list[figures.NumberedFigure]] = {}
+    for done, (place, prefix, plot) in enumerate(plots):
+        progress("Drawing the figures", done / len(plots))
+        file = f"figures/{prefix}{safe_name(plot.name)}.svg"
+        drawn.setdefault(place, []).append(figures.render(plot, done + 1, file))
+    progress("Drawing the figures", 1.0)
+    return drawn
 
 
-def _cautions(section: Section) -> list[str]:
-    sample, found = section.sample, []
-    for entry in sample.entries:
-        if entry.left_out:
-            found.append(f"{entry.session.name} is in no test, because {entry.left_out}.")
-    for fact in sample.counted[0].facts if sample.counted else ():
-        counts = Counter(str(entry.facts[fact]) for entry in sample.counted)
-        if len(counts) > 1:
-            kinds = list_text(f"{kind} ({count})" for kind, count in counts.most_common())
-            found.append(f"The sessions differ in {fact}, which can look like an effect: {kinds}.")
-    if sample.equal_count is None and len({entry.epochs for entry in sample.counted}) > 1:
-        found.append("The epochs were not equalised, and fewer give higher values by chance.")
-    if unknown := [entry.session.name for entry in sample.counted if entry.session.side is None]:
-        found.append(
-            f"The tested arm of {list_text(unknown)} is unknown, so their hemispheres are in no "
-            "comparison. Give the participants table a column called side."
+def _remove_earlier(folder: Path) -> None:
+    """What the last run listed as its own, so that no stale figure or table passes for new."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        listed = set(json.loads((folder / "results.json").read_text(encoding="utf-8"))["files"])
+        for path in (*folder.glob("manuscript/*"), *folder.glob("*.csv")):
+            if path.relative_to(folder).as_posix() in listed:
+                remove(path)
+
+
+def _answer_tables(study: StudyResults, questions: Sequence[dict]) -> dict[str, pd.DataFrame]:
+    tables = {}
+    if study.reliability:
+        tables["reliability.csv"] = pd.DataFrame(study.reliability).drop(
+            columns=["is_main", "text"]
         )
-    for name, entries in sample.groups().items():
-        people = {entry.session.participant for entry in entries}
-        if absent := people - {entry.session.participant for entry in section.compared[name]}:
-            found.append(
-                f"Of {name}, {list_text(sorted(absent))} had no session at the visit where groups "
-                "are compared. Choose another with --visit."
-            )
-        if entries[0].on_lesion_side:
-            found.append(
-                f"In {list_text(sorted(people))} the tested arm is on the lesion's side, so those "
-                f"sessions form their own group ({name}). If that is a mistake, correct "
-                "lesion_side in the participants table."
-            )
-    return found
+    if (scores := study.scores()) is not None:
+        tables["scores.csv"] = scores
+    if not questions:
+        return tables
+    rows, absent = [], []
+    for each, declared in zip(questions, study.questions, strict=True):
+        number, (low, high) = {"question": each["number"]}, each["estimate_ci"] or (None, None)
+        first = ("name", "measure", "between", "within", "contrast", "model", "estimate")
+        last = (
+            "unit",
+            "standard_error",
+            "statistic",
+            "df",
+            "p_value",
+            "p_adjusted",
+            "shown",
+            "text",
+        )
+        interval = {"estimate_low": low, "estimate_high": high, "n": len(each["participants"])}
+        rows.append(number | {k: each[k] for k in first} | interval | {k: each[k] for k in last})
+        absent += [number | row for row in (*each["excluded"], *each["incomplete"])]
+        if declared.answer.contrast:
+            columns = ["participant", *declared.answer.question.columns, "value"]
+            tables[f"tables/question_{each['number']}.csv"] = declared.answer.selection.rows[
+                columns
+            ]
+    exclusions = pd.DataFrame(absent, columns=["question", "participant", "level", "reason"])
+    return tables | {"questions.csv": pd.DataFrame(rows), "manuscript/exclusions.csv": exclusions}
 
 
 def _summary(section: Section) -> dict[str, Any]:
     groups = {
         name: {
-            "participants": len({entry.session.participant for entry in entries}),
+            "participants": len(people_of(entries)),
             "sessions": len(entries),
             "repeated_visits": is_repeated(entries),
             "compared": len(section.compared[name]),
@@ -131,32 +174,18 @@ def _summary(section: Section) -> dict[str, Any]:
     return {
         "method": section.sample.method,
         "settings": section.sample.settings,
-        "findings": [asdict(finding) for finding in section.findings],
+        "findings": [strict(asdict(finding)) for finding in section.findings],
         "equalised_epochs": section.sample.equal_count,
+        "equalised_epochs_per_condition": section.sample.condition_count,
+        "compared_at_step": section.sample.main_step or None,
         "groups": groups,
         "warnings": section.warnings,
     }
 
 
-def _identity(section: Section, entry: Entry) -> dict[str, Any]:
-    session = entry.session
-    return {
-        "participant": session.participant,
-        "group": entry.group,
-        "visit": session.visit,
-        "side": session.side,
-        "lesion_side": session.lesion_side,
-        "dominance": session.dominance,
-        "fugl_meyer": session.fugl_meyer,
-        "protocol": session.protocol,
-        "method": section.sample.method,
-    }
-
-
 def _session_row(section: Section, entry: Entry, folder: Path) -> dict[str, Any]:
-    return _identity(section, entry) | {
+    return identity(entry) | {
         "analysis": section.sample.name,
-        "file": entry.session.name,
         "folder": entry.folder.relative_to(folder).as_posix(),
         "epochs_available": entry.available,
         "epochs_used": entry.epochs,
@@ -168,49 +197,38 @@ def _session_row(section: Section, entry: Entry, folder: Path) -> dict[str, Any]
     }
 
 
-def _measure_rows(section: Section) -> list[dict[str, Any]]:
-    compared = {entry for entries in section.compared.values() for entry in entries}
-    rows = []
-    for entry in section.sample.entries:
-        session, order = entry.session, ["ipsilesional", "contralesional"]
-        order = order[::-1] if entry.on_lesion_side else order
-        known = session.side and session.lesion_side
-        relations = dict(zip(HEMISPHERES, order, strict=True)) if known else {}
-        for key, value in entry.values.items():
-            rows.append(
-                _identity(section, entry)
-                | key._asdict()
-                | {
-                    "lesion_relation": relations.get(key.region),
-                    "value": value,
-                    "epochs": min(entry.epochs, section.sample.equal_count or entry.epochs),
-                    "included": "no" if entry.left_out else "yes",
-                    "compared": "yes" if entry in compared else "no",
-                    "file": session.name,
-                }
-            )
-    return rows
-
-
 def _test_row(section: Section, test: Test) -> dict[str, Any]:
     row: dict[str, Any] = dict.fromkeys(_TEST_COLUMNS) | test.key._asdict()
     row |= {
-        "analysis": section.sample.name, "family": test.family, "comparison": test.comparison,
-        "treats_visits_as_independent": test.pools_visits, "note": test.reason,
-    }  # fmt: skip
+        "analysis": section.sample.name,
+        "family": test.family,
+        "comparison": test.comparison,
+        "treats_visits_as_independent": test.pools_visits,
+        "unequal_epochs": test.unequal_counts,
+        "exploratory": True,
+        "note": test.reason,
+    }
     if test.result is None:
         return row
     result = test.result.to_json()
+    groups, df, is_r = result["groups"], result["df"], result["statistic_name"] == "r"
     low, high = result["estimate_ci"] or (None, None)
     copied = ("test", "statistic", "p_value", "effect_name", "effect_size", "estimate")
-    return row | {name: result[name] for name in copied} | {
-        "n": " ".join(str(group["n"]) for group in result["groups"]),
-        "df": " ".join(f"{value:g}" for value in result["df"]),
+    row |= {name: result[name] for name in copied}
+    for place, group in zip(("first", "second"), groups if len(groups) == 2 else (), strict=False):
+        row |= {place: group["name"], f"n_{place}": group["n"]}
+    has_numerator = result["statistic_name"] in ("F", "χ²")
+    return row | {
+        "n": " ".join(str(group["n"]) for group in groups),
+        "df": " ".join(f"{value:g}" for value in df),
+        "df_numerator": df[0] if has_numerator else None,
+        "df_denominator": df[-1] if len(df) > has_numerator else None,
         "q_value": test.q_value,
         "p_holm": result["p_adjusted"],
+        "unit": "" if is_r else section.quantity(test.key).unit,
         "estimate_low": low,
         "estimate_high": high,
         "levene_p": result["related"].get("levene", {}).get("p_value"),
         "interaction_p": result["related"].get("interaction", {}).get("p_value"),
-        "note": " ".join(result["warnings"]),
-    }  # fmt: skip
+        "note": " ".join([*result["warnings"], *[_UNEQUAL] * test.unequal_counts]),
+    }

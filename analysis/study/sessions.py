@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from analysis.methods import for_study
+from analysis.methods import BUILT_IN, GENERAL, for_study
 from analysis.study.vendors import Vendors, find_vendor_sessions, is_wanted
+from rig.recording.task import task_efforts
 from rig.study.catalogue import Catalogue
-from rig.study.participants import Participant, find_participant, find_table
+from rig.study.participants import Participant, column_names, find_participant, find_table
 from rig.study.records import Record
 
 if TYPE_CHECKING:
     from rig.body.sides import Side
     from rig.recording.meta import Meta
 
+CALIBRATION = "mvt"
+_NOT_A_TASK = (CALIBRATION, "rest")
 _REHEARSAL = "It is a rehearsal or simulation among real sessions. Move it elsewhere."
 _NO_METHOD = "No protocol names an analysis for it. Name one with --method."
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StudySession:
     path: Path
     name: str
@@ -31,19 +34,30 @@ class StudySession:
     visit: int
     protocol: str | None
     side: Side | None
-    usual_side: Side | None
+    """The arm that does the task."""
+    tested_side: Side | None = None
+    """The session's tested arm. It differs from `side` if the task is done by the other arm."""
+    usual_side: Side | None = None
     """The tested arm according to the participants table."""
-    lesion_side: Side | None
-    dominant_side: Side | None
-    fugl_meyer: float | None
-    methods: tuple[str, ...]
+    lesion_side: Side | None = None
+    dominant_side: Side | None = None
+    fugl_meyer: float | None = None
+    row: Participant | None = None
+    step: str = ""
+    """Its name in the plan, else the protocol's."""
+    methods: tuple[str, ...] = ()
+    if_suited: tuple[str, ...] = ()
+    """Further methods, which run if they suit the recording."""
     beside: tuple[Path, ...] = ()
     """Other devices' files of the same sitting, where `path` is a vendor's."""
     emg: tuple[str, ...] = ()
     """From the participants table, for a file that names no muscles."""
-    sham: bool = False
-    is_blinded: bool = False
-    """Whether the plan hides `sham`."""
+    settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """The protocol's. Those in `hidden_settings` may be shown only after unblinding."""
+    hidden_settings: tuple[str, ...] = ()
+    plan_text: str = field(default="", repr=False)
+    started: float = 0.0
+    """As a timestamp."""
 
     @property
     def mirrored(self) -> bool | None:
@@ -58,6 +72,13 @@ class StudySession:
             return None
         return "dominant" if self.side == self.dominant_side else "non-dominant"
 
+    @property
+    def arm(self) -> str | None:
+        """The paretic arm is the one opposite the lesion."""
+        if not (self.side and self.lesion_side):
+            return None
+        return "non-paretic" if self.side == self.lesion_side else "paretic"
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -66,6 +87,8 @@ class Problem:
     file: str
     method: str | None
     reason: str
+    participant: str | None = None
+    visit: int | None = None
 
 
 @dataclass(frozen=True)
@@ -87,46 +110,113 @@ class Survey:
     departures: list[Departure] = field(default_factory=list)
     no_groups: str = ""
     """The warning that there are none, if it was given."""
+    recorded: set[str] = field(default_factory=set)
+    """Everybody who has a recording, even if it is only a calibration."""
+    table: Path | None = None
+    rows: Sequence[Participant] = ()
+    headers: dict[str, str] = field(default_factory=dict)
+    """Each column of the participants table, from its name there to ours."""
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """Which methods are run on which recordings."""
+
+    only: str | None
+    asked: Sequence[str]
+    named: set[str]
+    """By the protocol of any recording."""
+
+    def of(self, analyses: Sequence[str], protocol: str | None) -> tuple[str, ...]:
+        is_task = protocol not in _NOT_A_TASK
+        usual = for_study(analyses, protocol, self.only) if is_task or analyses else ()
+        if self.only and self.only not in analyses and (is_further(self.only) or not is_task):
+            usual = ()
+        # A method that no protocol names is wanted for every task.
+        more = [
+            name
+            for name in self.asked
+            if name in analyses or (is_task and name not in self.named and not is_further(name))
+        ]
+        return tuple(dict.fromkeys([*usual, *more]))
+
+    def if_suited(self, analyses: Sequence[str], protocol: str | None) -> tuple[str, ...]:
+        wanted = [self.only] if self.only else self.asked if protocol == CALIBRATION else BUILT_IN
+        return tuple(name for name in wanted if is_further(name) and name not in analyses)
+
+
+def is_further(method: str) -> bool:
+    """Whether a study runs it by default on the recordings that it suits."""
+    return BUILT_IN.get(method) == "further" and method != GENERAL
 
 
 def survey(
-    study: Path, method: str | None, files: Sequence[str] = (), planned: Sequence[str] = ()
+    study: Path,
+    method: str | None,
+    files: Sequence[str] = (),
+    planned: Sequence[str] = (),
+    asked: Sequence[str] = (),
 ) -> Survey:
     """Every session that `method`, or else its own protocol's methods, can be run on.
 
-    `files` are patterns that choose among them. The `planned` methods are for vendors' files.
+    Args:
+        files: patterns that choose among them.
+        planned: the methods for vendors' files.
+        asked: methods to run as well, such as those that the plan's questions need.
     """
-    catalogue, found = Catalogue.of_folder(study), Survey()
-    table, rows, data = find_table(study), catalogue.participants, catalogue.data
+    catalogue, table = Catalogue.of_folder(study), find_table(study)
+    rows = catalogue.participants
+    found = Survey(table=table, rows=rows, headers=column_names(table) if table else {})
     vendors = find_vendor_sessions(catalogue, files)
-    records, unread = _usable(catalogue, vendors, found)
+    records = _usable(catalogue, vendors, found)
+    choice = _Choice(method, asked, {name for record in records for name in record.meta.analyses})
     spellings = {record.participant.casefold(): record.participant for record in records}
-    people: dict[str, dict[Path, Meta]] = {}
-    for record in sorted(records, key=lambda record: record.path):
-        people.setdefault(spellings[record.participant.casefold()], {})[record.path] = record.meta
+    people: dict[str, list[Record]] = {}
+    for record in records:
+        people.setdefault(spellings[record.participant.casefold()], []).append(record)
 
+    found.recorded = set(people)
     for owner, own in sorted(people.items()):
-        visits = _visits(own, unread, found)
-        for path, meta in own.items():
-            name = path.relative_to(data).as_posix()
+        visits = {record.path: catalogue.visit_of(record) for record in own}
+        count = len({visits[record.path] for record in own if record.protocol != CALIBRATION})
+        _warn_of_lost_visits(catalogue, own, found)
+        for record in own:
+            name, meta = record.path.relative_to(catalogue.data).as_posix(), record.meta
             if not is_wanted(name, files):
                 continue
-            if not (meta.analyses or method):
-                found.problems.append(Problem(name, None, _NO_METHOD))
-            if methods := for_study(meta.analyses, meta.protocol, method):
-                row = find_participant(rows, owner, visits[path]) or Participant(owner)
-                score = _score(row, rows, len(set(visits.values())), found)
-                lesion_side = _lesion_side(name, row, meta, found)
-                found.sessions.append(
-                    StudySession(
-                        path, name, owner, row.group, visits[path], meta.protocol,
-                        meta.side or row.side, row.side, lesion_side, row.dominant_side, score,
-                        methods, emg=() if meta.muscles else _muscles(row),
-                        sham=bool(meta.settings.get("sham")),
-                        is_blinded="sham" in meta.hidden_settings,
-                    )
-                )  # fmt: skip
-    _add_vendors(catalogue, vendors, method, planned, found)
+            visit, methods = visits[record.path], choice.of(meta.analyses, meta.protocol)
+            if not (methods or method or meta.protocol):
+                found.problems.append(Problem(name, None, _NO_METHOD, owner, visit))
+            if_suited = choice.if_suited(meta.analyses, meta.protocol)
+            if not (methods or (if_suited and (method or meta.protocol))):
+                continue
+            row = find_participant(rows, owner, visit) or Participant(owner)
+            tested, effort = meta.side or row.side, next(iter(task_efforts(meta)), None)
+            session = StudySession(
+                path=record.path,
+                name=name,
+                participant=owner,
+                group=row.group,
+                visit=visit,
+                protocol=meta.protocol,
+                side=effort.side(tested) if effort else tested,
+                tested_side=tested,
+                usual_side=row.side,
+                lesion_side=_lesion_side(name, row, meta, found),
+                dominant_side=row.dominant_side,
+                fugl_meyer=_score(row, rows, count, found),
+                row=row,
+                step=(meta.step and meta.step.name) or meta.protocol or "",
+                methods=methods,
+                if_suited=if_suited,
+                emg=() if meta.muscles else _muscles(row),
+                settings=meta.settings,
+                hidden_settings=tuple(meta.hidden_settings),
+                plan_text=meta.step.plan_text if meta.step else "",
+                started=record.started.timestamp(),
+            )
+            found.sessions.append(session)
+    _add_vendors(catalogue, vendors, method, list(dict.fromkeys([*planned, *asked])), found)
     if not any(session.group for session in found.sessions):
         where = f"{table.name} gives no participant's" if table else "No participants.csv gives a"
         found.no_groups = f"{where} group, so no groups are compared."
@@ -143,25 +233,40 @@ def _add_vendors(
     found: Survey,
 ) -> None:
     found.warnings += vendors.warnings
-    unread, any_real = dict(vendors.unread), _any_real(catalogue, vendors)
+    any_real = _any_real(catalogue, vendors)
+
+    def name_of(path: Path) -> str:
+        return path.relative_to(catalogue.data).as_posix()
+
+    problems = [Problem(name_of(path), None, reason) for path, reason in vendors.unread.items()]
     for each in vendors.sessions:
         (path, *beside), row = each.files, each.row
-        if each.is_emulated and any_real:
-            unread[path] = _REHEARSAL
-        elif not (each.analyses or method or planned):
-            unread[path] = _NO_METHOD
+        reason = _REHEARSAL if each.is_emulated and any_real else ""
+        if reason or not (each.analyses or method or planned):
+            problems.append(Problem(name_of(path), None, reason or _NO_METHOD, row.id, each.visit))
         elif methods := for_study(each.analyses or (() if method else planned), each.task, method):
             visits = {other.visit for other in vendors.sessions if other.row.id == row.id}
-            found.sessions.append(
-                StudySession(
-                    path, path.relative_to(catalogue.data).as_posix(), row.id, row.group,
-                    each.visit, each.task, each.side or row.side, row.side, row.lesion_side,
-                    row.dominant_side, _score(row, catalogue.participants, len(visits), found),
-                    methods, tuple(beside), _muscles(row),
-                )
-            )  # fmt: skip
-    for path, reason in sorted(unread.items()):
-        found.problems.append(Problem(path.relative_to(catalogue.data).as_posix(), None, reason))
+            session = StudySession(
+                path=path,
+                name=name_of(path),
+                participant=row.id,
+                group=row.group,
+                visit=each.visit,
+                protocol=each.task,
+                side=each.side or row.side,
+                tested_side=each.side or row.side,
+                usual_side=row.side,
+                lesion_side=row.lesion_side,
+                dominant_side=row.dominant_side,
+                fugl_meyer=_score(row, catalogue.participants, len(visits), found),
+                row=row,
+                step=each.task or "",
+                methods=methods if method or each.analyses else tuple(planned),
+                beside=tuple(beside),
+                emg=_muscles(row),
+            )
+            found.sessions.append(session)
+    found.problems += sorted(problems, key=lambda problem: problem.file)
 
 
 def _any_real(catalogue: Catalogue, vendors: Vendors) -> bool:
@@ -173,12 +278,9 @@ def _muscles(row: Participant) -> tuple[str, ...]:
     return tuple(filter(None, map(str.strip, row.extra.get("emg", "").split(";"))))
 
 
-def _usable(
-    catalogue: Catalogue, vendors: Vendors, found: Survey
-) -> tuple[list[Record], list[Record]]:
-    """The sessions that can be analysed, and those that are damaged or unfinished."""
-    usable, unread = [], []
-    any_real = _any_real(catalogue, vendors)
+def _usable(catalogue: Catalogue, vendors: Vendors, found: Survey) -> list[Record]:
+    """The recordings that can be analysed. The others become problems."""
+    usable, any_real = [], _any_real(catalogue, vendors)
     for record in sorted(catalogue.records, key=lambda record: record.path):
         reason = ""
         if record.state == "unreadable":
@@ -188,47 +290,43 @@ def _usable(
                 "It is unfinished: part of it is still in its journal. If it is not being "
                 f'recorded now, run: cortirig recover "{record.path}"'
             )
-        elif record.protocol in ("mvt", "rest") or (record.meta.step and record.meta.step.practice):
+        elif record.meta.step and record.meta.step.practice:
             continue
         elif any_real and record.rehearsal:
             reason = _REHEARSAL
         elif fuller := catalogue.copies.get(record.path):
             reason = f"It is a copy of the session in {fuller.path.name}, which is counted once."
-        if reason:
-            name = record.path.relative_to(catalogue.data).as_posix()
-            found.problems.append(Problem(name, None, reason))
-        else:
+        if not reason:
             usable.append(record)
-        if not record.is_finished and not (any_real and record.rehearsal):
-            unread.append(record)
+        elif not (record.is_finished and record.protocol in _NOT_A_TASK):
+            name = record.path.relative_to(catalogue.data).as_posix()
+            # A rehearsal's ID, or the name of a folder with a stray file, is no participant.
+            is_known = find_participant(catalogue.participants, record.participant) is not None
+            whose = (record.participant, catalogue.visit_of(record)) if is_known else (None, None)
+            found.problems.append(Problem(name, None, reason, *whose))
     found.warnings += [str(notice) for notice in catalogue.notices]
     if (usable or vendors.sessions) and not any_real:
         found.warnings.append("Every session is simulated or a rehearsal. No result is a person's.")
-    return usable, unread
+    return usable
 
 
-def _visits(own: dict[Path, Meta], unread: Sequence[Record], found: Survey) -> dict[Path, int]:
-    """As recorded; a file without a number gets the place of its day among that person's days."""
-    days = {path: (meta.started or "")[:10] for path, meta in own.items()}
-    numbered = {days[path]: meta.visit for path, meta in own.items() if meta.visit and days[path]}
-    counted = [day for path, day in days.items() if not (own[path].visit or day in numbered)]
-    # A lost visit keeps its place, or the later ones would be given its Fugl-Meyer score.
-    lost = {}
-    for record in unread:
-        is_theirs = any(record.path.parent == other.parent for other in own)
-        if is_theirs and record.meta.started and record.protocol != "mvt":
-            lost[record.meta.started[:10]] = record.path
-    order = sorted({*days.values(), *lost})
-    for day, path in lost.items():
-        if day not in days.values() and day < max(counted, default=""):
+def _warn_of_lost_visits(catalogue: Catalogue, own: Sequence[Record], found: Survey) -> None:
+    """A lost visit keeps its place, or the later ones would be given its Fugl-Meyer score."""
+    if not (counted := [catalogue.visit_of(record) for record in own if record.visit is None]):
+        return
+    visits, folders = set(map(catalogue.visit_of, own)), {record.path.parent for record in own}
+    for record in catalogue.records:
+        if (
+            record.is_finished
+            or record.path.parent not in folders
+            or record.protocol == CALIBRATION
+        ):
+            continue
+        if (visit := catalogue.visit_of(record)) not in visits and visit < max(counted):
             found.warnings.append(
-                f"{path.parent.name}/{path.name} cannot be read, but its day counts as visit "
-                f"{order.index(day) + 1}. If it was no visit, move it elsewhere."
+                f"{record.path.parent.name}/{record.path.name} cannot be read, but its day counts "
+                f"as visit {visit}. If it was no visit, move it elsewhere."
             )
-    return {
-        path: meta.visit or numbered.get(days[path]) or order.index(days[path]) + 1
-        for path, meta in own.items()
-    }
 
 
 def _score(

@@ -13,7 +13,8 @@ from rig.errors import CortirigError
 from rig.formats.bids_sidecars import bids_root, description, entities
 from rig.formats.readers import is_eeg_format, is_vendor_recording, read_vendor_file
 from rig.formats.source import Options
-from rig.recording.paths import MARKS_SUFFIX
+from rig.recording.corrections import corrected_values
+from rig.recording.paths import is_companion
 from rig.study.catalogue import Catalogue
 from rig.study.participants import Participant, find_participant, read_visit_scores
 from rig.study.vendor_names import (
@@ -72,9 +73,7 @@ def find_vendor_sessions(catalogue: Catalogue, patterns: Sequence[str]) -> Vendo
     for path in _candidates(catalogue, patterns):
         name = PurePosixPath(path.relative_to(catalogue.data).as_posix())
         try:
-            naming = (
-                _bids_naming(path, rows) if bids_root(path) else read_name(name, rows, by_letter)
-            )
+            naming = _naming(path, name, rows, by_letter)
         except CortirigError as error:
             found.unread[path] = str(error)
             continue
@@ -109,11 +108,10 @@ def find_vendor_sessions(catalogue: Catalogue, patterns: Sequence[str]) -> Vendo
             found.unread[path] = str(error)
             continue
         task = tasks[path]
-        if "CortirigFingerprint" in described and (task := described.get("TaskName")) in (
-            "mvt",
-            "rest",
-        ):
-            continue
+        if "CortirigFingerprint" in described:
+            task = described.get("TaskName")
+            if task in ("mvt", "rest") and not described.get("CortirigAnalyses"):
+                continue
         arms = {each.side for each in named.values() if each.participant == row.id}
         if naming.side and row.side and row.side not in arms:
             found.warnings.append(
@@ -158,12 +156,31 @@ def _candidates(catalogue: Catalogue, patterns: Sequence[str]) -> list[Path]:
             bids_root(path) and path.relative_to(within[-1]).parts[0].startswith("sub-")
         ):
             continue
-        is_table = path.stem.lower() == "participants" or path.name.endswith(MARKS_SUFFIX)
+        is_table = path.stem.lower() == "participants" or is_companion(path)
         if is_table or written.intersection(folders):
             continue
         if is_wanted(path.relative_to(data).as_posix(), patterns) and is_vendor_recording(path):
             kept.append(path)
     return kept
+
+
+def _naming(
+    path: Path, name: PurePosixPath, rows: Sequence[Participant], by_letter: bool
+) -> Naming | None:
+    """What its path says, unless `cortirig correct` has said otherwise."""
+    corrected, naming = corrected_values(path), None
+    try:
+        naming = _bids_naming(path, rows) if bids_root(path) else read_name(name, rows, by_letter)
+    except CortirigError:
+        if "participant" not in corrected:
+            raise
+    if typed := corrected.get("participant"):
+        row = find_participant(rows, typed) or Participant(typed)
+        naming = replace(naming or Naming("", None, None, (), str(name)), participant=row.id)
+    if naming and corrected:
+        visit = None if "visit" in corrected else naming.visit  # its number is not a label
+        naming = replace(naming, visit=visit, side=corrected.get("side", naming.side))
+    return naming
 
 
 def _bids_naming(path: Path, rows: Sequence[Participant]) -> Naming:
@@ -233,6 +250,7 @@ def _visits(
     named: dict[Path, Naming], rows: Sequence[Participant], found: Vendors
 ) -> dict[Path, int]:
     """As the names say; else the place of a file's day among that person's days."""
+    corrected = {path: visit for path in named if (visit := corrected_values(path).get("visit"))}
     labels = list(dict.fromkeys(naming.visit for naming in named.values() if naming.visit))
     numbers = number_visits(labels, rows)
     if any(not label.isdecimal() or int(label) != number for label, number in numbers.items()):
@@ -240,6 +258,7 @@ def _visits(
         told = ", ".join(f"{each} is {numbers[each]}" for each in order)
         found.warnings.append(f"The visits are numbered so: {told}.")
     visits = {path: numbers[naming.visit] for path, naming in named.items() if naming.visit}
+    visits |= corrected
     unlabelled = defaultdict(list)
     for path, naming in named.items():
         if path not in visits:

@@ -178,7 +178,10 @@ class Catalogue:
         return [record for record in here if record not in own and not _is_reassigned(record.meta)]
 
     def visit_of(self, record: Record) -> int:
-        """Its visit's number. One that has none gets it from the days of that person's sessions."""
+        """Its visit's number. One that has none gets it from the days of that person's sessions.
+
+        A day with only a calibration or rest is no visit, and goes with the next day's task.
+        """
         if record.visit is not None:
             return record.visit
         theirs = [
@@ -187,7 +190,15 @@ class Catalogue:
             if self.same(other.participant, record.participant)
             and (other.rehearsal == record.rehearsal or other.problem)
         ]
-        return visit_numbers([*theirs, record])[record.path]
+        everything = visit_numbers([*theirs, record])
+        tasks = [one for one in (*theirs, record) if one.protocol not in ("mvt", "rest")]
+        numbers = visit_numbers([*tasks, *(one for one in theirs if one.visit is not None)])
+        if record.path in numbers:
+            return numbers[record.path]
+        later = [
+            numbers[one.path] for one in tasks if everything[one.path] >= everything[record.path]
+        ]
+        return min(later, default=everything[record.path])
 
     @property
     def has_corrections(self) -> bool:

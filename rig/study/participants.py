@@ -18,6 +18,7 @@ from rig.tables.writing import replace_file
 __all__ = [
     "Participant",
     "add_participant",
+    "column_names",
     "find_participant",
     "find_table",
     "read_participants",
@@ -107,6 +108,14 @@ def read_participants(path: str | Path) -> list[Participant]:
     for own in people.values():
         rows |= _fill_in(own, path)
     return list(rows.values())
+
+
+def column_names(path: str | Path) -> dict[str, str]:
+    """Each column but the ID, from its name in the table to its field or its key in `extra`."""
+    table, fields = _read(path)
+    ours = {index: name for name, index in fields.items()}
+    names = {column: ours.get(index, column) for index, column in enumerate(table.columns)}
+    return {column: name for column, name in names.items() if name != "id"}
 
 
 def find_participant(

@@ -6,6 +6,7 @@ from analysis.study import analyze_study
 from mocks.cohort import simulate_cohort
 from rig.errors import CortirigError
 from rig.study.participants import read_participants
+from support.studies import draw_nothing
 
 QUICK = {"draws": 50, "permutations": 19, "surrogates": 199, "remove_blinks": False}
 
@@ -27,8 +28,7 @@ def sittings(monkeypatch):
 def test_a_patients_coherence_rises_with_the_score_through_the_whole_chain(
     tmp_path, run_cli, monkeypatch
 ):
-    # The sessions' own figures have their tests; the group's are drawn here.
-    monkeypatch.setattr("analysis.report.style.render_svg", lambda draw: b"<svg/>")
+    draw_nothing(monkeypatch)
     made = run_cli(
         "cohort", tmp_path, "--study", "wrist-cued", "--size", 1, "--jobs", 1,
         "--set", "trials=12", "--set", "cue_s=3.1",

@@ -1,15 +1,23 @@
 """Small study folders, and analysed sessions whose values are simply given."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from analysis.measures import Measure
+from analysis.methods import load_method
+from analysis.report.page import Drawing
 from analysis.study.design import Entry, Sample, choose_entries
-from analysis.study.papers import PAPERS
-from analysis.study.section import Section
-from analysis.study.sessions import StudySession
+from analysis.study.manuscript.figures import NumberedFigure
+from analysis.study.people import People
+from analysis.study.questions.declared import check_questions
+from analysis.study.results import Choices, StudyResults, describe
+from analysis.study.sessions import StudySession, Survey
 from rig.body.signals import Muscle
 from rig.dsp.filters import band_pass
+from rig.study.participants import column_names, find_participant, read_participants
+from rig.study.plan import StudyPlan, parse_plan
 from support.recordings import stream, write_recording
 
 RATE = 250.0
@@ -35,26 +43,68 @@ def write_hold(study, name, delay_ms=32, seconds=40, side="right", seed=0, **met
     return write_recording(path, streams, trials, **(usual | meta))
 
 
-def entry(person, group, values=None, visit=1, side="right", epochs=50, folder=Path(), **facts):
-    """Patients have their lesion opposite the tested arm, unless `facts` say otherwise."""
+def entry(person, group, values=None, visit=1, side="right", epochs=50, curves=(), **facts):
+    """Patients have their lesion opposite the tested arm, unless `facts` say otherwise.
+
+    `values` holds a number or a `Measure` for each key.
+    """
     usual = {
-        "protocol": "task", "usual_side": None, "dominant_side": "right", "fugl_meyer": None,
-        "lesion_side": OPPOSITE[side] if group == "stroke" else None, "methods": (),
+        "protocol": "task",
+        "step": "task",
+        "dominant_side": "right",
+        "lesion_side": OPPOSITE[side] if group == "stroke" else None,
         "name": f"{person}/{side}{visit}.h5",
-    }  # fmt: skip
+    }
     session = StudySession(
         path=Path(), participant=person, group=group, visit=visit, side=side, **(usual | facts)
     )
-    return Entry(session, "mplv", folder, epochs, epochs, values=values or {})
+    measures = {
+        key: value
+        if isinstance(value, Measure)
+        else Measure(key.measure, value, "", *key[1:], epochs=epochs)
+        for key, value in (values or {}).items()
+    }
+    return Entry(session, "mplv", Path(), epochs, epochs, measures=measures, curves=list(curves))
+
+
+def _sample(method, entries, steps=()):
+    for each in entries:
+        each.method = method
+    sample = Sample(method, method, entries)
+    choose_entries(sample, None, steps)
+    return sample
 
 
 def described(method, entries, visit=None):
-    sample, paper = Sample(method, method, entries), PAPERS[method]
-    choose_entries(sample, None)
-    section = Section.of(sample, paper.title, paper.labels, visit, paper.latest_visit)
-    paper.describe(section)
-    section.control_false_discoveries()
-    return section
+    return describe(_sample(method, entries), load_method(method), StudyPlan(), visit)
+
+
+def studied(folder, entries, plan, table="", method="mplv", **choices):
+    """The whole study stage, from the texts of a plan and of a participants table."""
+    found = Survey()
+    if table:
+        found.table = folder / "participants.csv"
+        found.table.write_text(table, encoding="utf-8")
+        found.rows, found.headers = read_participants(found.table), column_names(found.table)
+    for each in entries:
+        row = find_participant(found.rows, each.session.participant, each.session.visit)
+        each.session, each.folder = replace(each.session, row=row), folder / "sessions"
+        found.sessions.append(each.session)
+    plan = parse_plan(f"format = 1\n{plan}", folder / "study.toml", check_steps=False)
+    check_questions(plan, People.of(found), ())
+    samples = [_sample(method, entries, [step.name for step in plan.steps])]
+    methods = {method: load_method(method)}
+    return StudyResults.of("test", samples, methods, found, plan, Choices(**choices))
+
+
+def draw_nothing(monkeypatch):
+    """Figures take most of a small study's time."""
+
+    def render(plot, number, file):
+        return NumberedFigure(number, Drawing(file, plot.caption, b"<svg/>"), b"", 85)
+
+    monkeypatch.setattr("analysis.report.style.render_svg", lambda draw: b"<svg/>")
+    monkeypatch.setattr("analysis.study.manuscript.figures.render", render)
 
 
 def result_of(section, key, comparison, test=None):

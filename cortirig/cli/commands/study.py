@@ -32,6 +32,19 @@ def command(
     visit: Annotated[
         int | None, typer.Option(metavar="N", help="Compare the groups at this visit.")
     ] = None,
+    unblind: Annotated[
+        bool, typer.Option("--unblind", help="Show the allocations that the plan hides.")
+    ] = False,
+    split_half: Annotated[
+        bool,
+        typer.Option(
+            "--split-half", help="Estimate reliability against the number of trials. It is slow."
+        ),
+    ] = False,
+    pair: Annotated[
+        tuple[str, str] | None,
+        typer.Option(metavar="A B", help="Coherence between these two muscles or channels."),
+    ] = None,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Processes to use. Default: one per core.")
     ] = None,
@@ -66,7 +79,7 @@ def command(
     sample_width: SampleWidthOption = None,
     delay: DelayOption = None,
 ) -> None:
-    """Analyse every session of a study, and compare its groups and visits."""
+    """Analyse every session of a study, and answer its questions."""
     from analysis.study import analyze_study
     from rig.settings import parse_assignments
 
@@ -76,10 +89,25 @@ def command(
     file_options = {name: value for name, value in given.items() if value is not None}
     with progress_bars() as progress:
         results = analyze_study(
-            folder, out, method, emg=emg, event=event, settings=parse_assignments(assignments),
-            reason=reason, delay=delay, files=files or (), file_options=file_options,
-            visit=visit, jobs=jobs, scheduler=scheduler, overwrite=overwrite, progress=progress,
-        )  # fmt: skip
+            folder,
+            out,
+            method,
+            emg=emg,
+            event=event,
+            settings=parse_assignments(assignments),
+            reason=reason,
+            delay=delay,
+            files=files or (),
+            file_options=file_options,
+            pair=pair,
+            unblind=unblind,
+            split_half=split_half,
+            visit=visit,
+            jobs=jobs,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            progress=progress,
+        )
     for text in results["warnings"]:
         warn(text)
     for name, analysis in results["analyses"].items():
@@ -97,9 +125,18 @@ def command(
         f"Analysed {results['analysed']}, unchanged {results['unchanged']}, "
         f"left out {len(results['problems'])}."
     )
+    for question in results["questions"]:
+        say(f"Question {question['number']}. {question['text']}")
+        for each in question["excluded"]:
+            say(f"  {each['participant']} is left out: {each['reason']}.")
     for name, analysis in results["analyses"].items():
         for finding in analysis["findings"]:
-            say(f"{name}: {finding['text']}")
+            if finding["applies"] or not results["questions"]:
+                is_preset = finding["applies"] and not results["questions"]
+                say(f"{name}{'' if is_preset else ', exploratory'}: {finding['text']}")
+    for row in results["reliability"]:
+        if row["is_main"]:
+            say(f"{row['analysis']}: {row['text']}")
     written = out or folder / "results"
     say(f"Table: {written / 'measures.csv'}\nReport: {written / 'report.html'}")
 

@@ -2,15 +2,18 @@
 
 import pytest
 
-from analysis.study.papers import PAPERS
+from analysis.study.presets import PRESETS
 from analysis.study.sessions import Survey
 from support.studies import entry
 
 
-def groups(people, is_blinded, **settings):
-    entries = [entry("P", group, sham=sham, is_blinded=is_blinded) for group, sham in people]
+def groups(people, is_blinded, unblind=False):
+    hidden = ("sham",) * is_blinded
+    entries = [
+        entry("P", group, settings={"sham": sham}, hidden_settings=hidden) for group, sham in people
+    ]
     found = Survey()
-    PAPERS["feedback"].regroup(entries, settings, found)
+    PRESETS["feedback"].regroup(entries, unblind, found)
     return [one.session.group for one in entries], found.warnings
 
 
@@ -24,4 +27,4 @@ def test_a_group_that_holds_both_is_divided(is_blinded):
 
 def test_a_hidden_allocation_stays_hidden():
     names, [warning] = groups([("stroke", False), ("stroke", True)], True)
-    assert names == ["stroke", "stroke"] and "unblind=true" in warning
+    assert names == ["stroke", "stroke"] and "--unblind" in warning

@@ -30,6 +30,12 @@ def test_an_erd_that_follows_the_eegs_noise_is_flagged():
     assert "EEG background" in found.cautions[0] and found.text.endswith(found.cautions[0])
 
 
+def test_a_caution_cites_no_adjustment_that_could_not_be_made():
+    noise = [{"eeg_uv": uv} for uv in [5] * 6 + [10] * 6]
+    found = finding("erd", ERD, np.r_[70 + JITTER, 40 + JITTER], nuisances=noise)
+    assert "cannot tell its effect apart" in found.cautions[0] and "Adjusted" not in found.text
+
+
 @pytest.mark.parametrize("patients_uv", [5, 7])
 def test_a_difference_that_holds_at_equal_noise_is_not_flagged(patients_uv):
     noise = [{"eeg_uv": uv, "emg_uv": uv**4} for uv in np.r_[5 * SPREAD, patients_uv * SPREAD]]
@@ -39,7 +45,7 @@ def test_a_difference_that_holds_at_equal_noise_is_not_flagged(patients_uv):
 
 def test_delays_of_only_some_patients_are_flagged():
     found = finding("mplv", DELAY, [*(20 + JITTER), 50, 55, 52, None, None, None])
-    assert found.shown and "3 of 6 in stroke" in found.cautions[0]
+    assert found.shown and "3 of 6 in group stroke" in found.cautions[0]
 
 
 @pytest.mark.parametrize(

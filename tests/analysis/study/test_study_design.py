@@ -1,6 +1,6 @@
 import pytest
 
-from analysis.study.design import Sample, choose_entries, form_samples, is_control, one_visit
+from analysis.study.design import Sample, choose_entries, compared_entries, form_samples, is_control
 from analysis.study.sessions import survey
 from rig.errors import CortirigError
 from support.studies import entry, write_hold
@@ -47,8 +47,9 @@ def test_one_score_is_not_copied_to_several_visits(tmp_path):
 def test_corrections_made_after_recording_win_and_are_reported(tmp_path):
     table(tmp_path, "id,group,lesion_side\nP1,control,\nP2,stroke,left\n")
     hold(tmp_path, "P2/a.h5", participant="P1", lesion_side="right")
+    hold(tmp_path, "P2/b.h5", participant="P2", lesion_side="right")
     found = survey(tmp_path, None)
-    assert [(s.participant, s.lesion_side) for s in found.sessions] == [("P2", "left")]
+    assert [(s.participant, s.lesion_side) for s in found.sessions] == [("P2", "left")] * 2
     assert "counted as P2" in found.warnings[0]
     assert "The table was followed" in found.warnings[1]
 
@@ -157,13 +158,20 @@ def test_groups_are_compared_at_a_visit_that_most_have_made():
     entries = [entry(name, "stroke", visit=v) for name, own in visits.items() for v in own]
 
     def picked(wanted, latest):
-        return [
-            (e.session.participant, e.session.visit) for e in one_visit(entries, wanted, latest)
-        ]
+        own = compared_entries(chosen(entries), wanted, latest)["stroke"]
+        return [(e.session.participant, e.session.visit) for e in own]
 
     assert picked(None, True) == [("A", 2), ("B", 2), ("C", 2)]
     assert picked(None, False) == [(name, 1) for name in "ABCD"]
     assert picked(3, False) == [("A", 3)]
+
+
+@pytest.mark.parametrize(("lesion", "visits"), [("left", (1, 1)), (None, (1, 2))])
+def test_only_healthy_people_who_came_once_meet_another_visit(lesion, visits):
+    entries = [entry(name, "stroke", visit=visit) for name in "AB" for visit in (1, 2)]
+    entries += [entry(name, "control", lesion_side=lesion) for name in "CD"]
+    compared = compared_entries(chosen(entries), None, latest=True)
+    assert [{e.session.visit for e in own} for own in compared.values()] == [{v} for v in visits]
 
 
 def test_two_protocols_at_one_visit_are_kept_apart_and_otherwise_pooled():

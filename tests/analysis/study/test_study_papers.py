@@ -4,8 +4,9 @@ import pytest
 from scipy import stats
 from statsmodels.formula.api import ols
 
+from analysis.measures import Curve
+from analysis.study.averages import SITES, at_common_sites
 from analysis.study.design import Key
-from analysis.study.papers.multitaper import beta_map
 from rig.body.electrodes import site_position
 from support.studies import described, entry, result_of
 
@@ -29,9 +30,9 @@ def test_the_published_delays_give_the_published_p_however_often_people_came(sha
     ("groups", "delays", "shown", "words"),
     [
         (("control", "stroke"), (80, 82, 30, 33), False, "opposite to the paper"),
-        (("control", "stroke"), (30, 80, 33, 82), False, "not detectably different"),
+        (("control", "stroke"), (30, 80, 33, 82), False, "is compatible with the data"),
         (("control", "stroke"), (30, 32, None, 80), None, "could not be tested"),
-        (("sham", "therapy"), (30, 32, 80, 83), None, "higher in therapy"),
+        (("sham", "therapy"), (30, 32, 80, 83), None, "no test of the paper's finding"),
     ],
 )
 def test_only_the_papers_difference_counts_as_its_finding(groups, delays, shown, words):
@@ -85,7 +86,10 @@ def recovering():
 def test_recovery_is_tested_as_krauth_did_and_controls_meet_only_the_last_visit(recovering):
     rows, controls, section = recovering
     assert section.findings[0].shown
-    assert section.findings[0].p_value == pytest.approx(0.018, abs=0.001)  # the paper's χ² of 8
+    means = rows.groupby("visit")["peak"].mean()
+    assert section.findings[0].estimate == pytest.approx(means[3] - means[1])
+    friedman = result_of(section, PEAK, "stroke", "friedman")
+    assert friedman.p_value == pytest.approx(0.018, abs=0.001)  # the paper's χ² of 8
     follow_up = result_of(section, PEAK, "stroke: visit 1 vs visit 3", "rank-sum")
     assert follow_up.p_value == pytest.approx(0.029, abs=0.001)
     expected = stats.f_oneway(controls, rows.query("visit == 3")["peak"])
@@ -114,44 +118,39 @@ def test_every_test_that_pools_visits_says_so_and_has_one_beside_it_that_does_no
         ("control", "right", None, "C4"),
     ],
 )  # fmt: skip
-def test_scalp_maps_are_mirrored_by_the_lesion_and_else_by_the_arm(
-    tmp_path, group, side, lesion, expected
-):
-    rows = [("beta", float(site == "C4"), *site_position(site)) for site in ("C3", "Cz", "C4")]
-    (tmp_path / "tables").mkdir()
-    pd.DataFrame(rows, columns=["band", "coherence", "x_m", "y_m", "z_m"]).to_csv(
-        tmp_path / "tables" / "bands.csv"
-    )
-    found = beta_map(entry("P", group, side=side, lesion_side=lesion, folder=tmp_path)).dropna()
+def test_scalp_maps_are_mirrored_by_the_lesion_and_else_by_the_arm(group, side, lesion, expected):
+    sites = ["C3", "Cz", "C4"]
+    curve = Curve.over_scalp("scalp", [0, 0, 1], sites, np.array([*map(site_position, sites)]))
+    session = entry("P", group, side=side, lesion_side=lesion).session
+    found = pd.Series(at_common_sites(curve, session), SITES).dropna()
     assert found.to_dict() == {site: float(site == expected) for site in ("C3", "Cz", "C4")}
 
 
-def test_pixels_are_counted_where_a_loss_was_planted_and_ancova_matches_statsmodels(tmp_path):
+def test_pixels_are_counted_where_a_loss_was_planted_and_ancova_matches_statsmodels():
     rng, key = np.random.default_rng(0), Key("gamma_coherence", "central", "biceps")
-    axes = {"region": ["central", "frontal"], "muscle": ["biceps"], "time_s": [0.0, 0.4, 0.8]}
-    axes["frequency_hz"] = np.arange(20.0, 40)
-    grid = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
-    planted = (grid["region"] == "central") & (grid["frequency_hz"] >= 35)
+    axes = {"time_s": [0.0, 0.4, 0.8], "frequency_hz": np.arange(20.0, 40)}
+    planted = {"central": (axes["frequency_hz"] >= 35) | (axes["frequency_hz"] < 22), "frontal": 0}
     people = pd.DataFrame({"group": ["control", "stroke"] * 6, "power": rng.uniform(1, 2, 12)})
     people["gamma"] = 0.1 * people["power"] + 0.1 * (people["group"] == "control")
     people["gamma"] += rng.normal(0, 0.02, 12)
     entries = []
     for row in people.itertuples():
-        folder = tmp_path / str(row.Index) / "tables"
-        folder.mkdir(parents=True)
-        values = rng.normal(0.1, 0.01, len(grid)) + 0.1 * planted * (row.group == "control")
-        abrupt = (grid.time_s == grid.time_s.min()) & (row.group == "control")
-        grid.assign(coherence=values, critical=np.where(abrupt, 0.07, 0.15)).to_csv(
-            folder / "time_frequency.csv"
-        )
+        curves, critical = [], np.full((3, 20), 0.15)
+        critical[0] = 0.07 if row.group == "control" else 0.15
+        for region, lost in planted.items():
+            values = rng.normal(0.1, 0.01, (3, 20)) + 0.1 * lost * (row.group == "control")
+            for name, own in (("time_frequency", values), ("time_frequency_critical", critical)):
+                curves.append(Curve(name, own, axes, region=region, muscle="biceps"))
         keys = key, key._replace(region="frontal"), Key("gamma_coherence")
         own = dict.fromkeys(keys, row.gamma) | {Key("gamma_eeg_power", "central"): row.power}
-        entries.append(entry(f"P{row.Index}", row.group, own, folder=folder.parent))
+        entries.append(entry(f"P{row.Index}", row.group, own, curves=curves))
+        entries[-1].settings = {"gamma_band_hz": [30, 40]}
     section = described("ar-coherence", entries)
     central, frontal = section.tables["pixels"][1].to_dict("records")
     (warning,) = (text for text in section.warnings if "chance itself differs" in text)
-    assert f"a third at {grid.time_s.min():.2f} s," in warning
-    assert 15 <= central["lower"] <= 17
+    assert "a third at 0.00 s," in warning
+    assert 21 <= central["lower"] <= 23
+    assert 15 <= central["gamma_lower"] <= 17 and central["gamma_pixels"] == 30
     assert (central["pixels"], frontal["lower"], frontal["higher"]) == (60, 0, 0)
     expected = ols("gamma ~ group + power", people).fit().pvalues["group[T.stroke]"]
     assert result_of(section, key, BETWEEN, "ancova").p_value == pytest.approx(expected)

@@ -13,7 +13,7 @@ import pytest
 from analysis.study import analyze_study, jobs, workers
 from rig.errors import CortirigError
 from support.platforms import not_under_wine
-from support.studies import write_hold
+from support.studies import draw_nothing, write_hold
 
 QUICK = {"surrogates": 39, "bootstraps": 40}
 PEOPLE = {
@@ -47,7 +47,7 @@ def study(first_run, tmp_path):
 
 @pytest.fixture
 def again(study, monkeypatch):
-    monkeypatch.setattr("analysis.report.style.render_svg", lambda draw: b"<svg/>")
+    draw_nothing(monkeypatch)
     return lambda **options: analyze_study(study, **({"settings": QUICK, "jobs": 1} | options))
 
 
@@ -99,8 +99,7 @@ def test_only_what_changed_is_analysed_again(study, again, monkeypatch):
 
 
 def test_other_code_makes_every_result_stale(again, monkeypatch):
-    for module in ("jobs", "run"):
-        monkeypatch.setattr(f"analysis.study.{module}.code_digest", lambda source: "another")
+    monkeypatch.setattr("analysis.provenance.code_digest", lambda: "another")
     assert again()["unchanged"] == 0
 
 
@@ -124,7 +123,7 @@ class Fatal:
 def test_a_job_that_kills_its_worker_is_singled_out(tmp_path):
     from joblib.externals.loky import get_reusable_executor
 
-    absent = jobs.Job(tmp_path / "a.h5", tmp_path, "unknown", {}, True, {}, jobs.code_digest())
+    absent = jobs.Job(task="counted", file=tmp_path, folder=tmp_path, method="unknown", code="")
     with workers.open_runner(2, None, tmp_path) as runner:
         outcomes = dict(runner([absent, Fatal(), absent]))
     get_reusable_executor().shutdown()
@@ -218,13 +217,13 @@ def test_a_dask_cluster_gives_the_same_bytes_and_refuses_other_code(first_run, l
     with loopback_cluster(lab) as address:
         analyze_study(first_run[0], lab / "out", settings=QUICK, scheduler=address)
         assert everything_in(lab / "out") == everything_in(first_run[0] / "results")
-        monkeypatch.setattr("analysis.study.run.code_digest", lambda source: "another")
+        monkeypatch.setattr("analysis.study.work.code_of", lambda method: "another")
         with pytest.raises(CortirigError, match="same version"):
             analyze_study(first_run[0], lab / "out", settings=QUICK, scheduler=address)
 
 
 def test_a_reaching_session_goes_through_both_its_methods(simulated, tmp_path, monkeypatch):
-    monkeypatch.setattr("analysis.report.style.render_svg", lambda draw: b"<svg/>")
+    draw_nothing(monkeypatch)
     shutil.copy(simulated("reach", seed=2, side="left", trials=10, rest_s=6), tmp_path / "a.h5")
     settings = {"ar-coherence.window_s": (0, 1.7), "surrogates": 99, "step_hz": 1}
     results = analyze_study(tmp_path, settings=settings, jobs=1)

@@ -1,0 +1,147 @@
+"""The figures of grand averages."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from analysis.report import style
+from analysis.report.scalp import scalp_map
+from analysis.report.words import muscle_text
+from analysis.stats.clusters import Cluster
+from analysis.study.averages import MIRRORED, SITE_POSITIONS, Average, Cell
+from analysis.study.figures import colour_of
+from analysis.study.questions.answer import ALPHA
+from analysis.study.section import Section
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_UNITS = {"hz": "Hz", "s": "s", "ms": "ms"}
+_LINES = (":", "--", "-.", "-")
+_MOST_MAPS_IN_A_ROW = 6
+
+
+def caption_of(averages: Sequence[Average], cells: Sequence[Cell]) -> str:
+    is_map, example = averages[0].axis == "channel", averages[0].example
+    text = f"{example.label or example.name}: grand averages"
+    text += f". {MIRRORED}" if is_map else ", with standard errors."
+    if example.site and not example.region:
+        text += " Each person's curve is from their own best electrode, which flatters it."
+    tests = [test for average in averages for test in _tests(average, cells)]
+    made = [clusters for _, _, clusters in tests if not isinstance(clusters, str)]
+    if any(cluster.p_value <= ALPHA for clusters in made for cluster in clusters):
+        mark = "Rings mark" if is_map else "Bars at the foot mark"
+        which = "from the first level, or from the other group"
+        return f"{text} {mark} clusters that differ {which} (p ≤ 0.05 by permutation, exploratory)."
+    if made:
+        return f"{text} No cluster differs at p ≤ 0.05 by permutation."
+    return f"{text} {tests[0][2]}" if tests else text
+
+
+def _tests(average: Average, cells: Sequence[Cell]) -> list[tuple[Cell, Cell, list[Cluster] | str]]:
+    return [(*pair, own) for pair, own in average.clusters.items() if set(pair) <= set(cells)]
+
+
+def _passed(average: Average, cells: Sequence[Cell]) -> Iterator[tuple[Cell, Cluster]]:
+    for _, second, clusters in _tests(average, cells):
+        if not isinstance(clusters, str):
+            yield from ((second, each) for each in clusters if each.p_value <= ALPHA)
+
+
+def _heading(average: Average) -> str:
+    curve = average.example
+    return (curve.label or curve.name) + f" ({curve.unit})" * bool(curve.unit)
+
+
+def _place(average: Average) -> str:
+    return ", ".join(filter(None, (average.example.region, muscle_text(average.example.muscle))))
+
+
+def _panels(averages: Sequence[Average]) -> tuple[Figure, list[Any]]:
+    """Muscles in rows and regions in columns, if there are several of both."""
+    regions = list(dict.fromkeys(average.example.region for average in averages))
+    muscles = list(dict.fromkeys(average.example.muscle for average in averages))
+    if len(averages) > 4 and len(averages) == len(regions) * len(muscles) and regions[1:]:
+        height_in = 1.0 + 1.6 * len(muscles)
+        figure, grid = style.new_figure(len(muscles), len(regions), height_in, sharey=True)
+        places = (
+            (muscles.index(a.example.muscle), regions.index(a.example.region)) for a in averages
+        )
+        return figure, [grid[place] for place in places]
+    figure, panels = style.new_panels(len(averages), 5 if len(averages) > 8 else 3, sharey=True)
+    return figure, panels
+
+
+def draw_curves(section: Section, averages: Sequence[Average], cells: Sequence[Cell]) -> Figure:
+    figure, panels = _panels(averages)
+    lines = {}
+    for axes, average in zip(panels, averages, strict=True):
+        x = average.points
+        for cell in (cell for cell in cells if cell in average.values):
+            own, mean, colour = (
+                average.values[cell],
+                average.mean(cell),
+                colour_of(section, cell.group),
+            )
+            levels = [each for each in cells if each.group == cell.group]
+            line = _LINES[(levels.index(cell) - len(levels)) % len(_LINES)]
+            error = own.sem().fillna(0).to_numpy()
+            axes.fill_between(x, mean - error, mean + error, color=colour, alpha=0.15, linewidth=0)
+            (drawn,) = axes.plot(x, mean, line, color=colour, linewidth=1.2)
+            lines.setdefault(cell, (drawn, set()))[1].add(len(own))
+        for cell, cluster in _passed(average, cells):
+            ends = x[cluster.points][[0, -1]]
+            height = 0.02 + 0.025 * list(section.compared).index(cell.group)
+            foot = {
+                "transform": axes.get_xaxis_transform(),
+                "color": colour_of(section, cell.group),
+            }
+            axes.plot(ends, [height] * 2, linewidth=3, **foot)
+        axes.set_title(textwrap.fill(_place(average), 18 if len(panels) > 4 else 40))
+    *words, unit = averages[0].axis.split("_")
+    name = f"{' '.join(words)} ({_UNITS[unit]})" if unit in _UNITS else " ".join([*words, unit])
+    figure.supxlabel(name[:1].upper() + name[1:], fontsize=10)
+    figure.supylabel(_heading(averages[0]), fontsize=10)
+    labels = [
+        f"{cell.text} (n = {'–'.join(map(str, sorted({min(sizes), max(sizes)})))})"
+        for cell, (_, sizes) in lines.items()
+    ]
+    columns = 2 if figure.get_figwidth() < style.WIDTH_IN else 3
+    figure.legend(
+        [line for line, _ in lines.values()], labels, loc="outside upper center", ncols=columns
+    )
+    return figure
+
+
+def draw_maps(section: Section, averages: Sequence[Average], cells: Sequence[Cell]) -> Figure:
+    if len(averages) > len(cells):
+        order = [(average, cell) for cell in cells for average in averages]
+        columns = min(len(averages), _MOST_MAPS_IN_A_ROW)
+    else:
+        order = [(average, cell) for average in averages for cell in cells]
+        columns = min(len(cells), _MOST_MAPS_IN_A_ROW)
+    rows, side_in = -(-len(order) // columns), min(2.1, 8.5 / columns)
+    figure, grid = style.new_figure(rows, columns, rows * (side_in + 0.45))
+    figure.set_figwidth(1.0 + side_in * columns)
+    means = np.array([average.mean(cell) for average, cell in order if cell in average.values])
+    known = means[np.isfinite(means)]
+    limits = float(known.min(initial=np.inf)), float(known.max(initial=-np.inf))
+    limits = limits if known.size else (0.0, 1.0)
+    colours = style.SEQUENTIAL
+    if limits[0] < 0 < limits[1]:
+        colours, limits = style.DIVERGING, (-float(np.abs(known).max()), float(np.abs(known).max()))
+    for axes in grid.flat:
+        axes.set_axis_off()
+    for axes, (average, cell) in zip(grid.flat, order, strict=False):
+        if cell in average.values:
+            marked = [p for own, c in _passed(average, cells) if own == cell for p in c.points]
+            image = scalp_map(axes, SITE_POSITIONS, average.mean(cell), limits, colours, marked)
+            title = textwrap.fill(f"{cell.text} (n\xa0=\xa0{len(average.values[cell])})", 22)
+            axes.set_title(f"{_place(average)}\n{title}".strip(), fontsize=9)
+    label = textwrap.fill(_heading(averages[0]), 28 * rows)
+    figure.colorbar(image, ax=grid, label=label, shrink=0.8 if rows < 3 else 0.4)
+    return figure

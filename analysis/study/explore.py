@@ -1,0 +1,170 @@
+"""The exploratory tests that any method gets: across visits, steps, conditions, arms and scores."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from analysis import stats
+from analysis.stats.columns import in_natural_order
+from analysis.stats.regression import within_correlation
+from analysis.study import figures
+from analysis.study.design import Entry, Key, is_repeated, usual_visits
+from analysis.study.planning import plan_sample_sizes
+from analysis.study.section import FUGL_MEYER, Section, by_visit, values
+
+_SCORES = "Correlation with the Fugl-Meyer score"
+_FAMILIES = {
+    "visit": "Across visits",
+    "step": "Between steps",
+    "condition": "Between conditions",
+    "arm": "Between arms",
+    "dominance": "Between arms",
+    "side": "Between arms",
+}
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """One group's sessions that differ in one thing, such as the visit."""
+
+    group: str
+    factor: str
+    levels: list[str]
+    entries: Sequence[Entry]
+
+    def at(self, level: str) -> list[Entry]:
+        """Every session has every condition."""
+        if self.factor == "condition":
+            return list(self.entries)
+        return [e for e in self.entries if str(getattr(e.session, self.factor)) == level]
+
+
+def repeats(section: Section) -> Iterator[Repeats]:
+    """Visits; and the steps, conditions and arms of the visit at which groups are compared."""
+    counted = section.sample.counted
+    for name, entries in section.followed().items():
+        if len(visits := usual_visits(entries)) > 1:
+            own = [entry for entry in entries if entry.session.visit in visits]
+            yield Repeats(name, "visit", list(map(str, visits)), own)
+    for name, entries in section.compared.items():
+        sittings = {(e.session.participant, e.session.visit, e.session.side) for e in entries}
+        own = [
+            e
+            for e in counted
+            if (e.session.participant, e.session.visit, e.session.side) in sittings
+        ]
+        if is_repeated(own):
+            steps = in_natural_order(entry.session.step for entry in own)
+            order = [step for step in dict.fromkeys([*section.steps, *steps]) if step in steps]
+            yield Repeats(name, "step", order, own)
+        conditions = {key.condition for entry in entries for key in entry.measures} - {""}
+        if len(conditions) > 1:
+            yield Repeats(name, "condition", in_natural_order(conditions), entries)
+        others = [other for entry in entries if (other := _other_arm(entry, counted))]
+        if others and not entries[0].on_lesion_side:
+            both = [*entries, *others]
+            known = (f for f in ("arm", "dominance") if all(getattr(e.session, f) for e in both))
+            factor = next(known, "side")
+            yield Repeats(
+                name, factor, sorted({getattr(e.session, factor) for e in both} - {None}), both
+            )
+
+
+def _other_arm(entry: Entry, counted: Sequence[Entry]) -> Entry | None:
+    own = entry.session
+    others = [
+        other
+        for other in counted
+        if other.session.participant == own.participant
+        and None not in (own.side, other.session.side)
+        and other.session.side != own.side
+    ]
+
+    def distance(other: Entry) -> tuple[int, bool, bool]:
+        return (
+            abs(other.session.visit - own.visit),
+            other.session.step != own.step,
+            not other.is_main,
+        )
+
+    return min(others, key=distance, default=None)
+
+
+def compare_all(section: Section, test: Callable[..., stats.StatResult] = stats.student_t) -> None:
+    """For a method without a paper: every measure between groups, and the main ones followed."""
+    keys = [key for key in section.keys(*section.quantities) if _has_values(section, key)]
+    for key in keys:
+        section.between("Between groups", key, test)
+    is_main = {each.name: each.followed for each in section.declaration.quantities}
+    main = [key for key in keys if is_main.get(key.measure, bool(is_main))] or keys[:1]
+    figures.distributions(section, "groups", keys if len(keys) <= figures.MOST_PANELS else main)
+    follow(section, *main)
+
+
+def follow(section: Section, *keys: Key) -> None:
+    """Every comparison within people for these measures, and the sample size for the first."""
+    section.main_keys = [key for key in keys if key in section.keys(key.measure)]
+    found = list(repeats(section))
+    for key in section.main_keys:
+        for each in found:
+            _within(section, key, each)
+        _interactions(section, key, found)
+        with_scores(section, key)
+    figures.recovery(section, section.main_keys)
+    for factor in dict.fromkeys(each.factor for each in found if each.factor != "visit"):
+        figures.courses(section, section.main_keys, [e for e in found if e.factor == factor])
+    figures.against_scores(section, section.main_keys)
+    if section.main_keys:
+        plan_sample_sizes(section, section.main_keys[0])
+
+
+def _within(section: Section, key: Key, each: Repeats) -> None:
+    first, *later = each.levels
+    word = "" if each.factor in ("arm", "dominance", "side") else f"{each.factor} "
+    for level in later:
+        contrast = {each.factor: (first, level)}
+        answer = section.ask(key, each.entries, within=each.factor, contrast=contrast)
+        comparison = f"{each.group}: {word}{level} vs {word}{first}"
+        section.add_answer(_FAMILIES[each.factor], key, comparison, answer)
+
+
+def _interactions(section: Section, key: Key, found: Sequence[Repeats]) -> None:
+    by_group = {(each.factor, each.group): each for each in found}
+    for factor in ("visit", "step", "condition"):
+        for pair in section.sample.pairs():
+            own = [by_group[factor, name] for name in pair if (factor, name) in by_group]
+            shared = [level for level in own[0].levels if level in own[1].levels] if own[1:] else []
+            if len(shared) > 1:
+                answer = section.ask(
+                    key,
+                    [entry for each in own for entry in each.entries],
+                    between="group",
+                    within=factor,
+                    contrast={"group": pair, factor: (shared[0], shared[-1])},
+                )
+                comparison = f"{pair[1]} vs {pair[0]}: {factor} {shared[-1]} minus {shared[0]}"
+                section.add_answer(f"Group × {factor}", key, comparison, answer)
+
+
+def with_scores(section: Section, key: Key) -> None:
+    """Between people at one visit; and over visits, both within people and as published."""
+    for name, entries in section.scored().items():
+        section.add(_SCORES, key, f"{name}, one visit each", _pearson(section.compared[name], key))
+        if is_repeated(entries):
+            within = partial(
+                within_correlation, by_visit(entries, FUGL_MEYER), by_visit(entries, key)
+            )
+            section.add(_SCORES, key, f"{name}, within participants", within)
+            pooled = _pearson(entries, key)
+            section.add(_SCORES, key, f"{name}, all visits pooled", pooled, pools_visits=True)
+
+
+def _pearson(entries: Sequence[Entry], key: Key) -> Callable[[], stats.StatResult]:
+    names = ("the score", "the measure")
+    return partial(stats.pearson, values(entries, FUGL_MEYER), values(entries, key), names)
+
+
+def _has_values(section: Section, key: Key) -> bool:
+    return any(entry.value(key) is not None for entry in section.sample.counted)

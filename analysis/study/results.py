@@ -1,0 +1,205 @@
+"""Everything that a study has found, before any of it is written."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from analysis.methods import Method
+from analysis.report.words import list_text
+from analysis.study.averages import add_averages
+from analysis.study.design import Entry, Key, Sample, people_of
+from analysis.study.people import People
+from analysis.study.presets import nuisances_of, preset_of
+from analysis.study.questions.declared import Declared, answer_questions, columns_used
+from analysis.study.questions.selection import unlike_bases
+from analysis.study.reliability import add_split_halves, retest_rows
+from analysis.study.section import Section
+from analysis.study.sessions import Survey
+from analysis.study.table import COLUMNS, score_rows, with_columns
+from rig.study.plan import StudyPlan
+from rig.words import listed
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the command line chose, apart from the methods' settings."""
+
+    visit: int | None = None
+    unblind: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class StudyResults:
+    name: str
+    sections: list[Section]
+    found: Survey
+    people: People
+    plan: StudyPlan
+    choices: Choices
+    questions: list[Declared] = field(default_factory=list)
+    reliability: list[dict[str, Any]] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        samples: Sequence[Sample],
+        methods: Mapping[str, Method],
+        found: Survey,
+        plan: StudyPlan | None,
+        choices: Choices,
+    ) -> StudyResults:
+        plan, people = plan or StudyPlan(), People.of(found)
+        # The methods that ran only by default come last.
+        samples = sorted(samples, key=lambda sample: all(e.is_further for e in sample.entries))
+        sections = [describe(each, methods[each.method], plan, choices.visit) for each in samples]
+        self = cls(name, sections, found, people, plan, choices)
+        self.questions = answer_questions(
+            plan, self._rows(), people, nuisances_of, choices.visit, choices.unblind
+        )
+        found.warnings += [each.warning for each in self.questions if each.warning]
+        for section in sections:
+            add_averages(section)
+            if plan.retest:
+                self.reliability += retest_rows(section, self._main_keys(section))
+        if plan.retest and not self.reliability:
+            visits = list_text(plan.retest)
+            found.warnings.append(f"There is no reliability yet: no group has had visits {visits}.")
+        return self
+
+    def add_split_halves(self, halve: Callable[[Sequence[Entry]], Mapping[Entry, dict]]) -> None:
+        compared = [e for s in self.sections for own in s.compared.values() for e in own]
+        halves = halve(compared)
+        for section in self.sections:
+            one_muscle = preset_of(section.sample.method).one_muscle
+            add_split_halves(section, halves, self._main_keys(section), one_muscle)
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that the questions use, unless they would tell a hidden allocation."""
+        used = columns_used(self.plan.questions, self.people)
+        return [name for name in used if self.choices.unblind or not self.people.is_hidden(name)]
+
+    def measures(self) -> pd.DataFrame:
+        """measures.csv."""
+        added = [name for name in self.columns if name not in COLUMNS]
+        scores = [each.answer.selection.quantity.name for each in self.questions if each.is_score]
+        table = self._rows()
+        for name in added:
+            table = with_columns(table, self.people, [name], name if name in scores else None)
+        return table[[*COLUMNS, *added]]
+
+    def scores(self) -> pd.DataFrame | None:
+        """The measures from the participants table, also of visits without a recording."""
+        tables = []
+        for name in dict.fromkeys(
+            q.answer.selection.quantity.name for q in self.questions if q.is_score
+        ):
+            others = [column for column in self.columns if column != name]
+            rows = score_rows(self.people, name, others, None).assign(measure=name)
+            tables.append(rows[["participant", "group", "visit", "measure", "value", *others]])
+        return pd.concat(tables) if tables else None
+
+    def _rows(self) -> pd.DataFrame:
+        return pd.concat([section.rows for section in self.sections], ignore_index=True)
+
+    def _main_keys(self, section: Section) -> list[Key]:
+        """Those of the questions, and then the method's own."""
+        asked = [
+            row.key
+            for each in self.questions
+            if "key" in each.answer.selection.rows
+            for row in each.answer.selection.rows.itertuples()
+            if row.entry in section.sample.entries
+        ]
+        return list(dict.fromkeys([*asked, *section.main_keys]))
+
+
+def describe(sample: Sample, method: Method, plan: StudyPlan, visit: int | None) -> Section:
+    """A sample's exploratory tests and figures, and its paper's finding."""
+    preset, declaration = preset_of(sample.method), method.declaration
+    title = preset.title or declaration.title
+    section = Section.of(sample, title, declaration, visit, preset.latest_visit)
+    section.steps, section.retest = [step.name for step in plan.steps], plan.retest
+    if sample.groups():
+        preset.describe(section)
+        section.control_false_discoveries()
+    section.warnings += [*_of_sessions(section), *_of_measures(section), *_of_groups(section)]
+    return section
+
+
+def _of_sessions(section: Section) -> list[str]:
+    sample, found = section.sample, []
+    for entry in sample.entries:
+        if entry.left_out:
+            found.append(f"{entry.session.name} is in no test, because {entry.left_out}.")
+    for fact in sample.counted[0].facts if sample.counted else ():
+        counts = Counter(str(entry.facts[fact]) for entry in sample.counted)
+        if len(counts) > 1:
+            kinds = list_text(f"{kind} ({count})" for kind, count in counts.most_common())
+            name = fact.replace("_", " ")
+            found.append(f"The sessions differ in {name}, which can look like an effect: {kinds}.")
+    has_regions = any(key.region for entry in sample.counted for key in entry.measures)
+    unknown = [entry.session.name for entry in sample.counted if entry.session.side is None]
+    if unknown and (has_regions or any(entry.curves for entry in sample.counted)):
+        found.append(
+            f"The tested arm of {listed(unknown)} is unknown, so their hemispheres are in no "
+            "comparison. Give the participants table a column called side."
+        )
+    return found
+
+
+def _of_measures(section: Section) -> list[str]:
+    """Which measures cannot be compared as they are."""
+    unequal: dict[str, list[int]] = {}
+    unlike: dict[str, list[str]] = {}
+    main = [entry for entry in section.sample.counted if entry.is_main]
+    for key in section.keys(*section.quantities):
+        label = section.quantity(key).label
+        if len(counts := section.counts(key)) > 1:
+            unequal.setdefault(label, []).extend(counts)
+        bases = pd.Series([e.measures[key].basis for e in main if e.value(key) is not None])
+        if bases.nunique() > 1:
+            unlike.setdefault(unlike_bases(bases), []).append(label)
+    found = [
+        f"These were not measured alike, and are not compared: {'; '.join(dict.fromkeys(labels))}. "
+        f"Of the sessions, there are {bases}."
+        for bases, labels in unlike.items()
+    ]
+    if counts := [count for own in unequal.values() for count in own]:
+        found.append(
+            f"These depend on the number of epochs, which is unequal for them ({min(counts)} to "
+            f"{max(counts)}), so a difference may come from that alone: {'; '.join(unequal)}."
+        )
+    return found
+
+
+def _of_groups(section: Section) -> list[str]:
+    groups, found = section.sample.groups(), []
+    visits = {entry.session.visit for own in section.compared.values() for entry in own}
+    if len(visits) > 1 and not section.followed():
+        found.append(
+            f"Everybody has one session, but they are of visits {list_text(sorted(visits))}, which "
+            "the comparisons of groups mix."
+        )
+    for name, entries in groups.items():
+        people = people_of(entries)
+        if section.sample.pairs() and (absent := people - people_of(section.compared[name])):
+            found.append(
+                f"Of {name}, {list_text(sorted(absent))} had no session at the visit where groups "
+                "are compared. Choose another with --visit."
+            )
+        paretic = people_of(e for e in section.sample.counted if e.session.arm == "paretic")
+        if entries[0].on_lesion_side and (only := people - paretic):
+            found.append(
+                f"In {list_text(sorted(only))} the tested arm is on the lesion's side, so those "
+                f"sessions form their own group ({name}). If that is a mistake, correct "
+                "lesion_side in the participants table."
+            )
+    return found
