@@ -27,7 +27,7 @@ from rig.dsp.coherence import unit_power
 from rig.dsp.spectra import in_band, near_mains, segment_spectra
 from rig.dsp.tremor import TREMOR_HZ, shared_rhythm_hz
 
-_HIGHEST_HZ = 100.0
+_EMG_ABOVE_HZ, _HIGHEST_HZ = 15.0, 100.0
 _RESPONSE_S = (-0.5, 1.5)  # From a movement's preparation to the end of a late response.
 _FEWEST_TRIGGERS = 5
 _LINE_WIDTH_HZ = 1.2  # Half a bin of a one-second segment, and what `subtract_line` takes.
@@ -219,11 +219,12 @@ def _has_no_lag(request: Request, pair: ExaminedPair, band_hz: tuple[float, floa
     # Neighbouring bins of a Hann window are not independent, which halves the degrees of freedom.
     limit = special.chdtri(_SMOOTHED_BINS, ALPHA) * 2 / _SMOOTHED_BINS
     coherent = ndimage.uniform_filter1d(scores, _SMOOTHED_BINS) > limit
-    if not (coherent & in_band(hz, band_hz)).any():
-        return False
     lags_s = np.arange(-LONGEST_LAG_S, LONGEST_LAG_S, 0.001)
-    sums = np.exp(2j * np.pi * np.outer(lags_s, hz[coherent])) @ coherency[coherent]
-    sums *= np.sqrt(pair.count / coherent.sum())
-    without_lag = np.max(sums.real[np.abs(lags_s) <= _NO_LAG_S + 1e-9] ** 2)
-    with_lag = np.max(np.abs(sums[np.abs(lags_s) >= _SHORTEST_CONDUCTION_S]) ** 2)
+    turned = np.exp(2j * np.pi * np.outer(lags_s, hz)) * coherency * np.sqrt(pair.count)
+    # Cross-talk can be too weak to show in any one bin, and plain in all of the EMG's together.
+    choices = [hz >= min(_EMG_ABOVE_HZ, band_hz[0])]
+    choices += [coherent] if (coherent & in_band(hz, band_hz)).any() else []
+    sums = np.array([turned[:, bins].sum(axis=1) / np.sqrt(bins.sum() or 1) for bins in choices])
+    without_lag = np.max(sums.real[:, np.abs(lags_s) <= _NO_LAG_S + 1e-9] ** 2)
+    with_lag = np.max(np.abs(sums[:, np.abs(lags_s) >= _SHORTEST_CONDUCTION_S]) ** 2)
     return bool(without_lag - with_lag > special.chdtri(1, ALPHA))
