@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from rig.body.sides import Side
+from rig.body.stimulator import STIMULUS_SPAN_S
 from rig.settings import Settings, Where
 
 Artefact = Literal["heart", "lines", "transients", "blinks", "electrodes"]
@@ -54,7 +55,7 @@ class AnalysisSettings(Settings):
     """What the cleaning is to leave in: heart, lines, transients, blinks or electrodes."""
     stimulus_event: str | None = None
     """The events that mark a TMS or nerve stimulus, or "ignore". Default: those that say so."""
-    stimulus_span_s: Span = (-0.05, 0.5)
+    stimulus_span_s: Span = STIMULUS_SPAN_S
     """The time around each stimulus that is left out, by every method but mep."""
     as_published: bool = False
     """Take the paper's own steps: no cleaning, and none of the tests that go beyond it."""

@@ -80,15 +80,15 @@ class Mep(EffortProtocol):
     transitions = [
         ("timeout", "instructions", "rest"),
         ("timeout", "rest", "prepare"),
-        ("at_rest", "prepare", "ready"),
+        ("at_rest", "prepare", "waiting"),
         ("hold", "prepare", "relax"),
         ("timeout", "prepare", "missed"),
-        ("relaxed", "relax", "ready"),
+        ("relaxed", "relax", "waiting"),
         ("not_relaxed", "relax", "rest"),
-        ("unprepared", "ready", "rest"),
-        ("pulsed", "ready", "stimulated"),
-        ("swept", "ready", "measured"),
-        ("timeout", "ready", "missed"),
+        ("unprepared", "waiting", "rest"),
+        ("pulsed", "waiting", "stimulated"),
+        ("swept", "waiting", "measured"),
+        ("timeout", "waiting", "missed"),
         ("swept", "stimulated", "measured"),
         ("timeout", "stimulated", "missed"),
         ("timeout", "measured", "rest"),
@@ -132,9 +132,9 @@ class Mep(EffortProtocol):
 
     def tick(self, now: float) -> None:
         super().tick(now)
-        if self.state != "ready":
+        if self.state != "waiting":
             self.sweeps.is_ready = False
-        if self.state not in ("prepare", "ready"):
+        if self.state not in ("prepare", "waiting"):
             self.sweeps.advice = ""
         for sweep in self.sweeps.fresh:
             self.tell(f"Sweep {sweep.number} does not count: the protocol was not waiting for it.")
@@ -163,14 +163,14 @@ class Mep(EffortProtocol):
         else:
             self.fire("at_rest")
 
-    def enter_ready(self) -> None:
+    def enter_waiting(self) -> None:
         self._wait_began, self._has_pulsed = self.now, False
         self.timeout(_LONGEST_HOLD_S if self._is_hold else self.settings.wait_s)
         if self._is_hold:
             self.begin_trial()
             self.show(self._bar())
 
-    def during_ready(self) -> None:
+    def during_waiting(self) -> None:
         output = self.settings.output
         if self._is_hold:
             self.update(self._bar())

@@ -58,7 +58,7 @@ METHOD = Declaration(
         Quantity("background_uv", "Background EMG", "µV", decimals=1),
         Quantity("silent_period_ms", "Silent period", "ms", depends_on=_BASIS, decimals=0),
         Quantity("intensity", "Stimulus intensity"),
-        Quantity("threshold", "Motor threshold", depends_on=_BASIS),
+        Quantity("threshold", "Motor threshold", depends_on=_BASIS, followed=True),
         Quantity("plateau_uv", "Plateau of the recruitment curve", "µV", depends_on=_BASIS),
         Quantity("midpoint", "Midpoint of the recruitment curve", depends_on=_BASIS),
         Quantity("slope", "Steepest slope of the recruitment curve", depends_on=_BASIS),

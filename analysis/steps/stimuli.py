@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from bisect import bisect, insort
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from analysis.request import Request
 from analysis.steps.intervals import _events_named
-from rig.body.stimulator import SAME_STIMULUS_S, STIMULATOR
-from rig.recording.annotations import NOTE_STREAMS
-from rig.triggers.outputs import REWARD
-
-if TYPE_CHECKING:
-    from rig.recording.reader import Recording
+from rig.body.stimulator import SAME_STIMULUS_S
+from rig.recording.stimuli import stimulus_events
 
 NEAR_STIMULUS = "is close to a stimulus"
 """The reason that is given for what other methods leave out."""
-
-# "Stimulus" and "trigger" are not here: vendors' programs call any marker that.
-_USUAL_NAMES = re.compile(r"(?i)(?<![a-z])(tms|stimulator)(?![a-z])")
 
 
 def stimulus_times(request: Request, names: str | None = None) -> NDArray[np.float64]:
@@ -50,7 +41,7 @@ def stimulus_names(request: Request, names: str | None = None) -> list[str]:
     """The events that mark stimuli, the best timed first. See `stimulus_times`."""
     names = names or request.settings.stimulus_event
     if names is None:
-        return _recognised(request.recording)
+        return stimulus_events(request.recording)
     if names.strip().casefold() == "ignore":
         return []
     if (request.recording.events["name"] == names).any():
@@ -72,11 +63,3 @@ def stimulus_text(request: Request) -> str:
         f" The time from {start_s:g} to {stop_s:g} s around each stimulus was left out "
         f"({count} in the recording, marked by {', '.join(stimulus_names(request))})."
     )
-
-
-def _recognised(recording: Recording) -> list[str]:
-    events = recording.events
-    events = events[~events["stream"].isin(NOTE_STREAMS)]
-    outputs = set(recording.pulses["output"]) - {REWARD}
-    found = [name for name in set(events["name"]) if name in outputs or _USUAL_NAMES.search(name)]
-    return sorted(found, key=lambda name: (name != STIMULATOR, name))

@@ -11,6 +11,8 @@ STIMULATOR = "stimulator"
 """The name of the event that its trigger makes."""
 SAME_STIMULUS_S = 0.05
 """Markers closer than this belong to one stimulus. Some stimulators send two for each pulse."""
+STIMULUS_SPAN_S = (-0.05, 0.5)
+"""Around a stimulus: its artefact, the response and the silent period."""
 
 
 class Stimulator(Settings):

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rig.body.stimulator import STIMULUS_SPAN_S
 from rig.dsp.artefacts import DROPOUT, EMG_FLAT_S, FLAT, MISSING, RAILED, find_faults
 from rig.dsp.contact import cms_out_of_range, status_column
 from rig.dsp.quality import assess_channels
 from rig.recording.reader import Recording
+from rig.recording.stimuli import stimulus_events
 from rig.recording.stream import Stream
 
 _IN_FLIGHT_S = 0.5
@@ -120,7 +122,10 @@ def _triggers(recording: Recording, stream: Stream) -> tuple[int, int]:
 
 
 def _candidate_looks(recording: Recording, stream: Stream) -> list[slice]:
-    """Short unbroken stretches of the valid trials, or of the whole stream if none is so long."""
+    """Short unbroken stretches of the valid trials, or of the whole stream if none is so long.
+
+    None has a stimulus, whose artefact may rail any channel for a moment.
+    """
     valid = recording.trials[recording.trials.valid] if stream.segments else recording.trials[:0]
     bounds = [stream.samples_at(span) for span in zip(valid.start, valid.stop, strict=True)]
     in_trials = [
@@ -129,7 +134,15 @@ def _candidate_looks(recording: Recording, stream: Stream) -> list[slice]:
         for first, end in stream.segments
         if np.isfinite(low + high)
     ]
-    return _cut(stream, in_trials) or _cut(stream, stream.segments)
+    events = recording.events
+    times_s = events.loc[events["name"].isin(stimulus_events(recording)), "time"].to_numpy(float)
+    firsts, stops = (stream.samples_at(times_s + edge_s) for edge_s in STIMULUS_SPAN_S)
+
+    def without_stimuli(spans: list[tuple[int, int]]) -> list[slice]:
+        looks = _cut(stream, spans)
+        return [look for look in looks if not ((firsts < look.stop) & (look.start < stops)).any()]
+
+    return without_stimuli(in_trials) or without_stimuli(stream.segments)
 
 
 def _cut(stream: Stream, spans: list[tuple[int, int]]) -> list[slice]:

@@ -1,0 +1,20 @@
+"""Which of a recording's events say by themselves that a stimulator fired."""
+
+import re
+
+from rig.body.stimulator import STIMULATOR
+from rig.recording.annotations import NOTE_STREAMS
+from rig.recording.contents import Contents
+from rig.triggers.outputs import REWARD
+
+# "Stimulus" and "trigger" are not here: vendors' programs call any marker that.
+_USUAL_NAMES = re.compile(r"(?i)(?<![a-z])(tms|stimulator)(?![a-z])")
+
+
+def stimulus_events(recording: Contents) -> list[str]:
+    """The names of the stimulator's trigger, of named outputs, and those with the word TMS."""
+    events = recording.events
+    events = events[~events["stream"].isin(NOTE_STREAMS)]
+    outputs = set(recording.pulses["output"]) - {REWARD}
+    found = [name for name in set(events["name"]) if name in outputs or _USUAL_NAMES.search(name)]
+    return sorted(found, key=lambda name: (name != STIMULATOR, name))
