@@ -1,5 +1,6 @@
 """What a BIDS data set says about one of its recordings, beyond the recording's own file."""
 
+import csv
 import json
 import math
 import re
@@ -293,5 +294,7 @@ def _rows(
 
 
 def _cells(line: str) -> list[str]:
-    cells = (cell.strip() for cell in line.split("\t"))
-    return [re.sub(r'^"(.*)"$', r"\1", cell).strip() for cell in cells]
+    """BIDS puts quotation marks around a cell that holds a tab."""
+    is_quoted = '"' in line and line.count('"') % 2 == 0
+    cells = next(csv.reader([line], delimiter="\t")) if is_quoted else line.split("\t")
+    return [cell.strip() for cell in cells]

@@ -53,7 +53,7 @@ def records_of(structs: Any, field: str) -> list[dict[str, Any]]:
         return []
     column = structs.get(field, next(iter(structs.values())))
     if not isinstance(column, list) and np.size(column) <= 1:
-        return [structs] if np.size(column) or isinstance(column, str) else []
+        return [structs] if any(map(text_of, structs.values())) else []
     columns = {
         name: values
         for name, values in structs.items()

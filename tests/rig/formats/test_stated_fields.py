@@ -174,6 +174,7 @@ def test_eeglabs_types_units_and_fractional_latencies(tmp_path):
     assert found.values["C3"] == pytest.approx(COUNTS[:, 0] * 1e-3)
     assert found.events == [(0.402, "7")]
     assert "no latency and were left out: number 1 (lost), 3 (nan)" in found.warnings
+    assert "1 (lost)" in Imported(write_set(tmp_path / "b.set", chanlocs, events[:1])).warnings
 
 
 def fieldtrip(**changes):
@@ -255,8 +256,8 @@ def test_events_tsv_keeps_bad_intervals_and_survives_a_faulty_row(tmp_path, bids
 def test_a_row_of_events_tsv_replaces_only_its_own_marker(tmp_path, bids):
     markers = [("Comment", "slipped", 125), ("Stimulus", "S  4", 125)]
     path = write_brainvision(tmp_path / "sub-1_eeg.vhdr", ["C3", "C4"], COUNTS, 250, markers)
-    bids("events.tsv", "onset|duration|trial_type|value", "0.5|0|go|4")
-    assert Imported(path).events == [(0.5, "go"), (0.5, "Comment/slipped")]
+    bids("events.tsv", "onset|duration|trial_type|value", '0.5|0|"go|now"|4')
+    assert Imported(path).events == [(0.5, "go\tnow"), (0.5, "Comment/slipped")]
 
 
 @pytest.mark.parametrize(

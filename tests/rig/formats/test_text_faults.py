@@ -79,6 +79,18 @@ def test_units_above_the_names(read):
     assert found.channels == {"Arm": ("misc", "V"), "Grip": ("force", "N")}
 
 
+def test_a_markers_name_above_its_axes(read):
+    found = read("Time,Wrist,,", "s,mm,mm,mm", ",X,Y,Z", *(f"{row},1.5" for row in TIMED))
+    assert found.rates == {"Wrist X": 500, "Wrist Y": 500, "Wrist Z": 500}
+
+
+def test_qualisys_markers_with_an_event_and_a_hidden_frame(read):
+    head = ["NO_OF_FRAMES\t600", "FREQUENCY\t100", "EVENT\tgo\t101\t1.0", "MARKER_NAMES\tWrist"]
+    found = read(*head, "0\t0\t0", *(f"{x}\t1.5\t{-x}" for x in EMG[1:]))
+    assert (found.values["Wrist Y"][1], found.events) == (0.0015, [(1.0, "go")])
+    assert "Wrist is at 0, 0, 0 in 1 frames" in found.warnings
+
+
 def test_qualisys_analog_with_sample_numbers_and_times(read):
     head = ["NO_OF_SAMPLES\t600", "TOT_NO_OF_CHAN\t2", "FREQUENCY\t500", "CHANNEL_NAMES\tFDI\tAPB"]
     rows = [f"{k + 1},{row}".replace(",", "\t") for k, row in enumerate(TIMED)]

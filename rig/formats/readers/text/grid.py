@@ -124,7 +124,7 @@ class Grid:
             self._usual = int(np.median([len(row.cells) for row in rows]))
             self._check_commas(rows)
             self._sort_columns(rows)
-            self._occasional = _occasional_width(rows, self._usual)
+            self._occasional = _occasional_width(rows, self._usual, self.text.separator)
             self._rising = {index for index in self._numeric if _rises(rows, index, self._mark)}
 
     def _note_fault(self, text: str) -> None:
@@ -387,13 +387,13 @@ class Grid:
         return times[1:]
 
 
-def _occasional_width(rows: list[Row], usual: int) -> int:
+def _occasional_width(rows: list[Row], usual: int, separator: str) -> int:
     """The width of rows that recur with the cells of a slower sensor, or 0 if there are none."""
     wider = [at for at, row in enumerate(rows) if any(map(is_number, row.cells[usual:]))]
     widths = {len(rows[at].cells) for at in wider}
     is_regular = len(wider) >= 3 and len(widths) == 1 and np.ptp(np.diff(wider)) <= 2
     has_points = any("." in text for at in wider for text in rows[at].cells)
-    return widths.pop() if is_regular and has_points else 0
+    return widths.pop() if is_regular and (has_points or separator != ",") else 0
 
 
 def _rises(rows: list[Row], index: int, mark: str | None) -> bool:

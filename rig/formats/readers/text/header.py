@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rig.formats.readers.text.columns import seconds_of, split_unit
-from rig.formats.readers.text.lines import Text, cell
+from rig.formats.readers.text.lines import Text, cell, filled_forward
 from rig.tables.cells import COMMENT_MARK, Row, find_separator
 from rig.tables.numbers import is_missing, is_number, parse_number
 from rig.tables.table import column_key
@@ -98,6 +98,17 @@ def _read_headings(header: Header, above: list[Row], numeric: list[int], text: T
     timed = [row for row in timed if not any(map(is_number, row.filled)) or row is worded[0]]
     header.row = next(iter([*timed, *worded, *candidates]), None)
     header.names = header.row.cells if header.row else []
+    if header.row and set(header.row.filled) == {"X", "Y", "Z"}:
+        _add_marker_names(header, above[: above.index(header.row)])
+
+
+def _add_marker_names(header: Header, above: list[Row]) -> None:
+    """A row of axes has each marker's name above its first column, perhaps with units between."""
+    markers = next((row for row in reversed(above[-2:]) if not _is_unit_row(row)), None)
+    firsts = [index for index, axis in enumerate(header.names) if axis == "X"]
+    if markers and all(cell(markers, index) for index in firsts):
+        pairs = zip(filled_forward(markers, len(header.names)), header.names, strict=True)
+        header.names = [f"{marker} {axis}".strip() for marker, axis in pairs]
 
 
 def _is_unit_row(row: Row) -> bool:

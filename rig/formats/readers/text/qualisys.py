@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from rig.formats.readers.text.header import Header
 from rig.formats.readers.text.lines import Text, cell
 from rig.formats.readers.text.plain import open_grid, read_under
@@ -50,8 +52,13 @@ def read(text: Text) -> None:
     text.skip_past(rows[first - 1])
     grid = open_grid(text, header).read()
     read_under(header, grid)
-    if "MARKER_NAMES" in entries:
-        text.file.warn("QTM may write 0 for a hidden marker, which is read as a position.")
+    for index, name in enumerate(entries.get("MARKER_NAMES", [])):
+        axes = [grid.column(lead + 3 * index + axis) for axis in range(3)]
+        if hidden := int((~np.any(axes, axis=0)).sum()):
+            text.file.warn(
+                f"the marker {name} is at 0, 0, 0 in {hidden} frames, where it was probably "
+                "hidden. Export it as C3D, which marks such frames."
+            )
     start_s = float(grid.column(1, 0, 1)[0]) if lead else 0.0
     text.file.annotations += [
         Annotation(text.value(cell(row, 3)) - start_s, cell(row, 1))
