@@ -6,12 +6,12 @@ from numpy.typing import NDArray
 from rig.dsp.artefacts import DROPOUT, FLAT, MISSING
 from rig.dsp.contact import dropouts, runs_of
 from rig.dsp.evoked.sweep import LEAST_BEFORE_S
-from rig.dsp.rails import LEAST_RAIL_V
 
 NOT_RECOVERED = "is still railed when the response window begins"
 CLIPPED = "is clipped"
 """Such a sweep has a response and a latency, but its amplitude is too small."""
 _PLATEAU_S = 0.001
+_LEAST_CLIPPED_V = 5e-4  # From the baseline. A coarse converter repeats smaller values by itself.
 
 
 def sweep_fault(
@@ -38,7 +38,7 @@ def sweep_fault(
         for extreme in (window.min(), window.max()):
             runs = runs_of(window == extreme)
             plateaus = runs[runs[:, 1] - runs[:, 0] >= max(_PLATEAU_S * rate_hz, 3)]
-            if len(plateaus) and abs(extreme - np.median(before)) >= LEAST_RAIL_V:
+            if len(plateaus) and abs(extreme - np.median(before)) >= _LEAST_CLIPPED_V:
                 return CLIPPED if plateaus[0, 0] else NOT_RECOVERED
     return ""
 
