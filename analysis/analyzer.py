@@ -12,12 +12,17 @@ from typing import TYPE_CHECKING, Any, Self
 
 from analysis import computing, provenance
 from analysis.analysed import AnalysisResult
+from analysis.cache import Cache
 from analysis.methods import Method, load_method
 from analysis.planned import following, plan_of
 from analysis.report.words import list_text
-from analysis.request import Request
-from analysis.settings import AnalysisSettings
+from analysis.request import AnalysisError, Request
+from analysis.settings import AnalysisSettings, ScreeningSettings
+from analysis.steps import channels
 from analysis.steps.conditions import condition_labels, task_conditions
+from analysis.steps.epochs import Epochs
+from analysis.steps.intervals import around, steady_intervals, trial_moments
+from analysis.steps.signals import Signals
 from rig.errors import ConfigError, RecordingError, suggest
 from rig.formats import open_any
 from rig.formats.readers import is_ours
@@ -35,6 +40,7 @@ from rig.system.progress import Progress, no_progress
 if TYPE_CHECKING:
     from rig.study.plan import StudyPlan
 
+_EVENT_WINDOW_S = (0.0, 10.0)
 MethodName = str | Path | Method
 
 
@@ -88,7 +94,7 @@ class Analyzer:
         self._file_options, self._beside = dict(file_options or {}), tuple(beside)
         self._follow_plan, self._jobs, self._progress = follow_plan, jobs, progress
         self._plans: dict[str, StudyPlan | None] = {}
-        self._exits, self._is_closed = ExitStack(), False
+        self._cache, self._exits, self._is_closed = Cache(), ExitStack(), False
         # Converting a vendor's file takes long, and its fingerprint does not need that.
         self._is_converted_later = not self._given and self.path.exists() and not is_ours(self.path)
         if not self._is_converted_later:
@@ -103,7 +109,7 @@ class Analyzer:
         if self._given:
             return self._given
         options = self._file_options | {"beside": self._beside, "progress": self._progress}
-        return self._exits.enter_context(open_any(self.path, reread=True, **options))
+        return self._exits.enter_context(open_any(self.path, **options))
 
     @cached_property
     def recording(self) -> Recording:
@@ -119,6 +125,64 @@ class Analyzer:
     def conditions(self) -> list[str]:
         """Those of the task. Trials with unlike targets count as unlike conditions."""
         return task_conditions(self.recording.trials)
+
+    def signals(self, **settings: Any) -> Signals:
+        """The cleaned EEG and the working arm's EMG, to filter and cut as you choose.
+
+        Args:
+            settings: those that all methods have, such as `exclude`, `keep` or `reject_uv`.
+        """
+        request = self.request(ScreeningSettings.parse(settings, "Settings of the signals"))
+        with self._working():
+            intervals = steady_intervals(request, _EVENT_WINDOW_S)
+            request.require(len(intervals), 1, "trials or events")
+            has_emg = channels.declared_muscles(request)
+            muscles = channels.choose_muscles(request, intervals) if has_emg else []
+            try:
+                eeg = channels.choose_eeg(request, intervals)
+            except AnalysisError as error:
+                if not muscles:
+                    raise
+                eeg = None
+                request.warn(f"There is only EMG. {error}")
+        return Signals(request, eeg, muscles)
+
+    def epochs(
+        self,
+        length_s: float | None = 1.0,
+        *,
+        window_s: tuple[float, float] | None = None,
+        reference: channels.Reference = "average",
+        filter_hz: tuple[float | None, float | None] = (1.0, None),
+        rectify: bool = False,
+        **settings: Any,
+    ) -> Epochs:
+        """Cleaned epochs of EEG and EMG, without those that the methods would reject.
+
+        Args:
+            length_s: of the epochs, which are cut end to end. With None, each window is one.
+            window_s: the time to use around each event, or else around each movement onset. By
+                default it is the trials' holds, or 0 to 10 s after each event.
+            reference: of the EEG: average, laplacian or recorded.
+            filter_hz: the edges of the band that is kept. None leaves that side open.
+            rectify: whether the EMG is high-passed at 10 Hz and rectified first.
+            settings: as for `signals`.
+        """
+        if (length_s is not None and not length_s >= 0.05) or (
+            window_s and window_s[0] >= window_s[1]
+        ):
+            raise ConfigError(
+                "The epochs have no length. Give length_s or window_s of 0.05 s or more."
+            )
+        signals = self.signals(**settings).reference(reference)
+        signals = signals.prepare_emg(rectify, 10.0 if rectify else None).filter(*filter_hz)
+        intervals = None
+        if window_s:
+            request = signals.request
+            moments = trial_moments(replace(request, rejections=[]), "onset_time")
+            intervals = around(moments, window_s)
+        with self._working():
+            return signals.epochs(length_s, intervals)
 
     def compute(self, method: MethodName, /, **settings: Any) -> AnalysisResult:
         """Run one method, and write nothing.
@@ -192,6 +256,7 @@ class Analyzer:
             condition=self._condition,
             other_arm_works=bool(effort)
             and (effort.arm == "other" or working != (tested or working)),
+            cache=self._cache,
             leaves_out_stimuli=method is None or method.declaration.leaves_out_stimuli,
         )
         if self._side and meta.side and self._side != meta.side:
@@ -202,7 +267,7 @@ class Analyzer:
 
     def close(self) -> None:
         """Results and epochs stay usable. A recording that was given open is left open."""
-        self._is_closed = True
+        self._cache, self._is_closed = Cache(), True
         self._exits.close()
 
     def __enter__(self) -> Self:

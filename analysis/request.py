@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, Literal, Protocol, TypeVar
 
 import numpy as np
 
+from analysis.cache import Cache
 from analysis.settings import AnalysisSettings, Artefact
 from rig.body.sides import Side
 from rig.errors import CortirigError
@@ -63,6 +64,12 @@ class Wording:
 class Cleaner(Protocol):
     """What `analysis.cleaning` does to the samples that a `Reader` reads."""
 
+    removed: set[Artefact]
+    """What has been taken out of the method's data so far."""
+
+    def state(self, keep: Collection[Artefact]) -> Hashable:
+        """Equal for cleaners that correct the same samples alike. None if it corrects nothing."""
+
     def correct(
         self,
         values: np.ndarray,
@@ -108,6 +115,8 @@ class Request(Generic[S]):
     """Whether the task's effort is made by the arm that the rig file calls the other one."""
     leaves_out_stimuli: bool = True
     stops_at_epochs: bool = False
+    cache: Cache = field(default_factory=Cache)
+    """Shared by all requests of one Analyzer."""
 
     def epochs_chosen(self, count: int) -> None:
         """Call this once all is rejected, before estimating. Counting and `view` stop here."""

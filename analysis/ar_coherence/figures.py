@@ -11,7 +11,7 @@ import pandas as pd
 
 from analysis.ar_coherence.declaration import Settings
 from analysis.ar_coherence.measure import Measured
-from analysis.ar_coherence.prepare import Epochs
+from analysis.ar_coherence.prepare import TrialData
 from analysis.ar_coherence.reaches import Reach
 from analysis.report import style
 from analysis.report.scalp import scalp_map
@@ -26,7 +26,7 @@ _BAND_COLOURS = style.COLOURS[4], style.COLOURS[2]
 
 def plots(
     settings: Settings,
-    epochs: Epochs,
+    epochs: TrialData,
     found: Measured,
     reaches: list[Reach],
     table: pd.DataFrame,
@@ -79,7 +79,7 @@ def plots(
 
 
 def _draw_evidence(
-    settings: Settings, epochs: Epochs, found: Measured, peaks: Mapping[str, tuple[int, int]]
+    settings: Settings, epochs: TrialData, found: Measured, peaks: Mapping[str, tuple[int, int]]
 ) -> Figure:
     figure, grid = style.new_figure(len(peaks), 2, 3.0 * len(peaks), width_ratios=[1, 2])
     names = epochs.channels.names
@@ -154,7 +154,7 @@ def _draw_spectra(settings: Settings, muscles: list[str], found: Measured) -> Fi
     return figure
 
 
-def _draw_scalp(settings: Settings, epochs: Epochs, found: Measured) -> Figure:
+def _draw_scalp(settings: Settings, epochs: TrialData, found: Measured) -> Figure:
     figure, grid = style.new_figure(len(settings.bands_hz), len(epochs.muscles), 4.8)
     count = len(epochs.channels.names)
     for band, (name, row) in enumerate(zip(settings.bands_hz, grid, strict=True)):

@@ -13,7 +13,7 @@ from analysis.ar_coherence.chance import repair_trials
 from analysis.ar_coherence.coherence import Windows, ar_coherence, choose_order, scaled_band_power
 from analysis.ar_coherence.declaration import Settings
 from analysis.ar_coherence.model import Floats
-from analysis.ar_coherence.prepare import Epochs
+from analysis.ar_coherence.prepare import TrialData
 from analysis.report.words import list_text
 from analysis.request import Request
 from analysis.steps import sides
@@ -71,7 +71,7 @@ class Measured:
     """(muscles, bands)."""
 
 
-def measure(request: Request[Settings], epochs: Epochs) -> Measured:
+def measure(request: Request[Settings], epochs: TrialData) -> Measured:
     settings, rate = request.settings, epochs.rate
     windows = Windows.sliding(
         epochs.eeg.shape[-1], rate, settings.fit_window_s, settings.fit_overlap_s
@@ -136,7 +136,7 @@ def measure(request: Request[Settings], epochs: Epochs) -> Measured:
     )
 
 
-def _order(request: Request[Settings], epochs: Epochs, windows: Windows) -> int:
+def _order(request: Request[Settings], epochs: TrialData, windows: Windows) -> int:
     settings = request.settings
     if isinstance(settings.order, int):
         order = settings.order
@@ -159,7 +159,7 @@ def _order(request: Request[Settings], epochs: Epochs, windows: Windows) -> int:
     return order
 
 
-def _regions(request: Request[Settings], epochs: Epochs) -> list[Region]:
+def _regions(request: Request[Settings], epochs: TrialData) -> list[Region]:
     """The paper's regions that have a usable electrode, contralateral first."""
     lateral: dict[str, Side] = sides.hemispheres(request) or {"left": "left", "right": "right"}
     wanted: list[tuple[str, Side | None, list[str]]] = [

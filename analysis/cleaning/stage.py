@@ -36,6 +36,7 @@ class Cleaning:
         key = (
             request.emg, request.pair, request.side, request.mains_hz, settings.montage,
             settings.exclude, settings.start_s, settings.stop_s,
+            settings.stimulus_event, settings.stimulus_span_s, request.leaves_out_stimuli,
             repr(request.recording.meta.delays_ms), repr(request.recording.eye_marks),
         )  # fmt: skip
         surveys = _SURVEYS.setdefault(self._opened, {})
@@ -44,6 +45,10 @@ class Cleaning:
             surveys[key] = take_survey(request)
             request.progress("Looking for artefacts", 1.0)
         return surveys[key]
+
+    def state(self, keep: Collection[Artefact]) -> Hashable:
+        wanted = frozenset(get_args(Artefact)) - self.kept - set(keep)
+        return (wanted, id(self.survey)) if wanted else None
 
     def removed_blink_v(self) -> float:
         blinks = None if "blinks" in self.kept else self.survey.blinks

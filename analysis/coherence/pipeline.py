@@ -17,9 +17,10 @@ from analysis.report.words import list_text, muscle_text, span_text
 from analysis.request import AnalysisError, Request
 from analysis.result import Result
 from analysis.steps.chance import without_evoked
-from analysis.steps.epochs import EVOKED_TEXT, artefacts_text, clean_epochs, trigger_positions
+from analysis.steps.epochs import EVOKED_TEXT, Window, artefacts_text, trigger_positions
 from analysis.steps.intervals import Interval, describe_intervals, steady_intervals
-from analysis.steps.reading import Epoch, Reader, emg_preparation
+from analysis.steps.reading import Reader
+from analysis.steps.signals import Signals
 from rig.dsp import filters
 from rig.dsp.coherence import (
     CrossSpectrum,
@@ -42,10 +43,11 @@ def run(request: Request[Settings]) -> Result:
     intervals = steady_intervals(request, settings.window_s)
     request.require(len(intervals), 1, "trials or events")
     plan = plan_pairs(request, intervals, settings.sites, settings.reference)
-    reader = Reader(request, plan.eeg, plan.sources, _preparation(request))
+    signals = _signals(request, plan)
+    reader = signals.reader
     band_hz = _search_band(request, reader)
 
-    spectra, swellings, mapped, evoked = _read_spectra(reader, plan, intervals)
+    spectra, swellings, mapped, evoked = _read_spectra(signals, plan, intervals)
     frequencies = spectra[0].frequencies_hz
     resolution_hz = frequencies[1]
     # A taper spreads a line over its neighbours, and mains wanders by a tenth of a hertz.
@@ -84,7 +86,7 @@ def run(request: Request[Settings]) -> Result:
             "band_hz": band_hz,
             "pairs": pairs,
         },
-        methods=_methods(request, plan, intervals, best, band_hz, tests, evoked),
+        methods=_methods(signals, plan, intervals, best, band_hz, tests, evoked),
         summary=present.summary(findings),
         tables=present.tables(findings, plan, scalp, settings.alpha),
         plots=present.plots(findings, plan, scalp, band_hz, settings.map_band_hz, settings.alpha),
@@ -112,9 +114,14 @@ def _curves(
     return curves
 
 
-def _preparation(request: Request[Settings]) -> Any:
-    settings = request.settings
-    prepare = emg_preparation(settings.rectify, settings.emg_highpass_hz)
+def _signals(request: Request[Settings], plan: Plan) -> Signals:
+    """The re-referenced electrodes, then the sources: the rows that `plan` counts in."""
+    settings, signals = request.settings, Signals(request, plan.eeg, plan.sources)
+    if plan.weights is not None:
+        signals = signals.combine(plan.weights, plan.referencing)
+    signals = signals.prepare_emg(settings.rectify, settings.emg_highpass_hz).judge(plan.eeg_rows)
+    prepare = signals.preparation
+    assert prepare is not None
 
     def prepare_and_watch_drift(emg: NDArray[np.float64], rate_hz: float) -> NDArray[np.float64]:
         if settings.rectify and not settings.emg_highpass_hz:
@@ -126,7 +133,7 @@ def _preparation(request: Request[Settings]) -> Any:
                 )
         return prepare(emg, rate_hz)
 
-    return prepare_and_watch_drift
+    return replace(signals, preparation=prepare_and_watch_drift)
 
 
 def _search_band(request: Request[Settings], reader: Reader) -> tuple[float, float]:
@@ -139,11 +146,11 @@ def _search_band(request: Request[Settings], reader: Reader) -> tuple[float, flo
 
 
 def _read_spectra(
-    reader: Reader, plan: Plan, intervals: list[Interval]
+    source: Signals, plan: Plan, intervals: list[Interval]
 ) -> tuple[list[CrossSpectrum], list[NDArray[np.float64]], list[NDArray], bool]:
     """Each pair's cross-spectrum and `swelling`, the electrodes' and the sources' spectra in the
     map's band if there is a map, and whether a mean response was taken out."""
-    request, rate = reader.request, reader.rate
+    request, rate = source.request, source.rate
     settings: Settings = request.settings
     estimates = [
         RunningCoherence(rate, settings.segment_s, settings.overlap, settings.taper)
@@ -153,18 +160,13 @@ def _read_spectra(
     hz = np.fft.rfftfreq(samples, 1 / rate)
     mapped = in_band(hz, settings.map_band_hz) & ~near_mains(hz, request.mains_hz, 1)
 
-    def derive(piece: Epoch) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The re-referenced electrodes, then the sources: the rows that `plan` counts in."""
-        eeg = piece.eeg if plan.weights is None else plan.weights @ piece.eeg
-        signals = np.vstack([eeg, piece.emg])
-        return signals[plan.eeg_rows], signals
-
-    def reduce(signals: NDArray[np.float64]) -> tuple[dict[int, NDArray], NDArray]:
+    def reduce(window: Window) -> tuple[dict[int, NDArray], NDArray]:
+        signals = window.data
         paired = {row: signals[row].copy() for row in plan.paired_rows}
         return paired, segment_spectra(signals, rate, settings.taper)[1][:, mapped]
 
     pad_s = 1.0 if settings.emg_highpass_hz else 0.0
-    cuts = clean_epochs(reader, intervals, samples, derive, pad_s, step=step, reduce=reduce)
+    cuts = source.screened(intervals, samples / rate, pad_s=pad_s, step=step, reduce=reduce)
     effective = effective_segments(len(cuts), samples, step, settings.taper) if cuts else 0
     request.require(round(effective), settings.min_epochs, "independent segments")
     request.epochs_chosen(len(cuts))
@@ -294,7 +296,7 @@ def _pair_values(finding: present.PairCoherence, plan: Plan, alpha: float) -> di
 
 
 def _methods(
-    request: Request[Settings],
+    signals: Signals,
     plan: Plan,
     intervals: list[Interval],
     best: present.PairCoherence,
@@ -302,15 +304,10 @@ def _methods(
     tests: int,
     evoked: bool,
 ) -> str:
-    settings, spectrum = request.settings, best.spectrum
-    sentences = [f"The EEG was {plan.referencing}."] if plan.eeg_rows else []
-    if muscles := [source.name for source in plan.sources if source.is_emg]:
-        highpass = settings.emg_highpass_hz
-        sentences.append(
-            f"The EMG ({list_text(map(muscle_text, muscles))}) "
-            + (f"was high-passed at {highpass:g} Hz" if highpass else "had its mean removed")
-            + (" and was rectified." if settings.rectify else " and was not rectified.")
-        )
+    request, settings, spectrum = signals.request, signals.request.settings, best.spectrum
+    recorded = "The EEG was left with its recorded reference."
+    sentences = [recorded] if plan.eeg_rows and plan.weights is None else []
+    sentences += filter(None, [signals.text])
     overlap = f"{100 * settings.overlap:g} % overlap" if settings.overlap else "no overlap"
     pairs = "; ".join(muscle_text(f"{plan.names[a]} and {plan.names[b]}") for a, b in plan.pairs)
     sentences.append(

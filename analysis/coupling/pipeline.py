@@ -22,7 +22,7 @@ from analysis.steps.chance import require_surrogates
 from analysis.steps.channels import EegChannels, choose_eeg, choose_muscles, reference_weights
 from analysis.steps.intervals import steady_intervals
 from analysis.steps.latency import caution_unknown_latency
-from analysis.steps.reading import Reader, emg_preparation
+from analysis.steps.signals import Signals
 from rig.dsp.direction import Lag
 
 __all__ = ["METHOD", "Settings", "run"]
@@ -36,9 +36,9 @@ def run(request: Request[Settings]) -> MethodResult:
     muscles = choose_muscles(request, intervals)
     eeg = choose_eeg(request, intervals)
     weights, referencing = reference_weights(request, eeg, "average")
-    prepare = emg_preparation(settings.rectify, settings.emg_highpass_hz, request.mains_hz)
-    reader = Reader(request, eeg, muscles, prepare)
-    data = read_segments(reader, intervals, weights)
+    signals = Signals(request, eeg, muscles)
+    signals = signals.prepare_emg(settings.rectify, settings.emg_highpass_hz, notch=True)
+    data, reader = read_segments(signals, intervals, weights, referencing), signals.reader
     found = measure(request, data, [muscle.name for muscle in muscles])
 
     rows = [_values(request, eeg, data, one) for one in found]
@@ -67,7 +67,7 @@ def run(request: Request[Settings]) -> MethodResult:
         significant=values["significant"],
         epochs_used=len(data.eeg),
         values=values | {"muscles": rows},
-        methods=present.methods(request, intervals, data, referencing, found),
+        methods=present.methods(request, intervals, data, found),
         summary=present.summary(rows),
         tables=_tables(eeg, data, found, rows, weights),
         plots=present.plots(eeg, data, best, found, settings),

@@ -103,15 +103,12 @@ def methods(
     request: Request[Settings],
     intervals: list[Interval],
     data: Segments,
-    referencing: str,
     found: list[MuscleCoupling],
 ) -> str:
-    settings, highpass = request.settings, request.settings.emg_highpass_hz
+    settings = request.settings
     levelled = list_text(muscle_text(one.muscle) for one in found if one.levelled)
     sentences = [
-        f"The EEG was {referencing}. The EMG ({list_text(muscle_text(f.muscle) for f in found)}) "
-        f"was {f'high-passed at {highpass:g} Hz' if highpass else 'centred'} and "
-        f"{'' if settings.rectify else 'not '}rectified.",
+        data.text,
         artefacts_text(settings),
         f"Spectra came from {len(data.eeg)} segments of {settings.segment_s:g} s (20 % Tukey "
         f"taper, no overlap), cut from {describe_intervals(request, intervals)}.",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +10,9 @@ from numpy.typing import NDArray
 from analysis.coupling.declaration import Settings
 from analysis.request import AnalysisError
 from analysis.steps.chance import without_evoked
-from analysis.steps.epochs import Cut, clean_epochs
+from analysis.steps.epochs import Cut
 from analysis.steps.intervals import Interval
-from analysis.steps.reading import Epoch, Reader
-from rig.dsp import filters
+from analysis.steps.signals import Signals
 from rig.dsp.canonical import Complex, Real, loudness
 from rig.dsp.spectra import in_band, near_mains, segment_spectra
 
@@ -38,31 +36,27 @@ class Segments:
     by_trial: bool
     """Whether folds hold whole trials, or else blocks of time."""
     evoked_removed: bool
+    text: str
+    """What was done to the signals."""
     levelled: Segments | None = None
     """The same with all segments equally loud, where a minority would outweigh the rest."""
 
 
-def read_segments(reader: Reader, intervals: list[Interval], weights: Real) -> Segments:
-    request, settings = reader.request, reader.request.settings
-    reader.require_band(settings.band_hz[1])
-    slowest_hz = min(reader.rate, *(source.stream.rate for source in reader.sources))
+def read_segments(
+    signals: Signals, intervals: list[Interval], weights: Real, referencing: str
+) -> Segments:
+    request, settings = signals.request, signals.request.settings
+    signals.reader.require_band(settings.band_hz[1])
+    slowest_hz = min(signals.rate, *(source.stream.rate for source in signals.sources))
     low_hz = min(_SHOWN_HZ[0], settings.band_hz[0])
     high_hz = max(min(_SHOWN_HZ[1], 0.4 * slowest_hz), settings.band_hz[1])
-    factor = max(1, int(reader.rate / (3 * high_hz)))
-    rate_hz = reader.rate / factor
-
-    def derive(piece: Epoch) -> tuple[NDArray, NDArray]:
-        eeg, emg = (filters.decimate(part, factor) for part in (piece.eeg, piece.emg))
-        # So light a taper would let slow waves and mains leak into the band.
-        signals = filters.band_pass(np.vstack([weights @ eeg, emg]), rate_hz, 0.8 * low_hz, None)
-        signals = filters.notch(signals, rate_hz, request.mains_hz).astype(np.float32)
-        return signals[: len(weights)], signals
-
-    samples = round(settings.segment_s * rate_hz) * factor
-    cuts = clean_epochs(reader, intervals, samples, derive, ratio=Fraction(1, factor))
+    signals = signals.decimate(3 * high_hz).combine(weights, referencing)
+    # So light a taper would let slow waves and mains leak into the band.
+    signals = signals.filter(0.8 * low_hz, None).notch().apply(lambda x: x.astype(np.float32))
+    cuts, rate_hz = signals.screened(intervals, settings.segment_s), signals.rate
     request.require(len(cuts), max(settings.min_epochs, settings.folds), "segments")
     request.epochs_chosen(len(cuts))
-    hz = np.fft.rfftfreq(samples // factor, 1 / rate_hz).astype(float)
+    hz = np.fft.rfftfreq(cuts[0].data.shape[1], 1 / rate_hz).astype(float)
     kept = in_band(hz, (low_hz, high_hz)) & ~near_mains(hz, request.mains_hz, 1.0)
     searched = in_band(hz[kept], settings.band_hz)
     if searched.sum() < _FEWEST_BINS:
@@ -76,7 +70,9 @@ def read_segments(reader: Reader, intervals: list[Interval], weights: Real) -> S
     eeg, emg = np.split(spectra, [len(weights)], axis=1)
     # Taking the mean from the EEG too would tie the folds together, and triple false positives.
     induced, means = without_evoked(emg, places)
-    data = Segments(hz[kept], searched, eeg, induced, *_folds(cuts, settings), means > 0)
+    data = Segments(
+        hz[kept], searched, eeg, induced, *_folds(cuts, settings), means > 0, signals.text
+    )
     scalp = loudness(eeg[..., searched])[:, np.newaxis] + 1e-6
     arm = np.transpose([loudness(one[:, np.newaxis]) for one in emg[..., searched].swapaxes(0, 1)])
     both = scalp * arm

@@ -41,7 +41,7 @@ def run(request: Request[Settings]) -> MethodResult:
     eeg = choose_eeg(request, around(onsets, settings.active_s or (-settings.planning_s, 0.0)))
     reader = Reader(request, eeg)
     reader.require_band(max(settings.band_hz[1] + settings.half_width_hz, settings.beta_band_hz[1]))
-    timing = choose_timing(request, reader, eeg, onsets)
+    timing = choose_timing(request, eeg, onsets)
     trials = read_trials(request, reader, eeg, *place_intervals(request, timing, onsets))
     request.epochs_chosen(len(trials.active.epochs))
 

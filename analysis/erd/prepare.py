@@ -15,13 +15,12 @@ from analysis.report.words import list_text, span_text
 from analysis.request import Request
 from analysis.steps.blinks import BlinkRule
 from analysis.steps.channels import EegChannels, reference_weights, searched_sites
-from analysis.steps.epochs import artefacts, artefacts_text, keep_epochs
+from analysis.steps.epochs import Window, artefacts, artefacts_text, keep_epochs
 from analysis.steps.intervals import Interval
-from analysis.steps.reading import Epoch, Reader
+from analysis.steps.reading import Reader
+from analysis.steps.signals import Signals, decimation
 from rig.body.electrodes import site_position
 from rig.dsp import filters, spatial
-from rig.dsp.artefacts import peak_to_peak
-from rig.system.cores import spread
 
 SHOWN_S = 1.5
 """How far beyond the active interval the ERD curve is clear of the filter's transient."""
@@ -53,11 +52,11 @@ class _Piece:
     """What is kept of one interval."""
 
     interval: Interval
+    ranges: Floats
     searched: Floats
     band_power: Floats
     muscle_power: Floats
     high_share: float
-    ranges: Floats
     blinked: bool
 
 
@@ -72,32 +71,33 @@ def read_trials(
     weights, referencing = reference_weights(request, eeg, settings.reference)
     sites = searched_sites(request, eeg, settings.sites, weights)
     top_hz = max(settings.band_hz[1] + settings.half_width_hz, settings.beta_band_hz[1])
-    factor = max(1, int(reader.rate / max(_SLOWEST_RATE_HZ, 3 * top_hz)))
+    signals = Signals(request, eeg).combine(weights, referencing)
+    if stop_hz := settings.bandstop_hz:
+        words = f"band-stopped at {span_text(stop_hz)}"
+        signals = signals.apply(lambda x: filters.band_stop(x, reader.rate, *stop_hz), words)
+    factor = decimation(reader.rate, max(_SLOWEST_RATE_HZ, 3 * top_hz))
     rate = reader.rate / factor
     pad = round((SHOWN_S + 1 / settings.half_width_hz) * rate)
     blinks = BlinkRule(request, eeg, settings.blink_uv)
     watched = _watched(request, eeg, reader.rate)
 
-    def reduce(epoch: Epoch) -> _Piece:
-        data = weights @ epoch.eeg
-        if settings.bandstop_hz:
-            data = filters.band_stop(data, reader.rate, *settings.bandstop_hz)
-        inside = epoch.crop(data)
+    def reduce(window: Window) -> tuple:
+        epoch, inside = window.piece, window.data
         bands = (settings.band_hz, settings.beta_band_hz)
         power = np.stack([welch_band_power(inside, reader.rate, hz) for hz in bands], axis=-1)
-        searched = filters.decimate(data[list(sites.values())], factor)
+        searched = filters.decimate(window.eeg[list(sites.values())], factor)
         muscle = _muscle_power(request, epoch.crop(epoch.eeg), reader.rate, watched)
-        blinked = blinks.finds(epoch)
-        return _Piece(epoch.interval, searched, power, *muscle, peak_to_peak(inside), blinked)
+        return searched, power, *muscle, blinks.finds(epoch)
 
-    def read(intervals: Sequence[Interval], stage: str) -> list[_Piece]:
-        return list(spread(reduce, reader.epochs(intervals, pad / rate, stage)))
+    def read(intervals: Sequence[Interval]) -> list[_Piece]:
+        cuts = signals.cut(intervals, None, pad_s=pad / rate, reduce=reduce)
+        return [_Piece(cut.interval, cut.ranges_v, *cut.data) for cut in cuts]
 
     paired = settings.rest_event is None
-    at_rest = read(rest, "Reading rest intervals")
+    at_rest = read(rest)
     rested = {piece.interval.label for piece in at_rest}
     active = [interval for interval in active if not paired or interval.label in rested]
-    moving = read(active, "Reading active intervals")
+    moving = read(active)
     moved = {piece.interval.label for piece in moving}
     at_rest = [piece for piece in at_rest if not paired or piece.interval.label in moved]
     _require(request, at_rest, moving)
@@ -118,9 +118,8 @@ def read_trials(
         power = np.mean([piece.band_power for piece in pieces], axis=0)
         return np.where(weights.any(axis=1, keepdims=True), power, np.nan)
 
-    stopped = f" and band-stopped at {span_text(hz)}" if (hz := settings.bandstop_hz) else ""
     sentences = (
-        f"EEG sampled at {reader.rate:g} Hz was {referencing}{stopped}.",
+        f"{signals.text} It was sampled at {reader.rate:g} Hz.",
         blinks.text,
         artefacts_text(settings),
         _muscle_text(settings, [] if tense is None else [eeg.names[row] for row in watched]),
@@ -128,9 +127,16 @@ def read_trials(
     used = [("rest", piece.interval) for piece in at_rest]
     used += [("active", piece.interval) for piece in moving]
     return Trials(
-        stacked(at_rest), stacked(moving), rate, paired, sites, mean_power(at_rest),
-        mean_power(moving), used, " ".join(filter(None, sentences)),
-    )  # fmt: skip
+        stacked(at_rest),
+        stacked(moving),
+        rate,
+        paired,
+        sites,
+        mean_power(at_rest),
+        mean_power(moving),
+        used,
+        " ".join(filter(None, sentences)),
+    )
 
 
 def _watched(request: Request[Settings], eeg: EegChannels, rate: float) -> dict[int, list[int]]:

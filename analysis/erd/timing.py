@@ -17,9 +17,8 @@ from analysis.steps.blinks import BlinkRule
 from analysis.steps.channels import EegChannels, Reference, reference_weights
 from analysis.steps.epochs import artefacts
 from analysis.steps.intervals import Interval, Moment, around, event_moments, without_overlap
-from analysis.steps.reading import Reader, Unusable, read_signal
-from rig.dsp import filters
-from rig.dsp.artefacts import peak_to_peak
+from analysis.steps.reading import Unusable, read_signal
+from analysis.steps.signals import Signals
 
 _POTENTIAL = "movement-related potential"
 _POTENTIAL_SITES = ("FCz", "C1", "Cz", "C2", "CPz")
@@ -38,12 +37,10 @@ class Timing:
     potential_sites: list[str]
 
 
-def choose_timing(
-    request: Request[Settings], reader: Reader, eeg: EegChannels, onsets: Sequence[Moment]
-) -> Timing:
+def choose_timing(request: Request[Settings], eeg: EegChannels, onsets: Sequence[Moment]) -> Timing:
     settings = request.settings
     sites = eeg.rows(_POTENTIAL_SITES)
-    potential = _measure_potential(request, reader, eeg, onsets, list(sites.values()))
+    potential = _measure_potential(request, eeg, onsets, list(sites.values()))
     active_s, source = (-settings.planning_s, 0.0), "fixed"
     by_hand = settings.active_s or settings.rest_s or "planning_s" in settings.model_fields_set
     patient = settings.planning == "auto" and request.lesion_side and not by_hand
@@ -110,7 +107,6 @@ def timing_text(request: Request[Settings], timing: Timing) -> str:
 
 def _measure_potential(
     request: Request[Settings],
-    reader: Reader,
     eeg: EegChannels,
     onsets: Sequence[Moment],
     rows: list[int],
@@ -123,18 +119,14 @@ def _measure_potential(
     reference: Reference = "recorded" if settings.reference == "recorded" else "average"
     weights = reference_weights(request, eeg, reference)[0][rows].mean(axis=0)
     blinks = BlinkRule(request, eeg, settings.blink_uv)
-    factor = max(1, int(reader.rate / _POTENTIAL_RATE_HZ))
-    traces, blinked = [], []
-    for done, interval in enumerate(around(onsets, _POTENTIAL_WINDOW_S)):
-        request.progress("Averaging the slow potential", done / len(onsets))
-        with suppress(Unusable):
-            epoch = reader.read(interval, pad_s=0)
-            traces.append(filters.decimate(weights @ epoch.eeg, factor))
-            blinked.append(blinks.finds(epoch))
-    request.progress("Averaging the slow potential", 1.0)
-
-    reasons = artefacts(settings, [peak_to_peak(trace) for trace in traces])
-    kept = [t for t, why, blink in zip(traces, reasons, blinked, strict=True) if not (why or blink)]
+    # What is rejected here is lost to the potential only, so it is kept out of the result's log.
+    signals = Signals(replace(request, rejections=[], places={}), eeg).combine(weights[np.newaxis])
+    signals, windows = signals.decimate(_POTENTIAL_RATE_HZ), around(onsets, _POTENTIAL_WINDOW_S)
+    cuts = signals.cut(
+        windows, None, pad_s=0, reduce=lambda one: (one.data[0], blinks.finds(one.piece))
+    )
+    reasons = artefacts(settings, [cut.ranges_v for cut in cuts])
+    kept = [cut.data[0] for cut, why in zip(cuts, reasons, strict=True) if not (why or cut.data[1])]
     if len(kept) < FEWEST_TRIALS:
         request.null(
             "potential",
@@ -143,7 +135,7 @@ def _measure_potential(
             _POTENTIAL,
         )
         return None
-    rate = reader.rate / factor
+    rate = signals.rate
     potential = find_potential(kept, _POTENTIAL_WINDOW_S[0] + np.arange(len(kept[0])) / rate, rate)
     if potential.start_s is None:
         request.null("potential", "the trials do not agree on a slow fall before onset", _POTENTIAL)

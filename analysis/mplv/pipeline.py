@@ -13,7 +13,7 @@ from analysis.mplv.declaration import METHOD, Settings
 from analysis.mplv.delay import DelayEstimate, estimate_delays
 from analysis.mplv.estimate import Phasors, chance_level, published_threshold
 from analysis.mplv.pooled import Pooled, pooled_locking
-from analysis.report.words import delay_text, list_text, muscle_text, span_text
+from analysis.report.words import delay_text, list_text, muscle_text
 from analysis.request import AnalysisError, Request
 from analysis.result import Result
 from analysis.steps import sides
@@ -24,10 +24,10 @@ from analysis.steps.channels import (
     choose_muscle,
     reference_weights,
 )
-from analysis.steps.epochs import EVOKED_TEXT, artefacts_text, clean_epochs, trigger_positions
+from analysis.steps.epochs import EVOKED_TEXT, artefacts_text, trigger_positions
 from analysis.steps.intervals import Interval, describe_intervals, steady_intervals
 from analysis.steps.latency import caution_unknown_latency
-from analysis.steps.reading import Epoch, Reader, emg_preparation
+from analysis.steps.signals import Signals
 from rig.body.sides import Side
 from rig.dsp import filters
 from rig.errors import ConfigError, CortirigError
@@ -47,12 +47,13 @@ def run(request: Request[Settings]) -> Result:
     eeg = choose_eeg(request, intervals)
     weights, referencing = reference_weights(request, eeg, settings.reference)
     rows = _electrode_rows(request, eeg, weights)
-    prepare = emg_preparation(settings.rectify, settings.emg_highpass_hz, request.mains_hz)
-    reader = Reader(request, eeg, [muscle], prepare)
-    reader.require_band(settings.band_hz[1])
-
     derivations = weights[list(rows.values())]
-    phasors, history, positions = _read_phasors(reader, intervals, derivations)
+    signals = Signals(request, eeg, [muscle]).combine(derivations, referencing).notch("eeg").judge()
+    signals = signals.prepare_emg(settings.rectify, settings.emg_highpass_hz, notch=True)
+    signals.reader.require_band(settings.band_hz[1])
+    signals = signals.filter(*settings.band_hz, settings.filter_order).apply(_unit_phasors)
+    reader = signals.reader
+    phasors, history, positions = _read_phasors(signals, intervals)
     epochs, samples = phasors[-1, :, history:].shape
     request.progress("Testing against chance", 0.0)
     search = (reader.rate, settings.band_hz[1] - settings.band_hz[0], settings.surrogates)
@@ -98,9 +99,7 @@ def run(request: Request[Settings]) -> Result:
         significant=any(estimate.significant for estimate in estimates),
         epochs_used=epochs,
         values=values,
-        methods=_methods(
-            request, intervals, muscle.name, referencing, findings, epochs, reader.rate, bool(means)
-        ),
+        methods=_methods(signals, intervals, findings, epochs, bool(means)),
         summary=present.summary(findings, values["laterality_index"]),
         tables=present.tables(findings, reader.rate),
         plots=present.plots(findings, chance_level(epochs), reader.rate),
@@ -132,24 +131,16 @@ def _electrode_rows(
     return rows
 
 
-def _read_phasors(
-    reader: Reader, intervals: list[Interval], weights: np.ndarray
-) -> tuple[Phasors, int, list[int]]:
+def _unit_phasors(banded: np.ndarray) -> Phasors:
+    return np.exp(1j * np.angle(filters.analytic(banded)).astype(np.float32))
+
+
+def _read_phasors(signals: Signals, intervals: list[Interval]) -> tuple[Phasors, int, list[int]]:
     """Phasors as (electrodes and muscle, epochs, history + samples), history, and positions."""
-    request, rate = reader.request, reader.rate
-    settings: Settings = request.settings
-    samples, history = round(settings.epoch_s * rate), int(settings.max_delay_ms * rate / 1000)
-    low_hz, high_hz = settings.band_hz
-    pad_s = max(1.0, 8 / (high_hz - low_hz))
-
-    def derive(piece: Epoch) -> tuple[np.ndarray, Phasors]:
-        eeg = filters.notch(weights @ piece.eeg, rate, request.mains_hz)
-        banded = filters.band_pass(
-            np.vstack([eeg, piece.emg]), rate, low_hz, high_hz, settings.filter_order
-        )
-        return eeg, np.exp(1j * np.angle(filters.analytic(banded)).astype(np.float32))
-
-    cuts = clean_epochs(reader, intervals, samples, derive, pad_s, history)
+    request, settings = signals.request, signals.request.settings
+    history = int(settings.max_delay_ms * signals.rate / 1000)
+    pad_s = max(1.0, 8 / (settings.band_hz[1] - settings.band_hz[0]))
+    cuts = signals.screened(intervals, settings.epoch_s, pad_s=pad_s, history=history)
     request.require(len(cuts), settings.min_epochs)
     request.epochs_chosen(len(cuts))
     return np.stack([cut.data for cut in cuts], axis=1), history, trigger_positions(request, cuts)
@@ -256,19 +247,13 @@ def _why_no_delay(finding: present.Locking) -> str:
 
 
 def _methods(
-    request: Request[Settings],
+    signals: Signals,
     intervals: list[Interval],
-    muscle: str,
-    referencing: str,
     findings: list[present.Locking],
     epochs: int,
-    rate_hz: float,
     evoked: bool,
 ) -> str:
-    settings = request.settings
-    highpass = settings.emg_highpass_hz
-    emg_steps = f"high-passed at {highpass:g} Hz" if highpass else "centred"
-    emg_steps += " and rectified" if settings.rectify else " and not rectified"
+    request, settings = signals.request, signals.request.settings
     rejection = f" {artefacts_text(settings)}".rstrip()
     if settings.as_published:
         test = "Its largest value", "random re-pairings of whole epochs"
@@ -279,10 +264,7 @@ def _methods(
             "surrogates in which each epoch was turned by a random phase",
         )
     return (
-        f"EEG sampled at {rate_hz:g} Hz was {referencing}. EEG and EMG ({muscle_text(muscle)}) "
-        f"were notch-filtered at {list_text(f'{hz:g}' for hz in request.mains_hz)} Hz, and the EMG "
-        f"was {emg_steps}. Both were band-passed at {span_text(settings.band_hz)} (zero-phase "
-        f"Butterworth, order {settings.filter_order}), and their Hilbert phases were cut into "
+        f"{signals.text} Their Hilbert phases, sampled at {signals.rate:g} Hz, were cut into "
         f"{settings.epoch_s:g} s epochs from {describe_intervals(request, intervals)}.{rejection} "
         f"The multi-phase locking value (Parmar et al. 2024) across {epochs} epochs was computed "
         f"between {list_text(finding.label for finding in findings)} and the EMG at lags of 0–"

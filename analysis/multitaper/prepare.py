@@ -6,7 +6,6 @@ spectra. Only those and a thinned copy of each epoch are kept, which holds memor
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,12 +26,11 @@ from analysis.steps.channels import (
     declared_muscles,
     reference_weights,
 )
-from analysis.steps.epochs import EVOKED_TEXT, keep_epochs
-from analysis.steps.reading import Epoch, Reader, emg_preparation
+from analysis.steps.epochs import EVOKED_TEXT, Window, keep_epochs
+from analysis.steps.reading import Reader
+from analysis.steps.signals import Signals, decimation
 from rig.body.electrodes import standard_name
-from rig.dsp import filters
 from rig.dsp.coherence import Spectra
-from rig.system.cores import spread
 
 _HIGHEST_SHOWN_HZ = 45.0
 _CAP_INPUTS_FOR_EMG = {"Fp1", "Fp2", "AF7", "AF8"}
@@ -81,35 +79,35 @@ def prepare(request: Request[Settings]) -> Prepared:
     eeg = choose_eeg(_without_other_emg_inputs(request), plan.spans)
     if plan.kind == "onsets":
         plan = lock_to_onsets(request, plan, muscle)
-    before_rectifying = emg_preparation(True, 10.0, request.mains_hz) if settings.rectify else None
-    reader = Reader(request, eeg, [muscle], before_rectifying, keep=["blinks"])  # ICA takes those
-    reader.require_band(settings.band_hz[1])
-
-    rate_hz = reader.rate
+    signals = Signals(request, eeg, [muscle], keep=["blinks"])  # ICA takes those
+    signals = signals.prepare_emg(True, 10.0, notch=True) if settings.rectify else signals
+    signals.reader.require_band(settings.band_hz[1])
+    rate_hz, (low_hz, high_hz) = signals.rate, settings.filter_hz
+    signals = signals.filter(low_hz, high_hz if high_hz < rate_hz / 2 else None).notch()
     slowest_hz = min(rate_hz, muscle.stream.rate)
-    low_hz, high_hz = settings.filter_hz
-    passband = (low_hz, high_hz if high_hz < rate_hz / 2 else None)
     top_hz = max(settings.band_hz[1], min(_HIGHEST_SHOWN_HZ, high_hz, 0.45 * slowest_hz))
-    stride = max(1, int(rate_hz // _THINNED_RATE_HZ))
-    labels, spectra, thinned, emg = [], [], [], []
-    for label, data in _filtered_epochs(request, reader, plan, passband):
-        if (
-            settings.reject_amplitude_uv
-            and np.abs(data[:-1]).max() > settings.reject_amplitude_uv * 1e-6
-        ):
-            request.reject(
-                "epoch", label, f"EEG amplitude over {settings.reject_amplitude_uv:g} µV"
-            )
-            continue
-        frequencies_hz, transform = tapered_spectra(
-            data[np.newaxis], rate_hz, settings.time_half_bandwidth, (low_hz, top_hz)
+    stride, limit_uv = decimation(rate_hz, _THINNED_RATE_HZ), settings.reject_amplitude_uv
+
+    def reduce(window: Window) -> tuple[NDArray, ...] | None:
+        data = window.data
+        if limit_uv and np.abs(data[:-1]).max() > limit_uv * 1e-6:
+            return None
+        hz, [transform] = tapered_spectra(
+            [data], rate_hz, settings.time_half_bandwidth, (low_hz, top_hz)
         )
-        labels.append(label)
-        spectra.append(transform[0].astype(np.complex64))
         # Aliasing is harmless here: histograms and ICA look at single moments.
-        thinned.append(data[:-1, ::stride].astype(np.float32))
-        emg.append(data[-1].copy())
+        thinned = data[:-1, ::stride].astype(np.float32)
+        return hz, transform.astype(np.complex64), thinned, data[-1].copy()
+
+    length_s = settings.epoch_s if plan.kind == "consecutive" else None
+    cuts = signals.cut(plan.spans, length_s, reduce=reduce)
+    for cut in (cut for cut in cuts if cut.data is None):
+        request.reject("epoch", cut.label, f"EEG amplitude over {limit_uv:g} µV")
+    labels = [cut.label for cut in cuts if cut.data]
     request.require(len(labels), FEWEST_EPOCHS)
+    (frequencies_hz, *_), spectra, thinned, emg = zip(
+        *(c.data for c in cuts if c.data), strict=True
+    )
 
     limit = settings.improbable_sd
     scores = cleaning.improbability(thinned) if limit else np.zeros(len(labels))
@@ -129,14 +127,27 @@ def prepare(request: Request[Settings]) -> Prepared:
         clean, means = without_evoked(clean, np.zeros(len(kept)))
 
     words = (
-        f"{_filter_words(request, passband)} {_rejection_words(settings)}{len(kept)} epochs "
+        f"{signals.text}{' The EMG was not rectified.' * (not settings.rectify)} "
+        f"{_rejection_words(settings)}{len(kept)} epochs "
         f"remained. {blink_words}The EEG was {reference_words}."
         + (f" {EVOKED_TEXT}" if means else "")
     )
     return Prepared(
-        reader, plan, eeg, muscle, rate_hz, [labels[row] for row in kept], frequencies_hz,
-        clean[:, :-1], clean[:, -1:], emg_epochs, blinks, weights, bool(means), words,
-    )  # fmt: skip
+        signals.reader,
+        plan,
+        eeg,
+        muscle,
+        rate_hz,
+        [labels[row] for row in kept],
+        frequencies_hz,
+        clean[:, :-1],
+        clean[:, -1:],
+        emg_epochs,
+        blinks,
+        weights,
+        bool(means),
+        words,
+    )
 
 
 def _without_other_emg_inputs(request: Request[Settings]) -> Request[Settings]:
@@ -157,27 +168,6 @@ def _without_other_emg_inputs(request: Request[Settings]) -> Request[Settings]:
     )
     exclude = (*request.settings.exclude, *others)
     return replace(request, settings=request.settings.model_copy(update={"exclude": exclude}))
-
-
-def _filtered_epochs(
-    request: Request[Settings], reader: Reader, plan: Plan, passband: tuple[float, float | None]
-) -> Iterator[tuple[str, NDArray[np.float64]]]:
-    """Each epoch's label and data: the EEG's rows, then the EMG's."""
-
-    def filtered(piece: Epoch) -> NDArray[np.float64]:
-        data = filters.band_pass(np.vstack([piece.eeg, piece.emg]), reader.rate, *passband)
-        return piece.crop(filters.notch(data, reader.rate, request.mains_hz))
-
-    if plan.kind != "consecutive":
-        yield from spread(
-            lambda one: (one.interval.label, filtered(one)), reader.epochs(plan.spans)
-        )
-        return
-    samples = round(request.settings.epoch_s * reader.rate)
-    for piece, cuts in reader.stretches(plan.spans, samples):
-        data = filtered(piece)
-        for label, first in cuts.items():
-            yield label, data[:, first : first + samples]
 
 
 def _blinks(
@@ -225,16 +215,6 @@ def _reference(request: Request[Settings], eeg: EegChannels) -> tuple[NDArray[np
         f"transformed to current source density by spherical splines over {count} electrodes "
         "(order 4, smoothing 0.00001)"
     )
-
-
-def _filter_words(request: Request[Settings], passband: tuple[float, float | None]) -> str:
-    low_hz, high_hz = passband
-    passed = f"band-passed at {low_hz:g}–{high_hz:g}" if high_hz else f"high-passed at {low_hz:g}"
-    mains = list_text(f"{hz:g}" for hz in request.mains_hz)
-    emg = (
-        "high-passed at 10 Hz and rectified first" if request.settings.rectify else "not rectified"
-    )
-    return f"The data were {passed} Hz and notched at {mains} Hz (zero phase); the EMG was {emg}."
 
 
 def _rejection_words(settings: Settings) -> str:

@@ -65,8 +65,8 @@ def run(request: Request[Settings]) -> MethodResult:
     for peak, muscle in zip(peaks, muscles, strict=True):
         if peak["significant"]:
             weights = scalp.weights[scalp.names.index(peak["channel"])]
-            near_hz = around_peak(peak["frequency_hz"], spectra.reader.rate)
-            examine(spectra.reader, behaviour.holds, weights, muscle, near_hz)
+            near_hz = around_peak(peak["frequency_hz"], spectra.signals.reader.rate)
+            examine(spectra.signals.reader, behaviour.holds, weights, muscle, near_hz)
     patterns = pattern_overlaps(
         spectra.eeg[:, scalp.sensorimotor][..., band], spectra.emg[..., band], hz[band],
         settings.surrogates, settings.alpha, settings.seed,
@@ -114,7 +114,7 @@ def run(request: Request[Settings]) -> MethodResult:
         answer=wording.answer(headline),
         epochs_used=len(spectra.eeg),
         values=values,
-        methods=wording.methods(request, names, len(eeg.names), scalp, spectra, behaviour),
+        methods=wording.methods(request, scalp, spectra, behaviour),
         summary=wording.summary(values, settings.headline) | levels.behaviour_summary(torque, emg),
         tables=tables | levels.behaviour_tables(behaviour, torque, emg),
         plots=[

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
 from analysis.overlap.declaration import Settings
 from analysis.request import AnalysisError, Request
 from analysis.steps import sides
 from analysis.steps.chance import without_evoked
 from analysis.steps.channels import EegChannels, Source
-from analysis.steps.epochs import clean_epochs, trigger_positions
+from analysis.steps.epochs import Window, trigger_positions
 from analysis.steps.intervals import Interval
-from analysis.steps.reading import Epoch, Reader, emg_preparation
+from analysis.steps.signals import Signals
 from rig.body.electrodes import site_position, standard_name
 from rig.body.sides import Side
-from rig.dsp import filters, spatial
+from rig.dsp import spatial
 from rig.dsp.coherence import Spectra
 from rig.dsp.spectra import in_band, segment_spectra
 
@@ -48,11 +46,10 @@ class HoldSpectra:
     frequencies_hz: NDArray[np.float64]
     eeg: Spectra
     emg: Spectra
-    rate_hz: float
     holds: int
     """How many gave a segment."""
     evoked_removed: bool
-    reader: Reader
+    signals: Signals
 
 
 def plan_scalp(request: Request[Settings], eeg: EegChannels) -> Scalp:
@@ -89,37 +86,26 @@ def read_spectra(
 ) -> HoldSpectra:
     """Each hold is filtered with the data around it, so no segment or filter meets a joint."""
     settings = request.settings
-    reader = Reader(
-        request, eeg, muscles, emg_preparation(settings.rectify, settings.emg_highpass_hz)
+    signals = Signals(request, eeg, muscles).prepare_emg(settings.rectify, settings.emg_highpass_hz)
+    signals.reader.require_band(settings.filter_hz[1])
+    laplacian = (
+        f"transformed to a nearest-neighbour (Hjorth) Laplacian over {len(eeg.names)} electrodes, "
+        f"which left {len(scalp.names)} without the rim"
     )
-    reader.require_band(settings.filter_hz[1])
-    ratio = min(Fraction(settings.resample_hz / reader.rate).limit_denominator(2000), Fraction(1))
-    rate_hz = reader.rate * ratio.numerator / ratio.denominator
-    samples = round(settings.segment_s * reader.rate)
-    frequencies_hz = np.fft.rfftfreq(round(samples * ratio), 1 / rate_hz).astype(float)
+    signals = signals.resample(settings.resample_hz).combine(scalp.weights, laplacian)
+    signals = signals.filter(*settings.filter_hz, FILTER_ORDER).judge(scalp.sensorimotor)
+    rate_hz = signals.rate
+    frequencies_hz = np.fft.rfftfreq(round(settings.segment_s * rate_hz), 1 / rate_hz).astype(float)
     passed = in_band(frequencies_hz, settings.filter_hz)
 
-    def derive(piece: Epoch) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        scalp_signals, emg = (_resampled(part, ratio) for part in (piece.eeg, piece.emg))
-        signals = np.vstack([scalp.weights @ scalp_signals, emg])
-        signals = filters.band_pass(signals, rate_hz, *settings.filter_hz, FILTER_ORDER)
-        return signals[scalp.sensorimotor], signals
+    def spectra(window: Window) -> Spectra:
+        return segment_spectra(window.data, rate_hz, "hamming")[1][:, passed]
 
-    cuts = clean_epochs(
-        reader, holds, samples, derive, _PAD_S, ratio=ratio,
-        reduce=lambda signals: segment_spectra(signals, rate_hz, "hamming")[1][:, passed],
-    )  # fmt: skip
+    cuts = signals.screened(holds, settings.segment_s, pad_s=_PAD_S, reduce=spectra)
     request.require(len(cuts), settings.min_epochs, "segments", "Use more trials.")
     eeg_spectra, emg_spectra = np.split(np.array([cut.data for cut in cuts]), [len(scalp.names)], 1)
     emg_spectra, means = without_evoked(emg_spectra, trigger_positions(request, cuts))
     holds_used = len({cut.interval.label for cut in cuts})
     return HoldSpectra(
-        frequencies_hz[passed], eeg_spectra, emg_spectra, rate_hz, holds_used, means > 0, reader
+        frequencies_hz[passed], eeg_spectra, emg_spectra, holds_used, means > 0, signals
     )
-
-
-def _resampled(values: NDArray[np.float64], ratio: Fraction) -> NDArray[np.float64]:
-    centred = values - values.mean(axis=1, keepdims=True)
-    if ratio.numerator == 1:
-        return filters.decimate(centred, ratio.denominator)
-    return signal.resample_poly(centred, *ratio.as_integer_ratio(), axis=1, padtype="line")

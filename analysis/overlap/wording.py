@@ -8,7 +8,7 @@ import pandas as pd
 
 from analysis.overlap.behaviour import BEFORE_ONSET_S, Behaviour
 from analysis.overlap.declaration import Settings
-from analysis.overlap.spectra import FILTER_ORDER, SITE_RADIUS_M, HoldSpectra, Scalp
+from analysis.overlap.spectra import SITE_RADIUS_M, HoldSpectra, Scalp
 from analysis.report.words import list_text, muscle_text, p_cell, p_text, span_text
 from analysis.request import Request
 from analysis.result import Answer
@@ -114,8 +114,6 @@ def summary(values: dict[str, Any], headline: tuple[str, str]) -> dict[str, pd.D
 
 def methods(
     request: Request[Settings],
-    muscles: list[str],
-    electrodes: int,
     scalp: Scalp,
     spectra: HoldSpectra,
     behaviour: Behaviour,
@@ -134,12 +132,7 @@ def methods(
     sentences = [
         *_behaviour_sentences(settings, behaviour, centred),
         "Percentages refer to the participant's maximal voluntary efforts." if scaled else "",
-        f"The EEG ({electrodes} electrodes) was transformed to a nearest-neighbour (Hjorth) "
-        f"Laplacian, which left {len(scalp.names)} without the rim. For coherence, the EMG "
-        f"({list_text(map(muscle_text, muscles))}) was {centred} and "
-        f"{'rectified' if settings.rectify else 'not rectified'}. Both were resampled to "
-        f"{spectra.rate_hz:.5g} Hz and band-passed at {span_text(settings.filter_hz)} (zero-phase "
-        f"Butterworth, order {FILTER_ORDER}).",
+        f"Coherence had steps of its own. {spectra.signals.text}",
         artefacts_text(settings),
         EMG_EVOKED_TEXT * spectra.evoked_removed,
         f"Magnitude-squared coherence was estimated by Welch's method from {len(spectra.eeg)} "

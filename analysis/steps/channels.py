@@ -10,16 +10,18 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from analysis.report.words import list_text
+from analysis.report.words import list_text, muscle_text
 from analysis.request import AnalysisError, Request
+from analysis.steps import blocks
 from analysis.steps.intervals import Interval
-from analysis.steps.marks import marked_channels, marked_faults
+from analysis.steps.marks import marked_channels
 from rig.body import electrodes
 from rig.body.sides import Side, opposite
 from rig.dsp import spatial
-from rig.dsp.artefacts import EMG_FLAT_S, FLAT, find_faults, peak_to_peak
+from rig.dsp.artefacts import FLAT, Fault, find_faults, peak_to_peak
 from rig.dsp.contact import highest_offset_v
 from rig.dsp.electrodes import find_bad_electrodes, find_reference
+from rig.dsp.muscle_faults import hum_levels, muscle_faults, usual_hum
 from rig.dsp.rails import is_activetwo
 from rig.errors import ConfigError, CortirigError, suggest
 from rig.recording.stream import Stream
@@ -30,6 +32,7 @@ Reference = Literal["average", "laplacian", "recorded"]
 
 _SURVEY_WINDOWS = 20
 _FAULTY_SHARE = 0.25  # of the surveyed windows; rarer faults cost their epochs, not the channel
+_NOTABLE_SHARE = 0.1  # of a muscle's windows; the report lists every rejected epoch anyway
 _MIDLINE_M = 0.005
 
 
@@ -87,17 +90,31 @@ class EegChannels:
 
 
 def choose_muscles(request: Request, intervals: Sequence[Interval]) -> list[Source]:
-    """The tested arm's usable muscles: `--emg`, else the recording's, else channels of kind emg.
+    """The working arm's usable muscles: `--emg`, else the recording's, else channels of kind emg.
 
-    Those that are marked bad, flat, railed or missing during `intervals` are rejected.
+    A muscle's faults cost the epochs in which they occur. The muscle itself is rejected if it is
+    marked bad, or faulty throughout `intervals`. It is also rejected if it would cost a sound
+    muscle many epochs, unless the task or `--emg` names it.
     """
+    muscles = declared_muscles(request)
+    shares = [_fault_share(request, muscle, intervals) for muscle in muscles]
+    has_sound = any(share <= _FAULTY_SHARE for _, share in shares)
+    own = task_of(request.recording.meta).muscles
     usable, faults = [], []
-    for muscle in declared_muscles(request):
-        if fault := source_fault(request, muscle, intervals):
-            request.reject("channel", muscle.name, fault)
-            faults.append(f"{muscle.name} {fault}")
+    for muscle, (reason, share) in zip(muscles, shares, strict=True):
+        is_spare = has_sound and not request.emg and muscle.name not in own
+        is_left_out = share == 1 or (is_spare and share > _FAULTY_SHARE)
+        if is_left_out:
+            request.reject("channel", muscle.name, reason)
+            faults.append(f"{muscle.name} {reason}")
         else:
             usable.append(muscle)
+        if _NOTABLE_SHARE <= share < 1:
+            total_s = sum(one.stop_s - one.start_s for one in intervals)
+            lost = f"for about {share * total_s:.0f} of {total_s:.0f} s"
+            then = f"It was left out; --emg {muscle.name} analyses its good part."
+            then = then if is_left_out else "That time was left out, and the rest was used."
+            request.warn(f"The EMG of {muscle_text(muscle.name)} {reason} {lost}. {then}")
     if not usable:
         if faults:
             raise AnalysisError(
@@ -187,18 +204,39 @@ def find_source(request: Request, text: str, is_emg: bool | None = None) -> Sour
 
 
 def source_fault(request: Request, source: Source, intervals: Sequence[Interval]) -> str | None:
-    """Why a source cannot be used during `intervals`, or None."""
+    """Why a source cannot be used at any time during `intervals`, or None."""
+    reason, share = _fault_share(request, source, intervals)
+    return reason if share == 1 else None
+
+
+def source_faults(request: Request, source: Source, values: NDArray[np.float64]) -> list[Fault]:
+    """The faults in a source's own (channels, time). A live session judges by the same rule."""
+    stream, mains_hz = source.stream, request.mains_hz[0] if len(request.mains_hz) == 1 else None
+    channels = [stream.info.channels[stream.info.index(name)] for name in source.channels]
+
+    def usual_hum_v() -> float | None:
+        whole = Interval("file", *stream.times_of([0, len(stream)]).tolist())
+        windows = survey_windows(request, stream, list(source.channels), [whole])
+        return usual_hum([one for w in windows for one in hum_levels(w, stream.rate, mains_hz)])
+
+    key = ("usual hum", stream, source.channels, mains_hz)
+    hum_v = request.cache.get(key, usual_hum_v) if source.is_emg else None
+    return muscle_faults(values, stream.rate, channels, mains_hz, hum_v)
+
+
+def _fault_share(
+    request: Request, source: Source, intervals: Sequence[Interval]
+) -> tuple[str, float]:
+    """A source's commonest fault, and the share of the surveyed windows that have any."""
     names = [source.stream.channels[source.stream.info.index(name)] for name in source.channels]
     marked = _marked_bad(request, source.stream)
     if reasons := [marked[name] for name in names if name in marked]:
-        return reasons[0]
+        return reasons[0], 1.0
     windows = survey_windows(request, source.stream, names, intervals)
-    if faults := _common_faults(source.stream, names, windows, EMG_FLAT_S):
-        return next(iter(faults.values()))
-    if len(names) == 2 and windows and all(np.ptp(one[0] - one[1]) == 0 for one in windows):
-        return FLAT
-    _warn_of_offsets(request, source.stream, names if source.is_emg else [], names, windows)
-    return None
+    faults = [found[0].reason for one in windows if (found := source_faults(request, source, one))]
+    if not windows or len(faults) < len(windows):
+        _warn_of_offsets(request, source.stream, names if source.is_emg else [], names, windows)
+    return (Counter(faults).most_common(1)[0][0], len(faults) / len(windows)) if faults else ("", 0)
 
 
 def choose_eeg(
@@ -368,22 +406,25 @@ def survey_windows(
         for start in range(first, max(stop - length, first) + 1, length)
     ]
     # A fault that was marked by eye costs its stretch, and not the channel as well.
-    marked = marked_faults(request.recording, stream, 0, len(stream), names)
+    marked = blocks.left_out(request, stream, 0, len(stream), names)
     for first, stop in {(fault.first, fault.stop) for fault in marked}:
         starts = [start for start in starts if not first - length < start < stop]
     if not starts:
         return []
     picks = np.unique(np.linspace(0, len(starts) - 1, _SURVEY_WINDOWS).astype(int))
-    return [stream.read(starts[pick], starts[pick] + length, names).T for pick in picks]
+    return [
+        blocks.read_rows(request, stream, starts[pick], starts[pick] + length, names)
+        for pick in picks
+    ]
 
 
 def _common_faults(
-    stream: Stream, names: list[str], windows: list[NDArray[np.float64]], flat_s: float = 0.125
+    stream: Stream, names: list[str], windows: list[NDArray[np.float64]]
 ) -> dict[str, str]:
     channels = [stream.info.channels[stream.info.index(name)] for name in names]
     reasons: dict[int, list[str]] = {}
     for window in windows:
-        faults = find_faults(window, stream.rate, channels, flat_s)
+        faults = find_faults(window, stream.rate, channels)
         for row, reason in {fault.row: fault.reason for fault in faults}.items():
             reasons.setdefault(row, []).append(reason)
     counts = {row: len(found) for row, found in reasons.items()}

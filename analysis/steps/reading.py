@@ -7,7 +7,7 @@ of the file cuts short is filled by mirroring.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,20 +16,22 @@ from numpy.typing import ArrayLike, NDArray
 
 from analysis.request import Request
 from analysis.settings import Artefact
-from analysis.steps.channels import EegChannels, Source
+from analysis.steps.blocks import ScalpBlocks, left_out, read_raw, read_rows
+from analysis.steps.channels import EegChannels, Source, source_faults
 from analysis.steps.intervals import Interval
-from analysis.steps.marks import marked_faults
 from rig.dsp import filters
-from rig.dsp.artefacts import EMG_FLAT_S, FAULT_MARGIN_S, bridge, find_faults
+from rig.dsp.artefacts import FAULT_MARGIN_S, Fault, bridge
 from rig.dsp.contact import cms_out_of_range, runs_of, status_column
 from rig.errors import ConfigError
 from rig.recording.stream import Stream
+from rig.system.cores import spread
 
 Preparation = Callable[[NDArray[np.float64], float], NDArray[np.float64]]
 """Takes one EMG signal and its rate, and returns it processed."""
 
 NOT_RECORDED = "crosses a gap or the edge of the recording"
 
+_CMS_FAULT = "the amplifier's CMS was out of range"
 _STRETCH_S = 120.0
 _STRETCH_VALUES = 2**23
 # A 10 s hold timed by another clock can be a few samples short of ten epochs.
@@ -112,6 +114,9 @@ class Reader:
     ) -> None:
         self.request, self.eeg, self.sources, self.prepare = request, eeg, list(sources), prepare
         self.keep = keep
+        self._scalp = eeg and ScalpBlocks(
+            request, eeg.stream, tuple(eeg.names), eeg.reference, keep
+        )
         streams = ([eeg.stream] if eeg else []) + [source.stream for source in sources]
         self._streams = list({stream.name: stream for stream in streams}.values())
         self.clock = eeg.stream if eeg else min(self._streams, key=lambda stream: stream.rate)
@@ -131,12 +136,20 @@ class Reader:
         self, intervals: Sequence[Interval], pad_s: float = 1.0, stage: str = "Reading epochs"
     ) -> Iterator[Epoch]:
         """One epoch per interval. Those with a gap or a faulty channel are rejected."""
-        for done, interval in enumerate(intervals):
-            self.request.progress(stage, done / len(intervals))
+
+        def attempt(interval: Interval) -> Epoch | Unusable:
             try:
-                yield self.read(interval, pad_s)
+                return self.read(interval, pad_s)
             except Unusable as reason:
-                self.request.reject("trial", interval.label, str(reason))
+                return reason
+
+        self._survey_first()
+        for done, found in enumerate(spread(attempt, intervals)):
+            self.request.progress(stage, done / len(intervals))
+            if isinstance(found, Unusable):
+                self.request.reject("trial", intervals[done].label, str(found))
+            else:
+                yield found
         self.request.progress(stage, 1.0)
 
     def read(self, interval: Interval, pad_s: float = 1.0) -> Epoch:
@@ -170,32 +183,33 @@ class Reader:
         width = len(self.sources) + (len(self.eeg.names) if self.eeg else 0)
         most = max(1, int(min(_STRETCH_S * self.rate, _STRETCH_VALUES / width) / step))
         pad = round(pad_s * self.rate) + history
-        used_until = -np.inf
-        for done, interval in enumerate(intervals):
+        used_until, planned = -np.inf, list[tuple[Interval, range]]()
+        for interval in intervals:
             # Windows around events may overlap, and data counted twice would pass for evidence.
             if interval.start_s < used_until - _SHORTFALL_S:
                 self.request.warn("Some intervals overlap; the shared data were used once.")
                 interval = replace(interval, start_s=used_until)
-            runs = self._epoch_starts(interval, samples, step, history)
-            pieces = [run[at : at + most] for run in runs for at in range(0, len(run), most)]
-            for count, starts in enumerate(pieces):
-                self.request.progress(
-                    "Reading epochs", (done + count / len(pieces)) / len(intervals)
-                )
-                piece = self._read(interval, starts[0], starts[-1] + samples - starts[0], pad)
-                used_until = float(self.clock.times_of(starts[-1] + samples - 1))
-                cuts = {}
-                for start in starts:
-                    start_s = float(self.clock.times_of(start))
-                    label = f"{interval.label}, {start_s:.2f} s"
-                    self.request.places[label] = start_s, start_s + samples / self.rate
-                    offset = start - starts[0]
-                    if reason := piece.fault(offset - history, offset + samples):
-                        self.request.reject("epoch", label, reason)
-                    else:
-                        cuts[label] = offset
-                if cuts:
-                    yield piece, cuts
+            for run in filter(None, self._epoch_starts(interval, samples, step, history)):
+                planned += [(interval, run[at : at + most]) for at in range(0, len(run), most)]
+                used_until = float(self.clock.times_of(run[-1] + samples - 1))
+
+        def read(plan: tuple[Interval, range]) -> tuple[Epoch, range]:
+            interval, starts = plan
+            return self._read(interval, starts[0], starts[-1] + samples - starts[0], pad), starts
+
+        self._survey_first()
+        for done, (piece, starts) in enumerate(spread(read, planned)):
+            self.request.progress("Reading epochs", done / len(planned))
+            cuts = {}
+            for start, start_s in zip(starts, self.clock.times_of(starts).tolist(), strict=True):
+                label, offset = f"{piece.interval.label}, {start_s:.2f} s", start - starts[0]
+                self.request.places[label] = start_s, start_s + samples / self.rate
+                if reason := piece.fault(offset - history, offset + samples):
+                    self.request.reject("epoch", label, reason)
+                else:
+                    cuts[label] = offset
+            if cuts:
+                yield piece, cuts
         self.request.progress("Reading epochs", 1.0)
 
     def unbroken(self, interval: Interval, pad_s: float = 1.0) -> Iterator[Epoch]:
@@ -224,61 +238,59 @@ class Reader:
     def _read(self, interval: Interval, first: int, samples: int, pad: int) -> Epoch:
         low, high = self._spans[np.searchsorted(self._spans[:, 0], first, side="right") - 1]
         start, stop = int(max(low, first - pad)), int(min(high, first + samples + pad))
-        faults: list[tuple[float, float, str]] = []
-        names = self.eeg.names if self.eeg else []
+        faults: dict[tuple[float, float, str], None] = {}
 
-        def checked(
-            stream: Stream, values: NDArray, at: int, labels: list[str], flat_s: float
-        ) -> None:
-            channels = [stream.info.channels[stream.info.index(label)] for label in labels]
-            found = marked_faults(self.request.recording, stream, at, at + values.shape[1], labels)
-            marked = len(found)
-            zeros = self.eeg.reference if self.eeg and labels == names else None
-            seen = find_faults(values, stream.rate, channels, flat_s)
-            found += [fault for fault in seen if labels[fault.row] != zeros]
-            bridge(values, found)
-            for index, fault in enumerate(found):
-                times = stream.times_of([at + fault.first, at + fault.stop - 1])
-                since, until = self.clock.samples_at(times) - first
-                what = "" if index < marked else f"{labels[fault.row]} "
-                faults.append((since, until + 1, what + fault.reason))
+        def note(stream: Stream, at: int, stretches: Iterable[tuple[int, int, str]]) -> None:
+            for since, until, reason in dict.fromkeys(stretches):
+                a, b = self.clock.samples_at(stream.times_of([at + since, at + until - 1])) - first
+                faults[a, b + 1, reason] = None
 
         eeg = np.empty((0, stop - start))
+        if self._scalp:
+            eeg, unwanted, found = self._scalp.read(start, stop)
+            note(self.clock, start, _named(unwanted, found, self._scalp.names))
         emg = np.empty((len(self.sources), stop - start))
         for stream in self._streams:
-            rows = [row for row, one in enumerate(self.sources) if one.stream.name == stream.name]
-            scalp = names if stream is self.clock else []
-            inputs = [name for row in rows for name in self.sources[row].channels]
             at, until, positions = self._locate(stream, start, stop)
-            values = stream.read_rows(at, until, scalp + inputs)
-            if scalp:
-                eeg = values[: len(scalp)]
-                checked(stream, eeg, at, scalp, 0.125)
-            if inputs:
-                checked(stream, values[len(scalp) :], at, inputs, EMG_FLAT_S)
+            for row, source in enumerate(self.sources):
+                if source.stream.name == stream.name:
+                    signal, unusable = self._read_source(source, at, until)
+                    note(stream, at, unusable)
+                    if positions is not None:
+                        signal = filters.interpolate(signal, positions, self.rate / stream.rate)
+                    emg[row] = signal
             if (status := status_column(stream.info)) is not None:
-                for run in runs_of(cms_out_of_range(stream.raw[at:until][:, status])):
-                    since, last = self.clock.samples_at(stream.times_of(at + run - (0, 1))) - first
-                    faults.append((since, last + 1, "the amplifier's CMS was out of range"))
-            cleaner, times_s = self.request.cleaner, stream.times_of(np.arange(at, until))
-            if cleaner and scalp:
-                cleaner.correct(eeg, scalp, times_s, self.keep)
-            leads = iter(values[len(scalp) :])
-            for row in rows:
-                source = self.sources[row]
-                signal = next(leads) - next(leads) if len(source.channels) == 2 else next(leads)
-                if cleaner:
-                    cleaner.correct(signal[np.newaxis], [source.name], times_s, self.keep)
-                if source.is_emg and self.prepare:
-                    signal = self.prepare(signal, stream.rate)
-                if positions is not None:
-                    signal = filters.interpolate(signal, positions, self.rate / stream.rate)
-                emg[row] = signal
+                runs = runs_of(cms_out_of_range(read_raw(self.request, stream, at, until, status)))
+                note(stream, at, ((a, b, _CMS_FAULT) for a, b in runs.tolist()))
 
         missing = (start - (first - pad), first + samples + pad - stop)
         if any(missing):
             eeg, emg = (_mirrored(values, missing) for values in (eeg, emg))
-        return Epoch(interval, eeg, emg, pad, float(self.clock.times_of(first)), self.rate, faults)
+        return Epoch(
+            interval, eeg, emg, pad, float(self.clock.times_of(first)), self.rate, [*faults]
+        )
+
+    def _read_source(
+        self, source: Source, start: int, stop: int
+    ) -> tuple[NDArray[np.float64], list[tuple[int, int, str]]]:
+        """The cleaned and prepared signal at its own rate, and its stretches that are unusable."""
+        request, stream, names = self.request, source.stream, source.channels
+        values = read_rows(request, stream, start, stop, names)
+        unwanted = left_out(request, stream, start, stop, names)
+        found = source_faults(request, source, values)
+        bridge(values, unwanted + found)
+        signal = values[0] - values[1] if len(names) == 2 else values[0]
+        if cleaner := request.cleaner:
+            times_s = stream.times_of(np.arange(start, stop))
+            cleaner.correct(signal[np.newaxis], [source.name], times_s, self.keep)
+        if source.is_emg and self.prepare:
+            signal = self.prepare(signal, stream.rate)
+        return signal, _named(unwanted, found, names)
+
+    def _survey_first(self) -> None:
+        """The threads that read would otherwise each begin the search for artefacts."""
+        if self.request.cleaner:
+            self.request.cleaner.state(self.keep)
 
     def _locate(self, stream: Stream, start: int, stop: int) -> tuple[int, int, NDArray | None]:
         """Which of a stream's samples to read, and where the clock's samples fall among them."""
@@ -338,6 +350,14 @@ def read_signal(signal: Stream, times_s: ArrayLike) -> NDArray[np.float64]:
     if not np.isfinite(values).all():
         raise Unusable(f"{signal.name} has missing values (NaN)")
     return np.array([np.interp(positions - first, np.arange(len(row)), row) for row in values])
+
+
+def _named(
+    unwanted: list[Fault], found: list[Fault], names: Sequence[str]
+) -> list[tuple[int, int, str]]:
+    """Start, stop and reason of each. A fault's reason names its channel."""
+    stretches = [(one.first, one.stop, one.reason) for one in unwanted]
+    return stretches + [(one.first, one.stop, f"{names[one.row]} {one.reason}") for one in found]
 
 
 def _mirrored(values: NDArray[np.float64], missing: tuple[int, int]) -> NDArray[np.float64]:

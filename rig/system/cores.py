@@ -27,9 +27,13 @@ def cores_in_use() -> int:
 @contextmanager
 def use_cores(count: int | None = None) -> Iterator[None]:
     """Let `spread` use this many, by default all. Outside this, `spread` is `map`."""
+    from threadpoolctl import threadpool_limits
+
     token = _THREADS.set(count or min(available_cores(), _MOST_THREADS))
     try:
-        yield
+        # BLAS's own threads spin while they wait, and sums that they split round differently.
+        with threadpool_limits(1, "blas"):
+            yield
     finally:
         _THREADS.reset(token)
 
@@ -39,14 +43,16 @@ def spread(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator
     if (threads := _THREADS.get()) == 1:
         yield from map(work, items)
         return
-    from threadpoolctl import threadpool_limits
-
-    # BLAS's own threads spin while they wait, on the cores that these need.
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads) as pool:
         begun: deque[Future[_Result]] = deque()
         for item in items:
-            begun.append(pool.submit(copy_context().run, work, item))  # with np.errstate
+            begun.append(pool.submit(copy_context().run, _alone, work, item))  # with np.errstate
             if len(begun) > threads:
                 yield begun.popleft().result()
         while begun:
             yield begun.popleft().result()
+
+
+def _alone(work: Callable[[_Item], _Result], item: _Item) -> _Result:
+    _THREADS.set(1)  # Work that is spread already starts no further threads.
+    return work(item)
