@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -34,7 +35,7 @@ from rig.recording.review import reviewed
 from rig.recording.task import task_efforts
 from rig.study.identity import identity_of
 from rig.study.plan import as_name
-from rig.system.cores import use_cores
+from rig.system.cores import cores_in_use, use_cores
 from rig.system.progress import Progress, no_progress
 
 if TYPE_CHECKING:
@@ -197,7 +198,9 @@ class Analyzer:
         """
         method = load_method(method)
         parsed, departures = self.settings_of(method, settings)
-        with self._working():
+        with self._working(), ThreadPoolExecutor(1) as beside:
+            if cores_in_use() > 1:
+                beside.submit(lambda: self._samples_digest)
             result = computing.compute(method, parsed, self.request)
         if departures:
             result.warnings.append(f"This departs from the study's plan: {' '.join(departures)}")

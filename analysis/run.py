@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from analysis.methods import Method, further_methods, load_method, share_settings, usual_methods
+from analysis.report.drawer import Drawer
 from rig.errors import ConfigError, CortirigError
+from rig.system.cores import available_cores
 from rig.system.progress import Progress, no_progress
 
 if TYPE_CHECKING:
@@ -54,68 +58,112 @@ def analyze(
 
     The other arguments are those of `Analyzer`.
     """
-    from analysis.analyzer import Analyzer
-    from analysis.report.output import refuse_earlier_results, remove_results, write_result
+    # The second process pays only while this one has its own libraries still to load.
+    in_parallel = report and (jobs or available_cores()) > 1 and "scipy.signal" not in sys.modules
+    with Drawer(in_parallel) as drawer:
+        from analysis.analyzer import Analyzer
+        from analysis.report.output import refuse_earlier_results
 
-    out, settings = Path(out), settings or {}
-    asked = [] if method is None else [load_method(method)]
-    for each in asked:
-        each.parse(share_settings(asked, settings)[each.name])
-    refuse_earlier_results(out, overwrite)
-    with Analyzer(
-        file,
-        emg=emg,
-        side=side,
-        event=event,
-        pair=pair,
-        delay=delay,
-        condition=condition,
-        file_options=file_options,
-        jobs=jobs,
-        progress=progress,
-    ) as analyzer:
-        needed, optional = asked or usual_methods(analyzer.recording, pair), []
-        if not (asked or pair):
-            needed, optional = _with_further(analyzer, needed, settings)
+        out, settings = Path(out), settings or {}
+        asked = [] if method is None else [load_method(method)]
+        for each in asked:
+            each.parse(share_settings(asked, settings)[each.name])
+        refuse_earlier_results(out, overwrite)
+        with Analyzer(
+            file,
+            emg=emg,
+            side=side,
+            event=event,
+            pair=pair,
+            delay=delay,
+            condition=condition,
+            file_options=file_options,
+            jobs=jobs,
+            progress=progress,
+        ) as analyzer:
+            needed, optional = asked or usual_methods(analyzer.recording, pair), []
+            if not (asked or pair):
+                needed, optional = _with_further(analyzer, needed, settings)
+            batch = _Batch(out, needed[0].name, overwrite, drawer if report else None)
+            batch.compute(analyzer, needed, optional, settings)
+        return batch.write(progress)
+
+
+@dataclass
+class _Batch:
+    """The methods of one command. The main one writes into `out`, the others into subfolders."""
+
+    out: Path
+    main: str
+    overwrite: bool
+    drawer: Drawer | None
+    results: dict[str, AnalysisResult] = field(default_factory=dict)
+    figures: dict[str, list[Callable[[], bytes]]] = field(default_factory=dict)
+    failures: dict[str, CortirigError] = field(default_factory=dict)
+
+    def folder(self, name: str) -> Path:
+        return self.out if name == self.main else self.out / name
+
+    def compute(
+        self,
+        analyzer: Analyzer,
+        needed: list[Method],
+        optional: list[Method],
+        settings: Mapping[str, Any],
+    ) -> None:
+        from analysis.report.output import plots_of, refuse_earlier_results, remove_results
+
         shares = share_settings([*needed, *optional], settings)
-        folders = {name: out / name for name in shares} | {(main := needed[0].name): out}
         for each in needed:
             analyzer.settings_of(each, shares[each.name])
-            refuse_earlier_results(folders[each.name], overwrite)
-
-        results, failures = dict[str, "AnalysisResult"](), []
-        for each in needed:
+            refuse_earlier_results(self.folder(each.name), self.overwrite)
+        for each in (*needed, *optional):
+            name, folder = each.name, self.folder(each.name)
             try:
-                results[each.name] = analyzer.compute(each, **shares[each.name])
-            except CortirigError as error:
-                failures.append((each.name, error))
-        for each in optional:
-            try:
-                refuse_earlier_results(folders[each.name], overwrite)
-                results[each.name] = analyzer.compute(each, **shares[each.name])
+                refuse_earlier_results(folder, self.overwrite)
+                result = self.results[name] = analyzer.compute(each, **shares[name])
             except Exception as error:
-                if main in results:
-                    results[main].warnings.append(f"{each.name} was not run as well. {error}")
-                if results and overwrite and folders[each.name].is_dir():
-                    remove_results(folders[each.name])
+                if each in optional:
+                    if self.main in self.results:
+                        self.results[self.main].warnings.append(
+                            f"{name} was not run as well. {error}"
+                        )
+                    if self.results and self.overwrite and folder.is_dir():
+                        remove_results(folder)
+                elif isinstance(error, CortirigError):
+                    self.failures[name] = error
+                else:
+                    raise
+            else:
+                if self.drawer:
+                    self.figures[name] = [self.drawer.begin(one.draw) for one in plots_of(result)]
 
-    further = {name: result.verdict for name, result in results.items() if name != main}
-    written = {
-        name: write_result(
-            result, folders[name], further if name == main else {}, progress, report=report
-        )
-        for name, result in results.items()
-    }
-    if len(failures) == 1 and not results:
-        raise failures[0][1]
-    if failures:
-        page = "report.html" if report else "results.json"
-        reasons = [f"{name}: {error}" for name, error in failures]
-        done = [f"{name} worked: see {folders[name] / page}." for name in results]
-        partly = PartlyAnalysedError("\n".join([*reasons, *done]))
-        partly.failures = reasons
-        raise partly
-    return written[main]
+    def write(self, progress: Progress) -> dict[str, Any]:
+        """Returns the main method's results.json, or raises what went wrong."""
+        from analysis.report.output import write_result
+
+        further = {name: one.verdict for name, one in self.results.items() if name != self.main}
+        written = {
+            name: write_result(
+                result,
+                self.folder(name),
+                further if name == self.main else {},
+                progress,
+                report=self.drawer is not None,
+                begun=self.figures.get(name),
+            )
+            for name, result in self.results.items()
+        }
+        if len(self.failures) == 1 and not written:
+            raise self.failures[self.main]
+        if self.failures:
+            page = "report.html" if self.drawer else "results.json"
+            reasons = [f"{name}: {error}" for name, error in self.failures.items()]
+            done = [f"{name} worked: see {self.folder(name) / page}." for name in written]
+            partly = PartlyAnalysedError("\n".join([*reasons, *done]))
+            partly.failures = reasons
+            raise partly
+        return written[self.main]
 
 
 def run_method(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, astuple
 from pathlib import Path
@@ -133,18 +133,17 @@ def write_result(
     progress: Progress = no_progress,
     *,
     report: bool = True,
-    figures: Sequence[Drawing] | None = None,
+    begun: Sequence[Callable[[], bytes]] | None = None,
 ) -> dict[str, Any]:
     """Write one result's folder, and return the content of its results.json.
 
     Args:
         further: the verdicts of the results in subfolders.
         report: if false, nothing is drawn and no report.html is written.
-        figures: its `plots_of`, if they have been drawn already.
+        begun: what a `Drawer` returned for each of its `plots_of`.
     """
-    if figures is None:
-        stage = f"Drawing the {result.method} report"
-        figures = draw(plots_of(result), "", stage, progress) if report else []
+    stage = f"Drawing the {result.method} report"
+    figures = draw(plots_of(result), "", stage, progress, begun) if report else []
     rejected = pd.DataFrame(map(asdict, result.rejections), columns=["kind", "name", "reason"])
     named = {**result.tables}
     for name, table in {"measures": measures_table(result.measured), "rejected": rejected}.items():
@@ -160,13 +159,18 @@ def write_result(
 
 
 def draw(
-    plots: Sequence[Plot], prefix: str = "", stage: str = "", progress: Progress = no_progress
+    plots: Sequence[Plot],
+    prefix: str = "",
+    stage: str = "",
+    progress: Progress = no_progress,
+    begun: Sequence[Callable[[], bytes]] | None = None,
 ) -> list[Drawing]:
+    """The plots as SVG. `begun` is what a `Drawer` returned for each."""
     drawn = []
     for done, plot in enumerate(plots):
         progress(stage, done / len(plots))
-        file = f"figures/{prefix}{safe_name(plot.name)}.svg"
-        drawn.append(Drawing(file, plot.caption, style.render_svg(plot.draw)))
+        svg = begun[done]() if begun else style.render_svg(plot.draw)
+        drawn.append(Drawing(f"figures/{prefix}{safe_name(plot.name)}.svg", plot.caption, svg))
     progress(stage, 1.0)
     return drawn
 

@@ -265,7 +265,9 @@ def choose_eeg(
     names = list(positions)
 
     windows = survey_windows(request, stream, names, intervals)
-    faults, marked = _common_faults(stream, names, windows), _marked_bad(request, stream)
+    key = ("common faults", stream, *names, *_survey_starts(request, stream, names, intervals))
+    faults = dict(request.cache.get(key, lambda: _common_faults(stream, names, windows)))
+    marked = _marked_bad(request, stream)
     # A window at the end of the file can be shorter than the others.
     whole = np.array([one for one in windows if one.shape == windows[0].shape])
     reference = None
@@ -395,6 +397,13 @@ def survey_windows(
     request: Request, stream: Stream, names: list[str], intervals: Sequence[Interval]
 ) -> list[NDArray[np.float64]]:
     """Windows of a second, (channels, time), spread evenly over the intervals."""
+    starts, length = _survey_starts(request, stream, names, intervals), max(32, round(stream.rate))
+    return [blocks.read_rows(request, stream, start, start + length, names) for start in starts]
+
+
+def _survey_starts(
+    request: Request, stream: Stream, names: list[str], intervals: Sequence[Interval]
+) -> list[int]:
     length = max(32, round(stream.rate))
     bounds = [
         stream.samples_at([one.start_s, one.stop_s]).clip(0, len(stream)) for one in intervals
@@ -412,10 +421,7 @@ def survey_windows(
     if not starts:
         return []
     picks = np.unique(np.linspace(0, len(starts) - 1, _SURVEY_WINDOWS).astype(int))
-    return [
-        blocks.read_rows(request, stream, starts[pick], starts[pick] + length, names)
-        for pick in picks
-    ]
+    return [starts[pick] for pick in picks]
 
 
 def _common_faults(

@@ -199,5 +199,20 @@ def _sections(rate_hz: float, edges_hz: tuple[float, ...], kind: str, order: int
 
 
 def _both_ways(sections: Signal, data: ArrayLike, pad_samples: int) -> Signal:
+    """SciPy's `sosfiltfilt`, without solving for the filter's starting state at every call."""
     values = np.asarray(data, dtype=float)
-    return signal.sosfiltfilt(sections, values, padlen=min(pad_samples, values.shape[-1] - 1))
+    pad = min(pad_samples, values.shape[-1] - 1)
+    if pad < 1:
+        return signal.sosfiltfilt(sections, values, padlen=pad)
+    before = 2 * values[..., :1] - values[..., pad:0:-1]
+    after = 2 * values[..., -1:] - values[..., -2 : -pad - 2 : -1]
+    values = np.concatenate([before, values, after], axis=-1)
+    state = _steady_state(sections.tobytes()).reshape(len(sections), *[1] * (values.ndim - 1), 2)
+    for _ in range(2):
+        values = signal.sosfilt(sections, values, zi=state * values[..., :1])[0][..., ::-1]
+    return values[..., pad:-pad]
+
+
+@lru_cache(maxsize=64)
+def _steady_state(sections: bytes) -> Signal:
+    return signal.sosfilt_zi(np.frombuffer(sections).reshape(-1, 6).copy())

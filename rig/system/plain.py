@@ -14,6 +14,12 @@ def strict(value: Any, undefined: list[str] | None = None, key: str = "") -> Any
     """Without NumPy, NaN or infinity. The dotted keys that became null are added to `undefined`."""
     if hasattr(value, "tolist"):
         value = plain(value)
+        if (
+            isinstance(value, list)
+            and set(map(type, value)) == {float}
+            and math.isfinite(sum(value))
+        ):
+            return value  # a spectrum of thousands, none of which needs a closer look
     if isinstance(value, Mapping):
         return {str(k): strict(v, undefined, f"{key}.{k}".lstrip(".")) for k, v in value.items()}
     if isinstance(value, list | tuple):

@@ -63,7 +63,6 @@ def command(
     """Analyse a recording into results.json, tables, figures and report.html."""
     spare_the_collector()
     from analysis import analyze
-    from analysis.report.output import split_content
     from analysis.report.plain import InWords
     from rig.settings import parse_assignments
 
@@ -90,6 +89,8 @@ def command(
             )
 
     results = asking_for_file_options(run, given)
+    from analysis.report.output import split_content  # not before: see `in_parallel` in analyze
+
     words = InWords.read(results)
     for text in words.warnings:
         warn(text)
