@@ -170,6 +170,9 @@ def _completed(method: Method, request: Request) -> AnalysisResult:
     result.rejections = [*request.rejections, *result.rejections]
     result.cautions, result.wordings = request.cautions, request.wordings
     result.finding = result.verdict
+    if result.detectable and result.significant is not None and not result.significant:
+        result.values = result.values | result.detectable.values
+        result.finding += result.detectable.sentence
     return result
 
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from analysis.declaration import Quantity
     from analysis.measures import Curve, Measure
     from analysis.request import Caution, Rejection, Wording
+    from analysis.sensitivity import Detectable
     from rig.recording.marks_file import EyeMark
 
 Answer = Literal["found", "cautioned", "not-found", "unanswered", "untested", "measured"]
@@ -80,6 +81,9 @@ class MethodResult:
     """The numbers that reports, the visit page and studies use. See `analysis.declaration`."""
     curves: list[Curve] = field(default_factory=list)
     """The spectra, time courses and scalp maps that a study can average."""
+
+    detectable: Detectable | None = None
+    """How large an effect the test could have found. It is told if none was."""
 
     # Filled in by the Analyzer, like `method` and the fields after it.
     about: str = ""

@@ -29,6 +29,7 @@ from analysis.ar_coherence.model import (
     pair_spectra,
     stabilise,
 )
+from analysis.sensitivity import POWER_Z
 from rig.dsp.spectra import in_band
 from rig.errors import CortirigError
 from rig.system.cores import spread
@@ -37,6 +38,9 @@ from rig.system.progress import Progress, no_progress
 BLOCK_TRIALS = 4
 FEWEST_TRIALS = 2 * BLOCK_TRIALS  # 24 x 24 rearrangements
 _UNPAIRED_DRAWS = 24
+# A surrogate keeps a quarter of the true pairs, so coupling raises chance too. From simulations:
+# benchmarks/detectable.py measures the power again.
+_LOST_TO_BLOCKS = 2.0
 _PAIRS_AT_ONCE = 2_400
 
 
@@ -52,6 +56,8 @@ class Chance:
     """(sites, muscles, windows, frequencies): exceeded by chance with probability alpha."""
     spectrum_critical: Floats
     """(sites, muscles, frequencies): the same for the mean over the averaged windows."""
+    detectable: float
+    """The true mean coherence in a band, at a typical electrode, that has 80 % power."""
 
 
 def repair_trials(
@@ -127,6 +133,7 @@ def repair_trials(
         band_level=band_means[tested.stop :].mean(axis=0),
         pixel_critical=pixel_critical,
         spectrum_critical=_critical(site_spectra[tested], alpha),
+        detectable=_detectable(band_means[tested], channels, alpha),
     )
 
 
@@ -204,3 +211,12 @@ def _corrected_p_values(draws: Floats) -> Floats:
     scores = (roots - roots.mean(axis=0)) / roots.std(axis=0)
     largest = np.sort(scores.reshape(len(scores), -1).max(axis=1))
     return 1 - np.searchsorted(largest, scores[0] - 1e-4) / len(largest)
+
+
+def _detectable(draws: Floats, channels: int, alpha: float) -> float:
+    """The root of a band mean is about normal, and with coupling scatters √2 times as widely."""
+    roots = np.sqrt(draws)
+    mean, spread = roots.mean(axis=0), roots.std(axis=0)
+    largest = ((roots - mean) / spread).reshape(len(roots), -1).max(axis=1)
+    needed = mean + spread * (np.quantile(largest, 1 - alpha) + np.sqrt(2) * POWER_Z)
+    return _LOST_TO_BLOCKS * float(np.median((needed**2 - mean**2)[:channels]))

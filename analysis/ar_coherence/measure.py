@@ -69,6 +69,7 @@ class Measured:
     """(places, bands)."""
     emg_power: Floats
     """(muscles, bands)."""
+    detectable: float
 
 
 def measure(request: Request[Settings], epochs: TrialData) -> Measured:
@@ -133,6 +134,7 @@ def measure(request: Request[Settings], epochs: TrialData) -> Measured:
         p_values=chance.p_values,
         eeg_power=with_regions(power(epochs.eeg)),
         emg_power=power(epochs.emg),
+        detectable=chance.detectable,
     )
 
 

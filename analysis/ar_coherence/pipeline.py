@@ -19,6 +19,7 @@ from analysis.cleaning.cautions import examine
 from analysis.report.words import list_text, muscle_text, muscle_title, p_cell, p_text, span_text
 from analysis.request import Request
 from analysis.result import MethodResult
+from analysis.sensitivity import Detectable, possible
 from analysis.steps import sides
 from analysis.steps.chance import require_surrogates
 from rig.dsp.spectra import in_band
@@ -64,6 +65,7 @@ def run(request: Request[Settings]) -> MethodResult:
         summary=_evidence(settings, tables) | _summary(settings, values, found, epochs.muscles),
         tables=tables,
         plots=figures.plots(settings, epochs, found, reaches, tables["reaches"], peaks),
+        detectable=Detectable(possible(found.detectable), "a coherence of about {} over a band"),
         curves=list(curves(request.settings, epochs, found)),
     )
 
@@ -147,10 +149,10 @@ def _verdict(settings: Settings, values: dict[str, Any]) -> str:
         )
     if not present:
         return (
-            f"EEG–EMG coherence is no stronger than chance in {' or '.join(absent)} "
+            f"EEG–EMG coherence was no stronger than chance in {' or '.join(absent)} "
             f"({p_text(values['p_value'])})."
         )
-    but = "".join(f", but not in {name}" for name in absent)
+    but = "".join(f", but not beyond chance in {name}" for name in absent)
     return f"EEG and EMG are coherent {', and '.join(present)}{but}."
 
 

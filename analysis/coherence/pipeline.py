@@ -16,6 +16,7 @@ from analysis.measures import Curve
 from analysis.report.words import list_text, muscle_text, span_text
 from analysis.request import AnalysisError, Request
 from analysis.result import Result
+from analysis.sensitivity import Detectable, detectable_coherence
 from analysis.steps.chance import without_evoked
 from analysis.steps.epochs import EVOKED_TEXT, Window, artefacts_text, trigger_positions
 from analysis.steps.intervals import Interval, describe_intervals, steady_intervals
@@ -90,8 +91,18 @@ def run(request: Request[Settings]) -> Result:
         summary=present.summary(findings),
         tables=present.tables(findings, plan, scalp, settings.alpha),
         plots=present.plots(findings, plan, scalp, band_hz, settings.map_band_hz, settings.alpha),
+        detectable=None if best.significant else _detectable(best, searched, settings.alpha, tests),
         curves=_curves(plan, pairs, scalp, band_hz[1]),
     )
+
+
+def _detectable(
+    best: present.PairCoherence, searched: NDArray[np.bool_], alpha: float, tests: int
+) -> Detectable:
+    """At the typical limit, which is higher where the signals' amplitudes rise together."""
+    limit = float(np.median(best.corrected_limits[searched]))
+    segments = 1 + np.log(1 - (1 - alpha) ** (1 / tests)) / np.log1p(-limit)
+    return detectable_coherence(segments, limit)
 
 
 def _curves(

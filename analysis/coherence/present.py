@@ -61,7 +61,7 @@ def verdict(best: PairCoherence, pairs: int, band_hz: tuple[float, float]) -> st
         return f"Coherence between {best.a} and {best.b} peaks at {peak}{among} ({test})."
     who = f"between {best.a} and {best.b}" if pairs == 1 else f"in any of {pairs} pairs"
     band = span_text(band_hz)
-    return f"There is no coherence beyond chance {who} at {band} (highest {peak}, {test})."
+    return f"No coherence beyond chance was found {who} at {band} (highest {peak}, {test})."
 
 
 def summary(findings: list[PairCoherence]) -> dict[str, pd.DataFrame]:

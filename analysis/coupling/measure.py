@@ -6,16 +6,23 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import stats
 
 from analysis.coupling.declaration import Settings
 from analysis.coupling.segments import Segments
 from analysis.request import Request
+from analysis.sensitivity import POWER_Z, Detectable, possible
 from analysis.steps.chance import permutation_p
-from rig.dsp.canonical import BandSearch, Real, SpatialFilter
+from rig.dsp.canonical import MOST_COMPONENTS, BandSearch, Real, SpatialFilter
 from rig.dsp.direction import Lag, Timing, coherency_terms, estimate_timing, smoothed
 from rig.system.cores import spread
 
 Direction = Literal["descending", "ascending", "both"]
+
+
+DETECTABLE_WIDTH_HZ = 6.0
+# Fitted to simulations of 4 to 64 electrodes. benchmarks/detectable.py measures the power again.
+_COST_OF_TESTING, _COST_OF_A_COMPONENT = 2.7, 0.52
 
 
 @dataclass(frozen=True)
@@ -85,6 +92,14 @@ def measure(request: Request[Settings], data: Segments, muscles: list[str]) -> l
             )
         )  # fmt: skip
     return found
+
+
+def detectable(seconds: float, electrodes: int, alpha: float) -> Detectable:
+    """For a source that the electrodes can isolate. Each weight that is fitted costs evidence."""
+    needed = _COST_OF_TESTING * (stats.norm.isf(alpha) + POWER_Z) ** 2
+    needed += _COST_OF_A_COMPONENT * min(electrodes, MOST_COMPONENTS)
+    words = f"a coherence of about {{}} over {DETECTABLE_WIDTH_HZ:g} Hz"
+    return Detectable(possible(needed / (seconds * DETECTABLE_WIDTH_HZ)), words)
 
 
 def is_bounded(lag: Lag, max_lag_s: float) -> bool:

@@ -11,7 +11,7 @@ import pandas as pd
 from analysis.cleaning.cautions import around_peak, examine
 from analysis.coupling import present
 from analysis.coupling.declaration import AT_CHANCE, METHOD, Settings
-from analysis.coupling.measure import MuscleCoupling, is_bounded, measure
+from analysis.coupling.measure import MuscleCoupling, detectable, is_bounded, measure
 from analysis.coupling.segments import Segments, read_segments
 from analysis.measures import Curve
 from analysis.report.words import muscle_text
@@ -71,6 +71,9 @@ def run(request: Request[Settings]) -> MethodResult:
         summary=present.summary(rows),
         tables=_tables(eeg, data, found, rows, weights),
         plots=present.plots(eeg, data, best, found, settings),
+        detectable=detectable(
+            len(data.eeg) * settings.segment_s, len(eeg.names), settings.alpha / len(found)
+        ),
         curves=[curve for one in found for curve in _curves(eeg, data, one)],
     )
 

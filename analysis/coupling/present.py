@@ -46,7 +46,7 @@ def verdict(best: dict[str, Any], rows: list[dict[str, Any]], band_hz: tuple[flo
     if not best["significant"]:
         muscles = " or ".join(muscle_text(row["muscle"]) for row in rows)
         return (
-            f"No combination of electrodes is coherent with the {muscles} EMG at "
+            f"No combination of electrodes was found to be coherent with the {muscles} EMG at "
             f"{span_text(band_hz)} beyond chance ({p_text(best['p_value'])})."
         )
     where = ", ".join(filter(None, [best["relation"], best["lesion_relation"]]))

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.erd.power import Floats, band_power, erd_percent, periodogram
+from analysis.sensitivity import POWER_Z
 from rig.errors import CortirigError
 
 FEWEST_TRIALS = 6  # with 5, even a perfect effect is found once in 32 draws by chance
@@ -122,6 +123,23 @@ def desynchronisation_p_value(
     every 0.5 Hz. Its null comes from swapping rest and active within trials, or, if the intervals
     are not `paired`, from dealing the labels anew.
     """
+    search = rest, active, rate, band_hz, half_width_hz
+    return desynchronisation_test(*search, paired=paired, permutations=permutations, seed=seed)[0]
+
+
+def desynchronisation_test(
+    rest: Intervals,
+    active: Intervals,
+    rate: float,
+    band_hz: tuple[float, float],
+    half_width_hz: float,
+    *,
+    paired: bool,
+    permutations: int,
+    seed: int,
+    alpha: float = 0.05,
+) -> tuple[float, float]:
+    """Return `desynchronisation_p_value`, and the ERD % at one electrode that has 80 % power."""
     _check(rest, active, rate, band_hz, half_width_hz)
     frequencies = search_frequencies((band_hz[0] - half_width_hz, band_hz[1] + half_width_hz))
     centres = search_frequencies(band_hz)[::5]
@@ -148,7 +166,17 @@ def desynchronisation_p_value(
     # Relabelling leaves each column's sum of squares alone, so this ranks the draws as t does.
     size = np.linalg.norm(values, axis=0)
     largest = (signs @ (values / np.where(size > 0, size, np.inf))).max(axis=1)
-    return float(np.mean(largest >= largest[0] - 1e-9))
+    count, signs = len(values), signs[0]
+    groups = [values[signs == sign] for sign in set(signs)]
+    freedom = count - len(groups)
+    deviation = np.median(np.sqrt(sum(len(one) * one.var(axis=0) for one in groups) / freedom))
+    # The statistic is a cosine times the length of the labels, and t follows from that cosine.
+    length = np.linalg.norm(signs if paired else signs - signs.mean())
+    cosine = min(np.quantile(largest, 1 - alpha) / length, 1 - 1e-9)
+    critical_t = cosine * np.sqrt(freedom / (1 - cosine**2))
+    needed_t = critical_t + POWER_Z * np.sqrt(1 + critical_t**2 / (2 * freedom))
+    fall = needed_t * deviation * np.sqrt(sum(1 / len(one) for one in groups))
+    return float(np.mean(largest >= largest[0] - 1e-9)), float(-100 * np.expm1(-fall))
 
 
 class _Search:

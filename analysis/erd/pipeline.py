@@ -10,7 +10,7 @@ import pandas as pd
 
 from analysis.erd import figures
 from analysis.erd.declaration import METHOD, Settings
-from analysis.erd.peak import Peak, cross_validate, desynchronisation_p_value, find_peak
+from analysis.erd.peak import Peak, cross_validate, desynchronisation_test, find_peak
 from analysis.erd.posterior import caution_posterior
 from analysis.erd.power import erd_percent, periodogram
 from analysis.erd.prepare import SHOWN_S, Trials, read_trials
@@ -19,6 +19,7 @@ from analysis.measures import Curve
 from analysis.report.words import p_cell, p_text, span_text
 from analysis.request import Request
 from analysis.result import MethodResult
+from analysis.sensitivity import Detectable
 from analysis.steps import sides
 from analysis.steps.chance import require_surrogates
 from analysis.steps.channels import EegChannels, choose_eeg
@@ -47,8 +48,12 @@ def run(request: Request[Settings]) -> MethodResult:
 
     search = (trials.rest, trials.active, trials.rate, settings.band_hz, settings.half_width_hz)
     peak = find_peak(*search)
-    p_value = desynchronisation_p_value(
-        *search, paired=trials.paired, permutations=settings.surrogates, seed=settings.seed
+    p_value, detectable_percent = desynchronisation_test(
+        *search,
+        paired=trials.paired,
+        permutations=settings.surrogates,
+        seed=settings.seed,
+        alpha=settings.alpha,
     )
     significant = peak is not None and p_value <= settings.alpha
     electrodes = _electrode_table(request, eeg, trials)
@@ -94,6 +99,7 @@ def run(request: Request[Settings]) -> MethodResult:
         summary=_summary(settings, eeg, values, electrodes, significant),
         tables=tables,
         plots=figures.plots(settings, eeg, timing, values, tables, significant),
+        detectable=Detectable(detectable_percent, "an ERD of {} throughout the interval", "%"),
         curves=list(_curves(eeg, tables)),
     )
 
@@ -219,8 +225,8 @@ def _verdict(settings: Settings, values: dict[str, Any], location: str | None, r
     p_value = p_text(values["p_value"])
     if location is None:
         return (
-            f"No desynchronisation: power at {span_text(settings.band_hz)} fell from rest by no "
-            f"more than chance ({p_value})."
+            f"No desynchronisation was found: power at {span_text(settings.band_hz)} fell from "
+            f"rest by no more than chance ({p_value})."
         )
     return (
         f"{rhythm} rhythm ({values['mu_hz']:.1f} Hz) desynchronises, most at "

@@ -64,6 +64,7 @@ def run(request: Request[Settings]) -> MethodResult:
             "cred_nf": present.checklist(session),
         },
         plots=present.plots(session, blocks, sessions, updates),
+        detectable=success.detectable(request.settings.alpha),
     )
 
 

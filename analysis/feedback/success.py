@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from analysis.sensitivity import POWER, Detectable, possible
 from rig.errors import RecordingError
 from rig.recording.reader import Recording, open_recording
 from rig.study.catalogue import Catalogue
@@ -66,6 +67,15 @@ class Success:
             return None
         fixed = p_above_zero(passed - self.nominal)
         return max(own, float(passed[0] <= self.nominal) if fixed is None else fixed)
+
+    def detectable(self, alpha: float) -> Detectable | None:
+        """The rise of `passed` above chance that its t test finds in 80 % of sessions."""
+        excess = self.judged["passed"] - self.judged["chance"]
+        if self.p_value is None:
+            return None
+        needed_t = stats.t.isf(alpha, len(excess) - 1) + stats.t.ppf(POWER, len(excess) - 1)
+        share = possible(needed_t * float(excess.sem()))
+        return Detectable(share and 100 * share, "success in a further {} of the updates", "%")
 
     def trend(self) -> tuple[float, float] | None:
         """The change of the mean value from the first trial to the last, and its two-sided p."""

@@ -16,6 +16,7 @@ from analysis.mplv.pooled import Pooled, pooled_locking
 from analysis.report.words import delay_text, list_text, muscle_text
 from analysis.request import AnalysisError, Request
 from analysis.result import Result
+from analysis.sensitivity import POWER_Z, Detectable, detectable_length, possible
 from analysis.steps import sides
 from analysis.steps.chance import laterality, require_surrogates, without_evoked
 from analysis.steps.channels import (
@@ -103,8 +104,18 @@ def run(request: Request[Settings]) -> Result:
         summary=present.summary(findings, values["laterality_index"]),
         tables=present.tables(findings, reader.rate),
         plots=present.plots(findings, chance_level(epochs), reader.rate),
+        detectable=_detectable(findings[0]),
         curves=[finding.curve(muscle.name) for finding in findings],
     )
+
+
+def _detectable(finding: present.Locking) -> Detectable:
+    if pooled := finding.pooled:
+        locking = detectable_length(pooled.noise, pooled.threshold)
+        return Detectable(possible(locking), "a pooled phase locking of {}")
+    # With locking, M-PLV scatters as a normal variable does, and without it as a Rayleigh one.
+    spread = finding.estimate.surrogates.std() * np.sqrt(2 / (4 - np.pi))
+    return Detectable(possible(finding.estimate.threshold + POWER_Z * spread), "an M-PLV of {}")
 
 
 def _electrode_rows(

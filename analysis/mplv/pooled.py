@@ -32,6 +32,8 @@ class Pooled:
     lag_ms: float
     lag_ci_ms: tuple[float, float]
     """The 95 % percentile interval from resampling the epochs."""
+    noise: float
+    """The standard error of the real and of the imaginary part of the mean, at one lag."""
 
 
 def pooled_locking(
@@ -66,11 +68,17 @@ def pooled_locking(
         low, high = np.quantile(lags_ms[np.concatenate(peaks)], [0.025, 0.975])
         found.append(
             Pooled(
-                lags_ms, curve, locking, permutation_p(locking, null),
-                float(critical_value(null, alpha)), null, lag_ms,
+                lags_ms,
+                curve,
+                locking,
+                permutation_p(locking, null),
+                float(critical_value(null, alpha)),
+                null,
+                lag_ms,
                 (float(min(low, lag_ms)), float(max(high, lag_ms))),
+                inflation * float(np.sqrt(np.mean(np.abs(own[:, tested]) ** 2) / (2 * len(own)))),
             )
-        )  # fmt: skip
+        )
     return found
 
 

@@ -57,8 +57,8 @@ def verdict(findings: list[Locking], muscle: str, band_hz: tuple[float, float]) 
         p_value = min(finding.estimate.p_value for finding in findings)
         sites = " or ".join(finding.label for finding in findings)
         return (
-            f"The {muscle} EMG is not phase-locked to {sites} at {span_text(band_hz)} beyond "
-            f"chance ({p_text(p_value)}), so no delay is given."
+            f"The {muscle} EMG was not found to be phase-locked to {sites} at "
+            f"{span_text(band_hz)} beyond chance ({p_text(p_value)}), so no delay is given."
         )
     clauses = []
     for finding in locked:
@@ -73,7 +73,11 @@ def verdict(findings: list[Locking], muscle: str, band_hz: tuple[float, float]) 
         clauses.append(
             f"to {finding.label} {delay}M-PLV {estimate.coherence:.3f}, {p_text(estimate.p_value)})"
         )
-    rest = "".join(f", but not to {one.label}" for one in findings if not one.estimate.significant)
+    rest = "".join(
+        f", but not beyond chance to {one.label}"
+        for one in findings
+        if not one.estimate.significant
+    )
     return f"The {muscle} EMG is phase-locked {' and '.join(clauses)}{rest}."
 
 

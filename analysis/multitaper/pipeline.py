@@ -17,6 +17,7 @@ from analysis.multitaper.prepare import Prepared, prepare
 from analysis.report.words import list_text, muscle_text, p_text, span_text
 from analysis.request import Request
 from analysis.result import MethodResult
+from analysis.sensitivity import detectable_coherence
 from analysis.steps import sides
 from analysis.steps.chance import laterality
 
@@ -31,6 +32,7 @@ def run(request: Request[Settings]) -> MethodResult:
     if significant:
         band_hz = around_peak(peak["frequency_hz"], data.rate_hz)
         examine(data.reader, data.plan.spans, data.weights[found.peak[0]], data.muscle, band_hz)
+    estimates = (len(data.labels) - data.evoked) * data.eeg_spectra.shape[2]
     by_side = _peaks_by_side(request, data, found)
     values = {
         "muscle": data.muscle.name,
@@ -58,6 +60,7 @@ def run(request: Request[Settings]) -> MethodResult:
         summary=_summary(values),
         tables=_tables(request, data, found),
         plots=figures.plots(request, data, found),
+        detectable=None if significant else detectable_coherence(estimates, found.corrected_limit),
         curves=list(_curves(request, data, found)),
     )
 
@@ -142,7 +145,7 @@ def _laterality(
         else:
             request.null(
                 "laterality_index",
-                "there is no coherence above chance to compare",
+                "no coherence above chance was found to compare",
                 "laterality index",
             )
     return {
@@ -164,7 +167,7 @@ def _verdict(
     if significant:
         return f"Coherence with {muscle} peaks at {peak['coherence']:.3f} at {where}; {test}."
     return (
-        f"No coherence with {muscle} above chance in {band}: the largest value, "
+        f"No coherence with {muscle} above chance was found in {band}: the largest value, "
         f"{peak['coherence']:.3f} at {where}, has {test}."
     )
 

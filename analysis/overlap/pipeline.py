@@ -19,6 +19,7 @@ from analysis.overlap.spectra import Scalp, plan_scalp, read_spectra
 from analysis.report.words import list_text, muscle_text, span_text
 from analysis.request import AnalysisError, Request
 from analysis.result import MethodResult
+from analysis.sensitivity import detectable_coherence
 from analysis.steps import channels, sides
 from analysis.steps.chance import require_surrogates
 from analysis.steps.channels import Source
@@ -100,7 +101,7 @@ def run(request: Request[Settings]) -> MethodResult:
             for peak, row in zip(peaks, at_peaks, strict=True)
         ),
     }
-    curves = []
+    is_coupled, curves = any(peak["significant"] for peak in peaks), []
     for peak, spectrum, row in zip(peaks, at_peaks, maps, strict=True):
         about = {"label": "Coherence", "muscle": peak["muscle"]}
         curves.append(
@@ -110,7 +111,7 @@ def run(request: Request[Settings]) -> MethodResult:
     return MethodResult(
         title=METHOD.title,
         verdict=wording.verdict(values),
-        significant=any(peak["significant"] for peak in peaks),
+        significant=is_coupled,
         answer=wording.answer(headline),
         epochs_used=len(spectra.eeg),
         values=values,
@@ -122,6 +123,7 @@ def run(request: Request[Settings]) -> MethodResult:
             *figures.behaviour_plots(torque, emg),
         ],
         curves=curves,
+        detectable=None if is_coupled else detectable_coherence(len(spectra.eeg), estimate.limit),
     )
 
 

@@ -56,7 +56,7 @@ def _maps_verdict(values: dict[str, Any]) -> str:
     coupled = sum(peak["significant"] for peak in peaks)
     if not coupled:
         return (
-            "No muscle is coherent with the sensorimotor EEG beyond chance "
+            "No muscle was found to be coherent with the sensorimotor EEG beyond chance "
             f"({p_text(values['p_value'])}), so the overlap of their maps means nothing."
         )
     coupling = (

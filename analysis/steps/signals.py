@@ -248,7 +248,8 @@ class Signals:
 
         if ratio == 1:
             return self
-        words = f"resampled from {self.rate:.5g} to {float(self.rate * ratio):.5g} Hz"
+        verb = "decimated" if ratio.numerator == 1 else "resampled"
+        words = f"{verb} to {float(self.rate * ratio):.5g} Hz from {self.rate:.5g} Hz"
         return replace(self.apply(resample, words), ratio=self.ratio * ratio)
 
 

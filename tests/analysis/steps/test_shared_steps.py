@@ -3,6 +3,7 @@ import pytest
 
 from analysis.request import Request
 from analysis.settings import AnalysisSettings
+from analysis.steps import blocks
 from analysis.steps.channels import choose_eeg, choose_muscles, find_source
 from analysis.steps.intervals import Interval, event_moments, whole_file
 from analysis.steps.reading import Reader
@@ -12,7 +13,6 @@ from rig.body.electrodes import site_position
 from rig.body.signals import Muscle
 from rig.dsp import filters, spatial
 from rig.errors import CortirigError
-from rig.recording.stream import Stream
 from support.coupled import RATE_HZ, coupled_signals
 from support.recordings import CAP_32, reasons, stream, write_recording
 
@@ -87,12 +87,14 @@ def test_overlapping_windows_use_their_shared_data_once(ask):
     assert sum(len(cuts) for _, cuts in pieces) == 14
 
 
-def test_only_the_samples_of_the_epoch_and_its_padding_are_read(ask, monkeypatch):
+def test_only_the_block_that_holds_an_epoch_is_unpacked_and_only_once(ask, monkeypatch):
     request = ask(two_devices())
-    reads, read = [], Stream._read
-    monkeypatch.setattr(Stream, "_read", lambda *args: reads.append(args[1:3]) or read(*args))
-    Reader(request, None, [find_source(request, "C3")]).read(Interval("a", 10, 12), pad_s=0.5)
-    assert reads == [(950, 1250)]
+    reads, unpack = [], blocks._unpack
+    monkeypatch.setattr(blocks, "_unpack", lambda *args: reads.append(args[1:]) or unpack(*args))
+    for start_s in (3, 6):
+        reader = Reader(request, None, [find_source(request, "C3")])
+        reader.read(Interval("a", start_s, start_s + 2), pad_s=0.5)
+    assert reads == [(0, 1200)]
 
 
 def test_emg_inputs_and_bad_electrodes_never_count_as_eeg(ask):
