@@ -13,9 +13,11 @@ from analysis.request import Request
 from analysis.steps.channels import Source
 from analysis.steps.intervals import Interval
 from analysis.steps.reading import Reader, Unusable, emg_preparation, read_signal
+from rig.body.efforts import EffortSpec, torque_efforts
 from rig.dsp import filters
 from rig.recording.review import ONSET_BY_EYE
 from rig.recording.stream import Stream
+from rig.recording.task import task_efforts
 
 PRIMARY = "shoulder_abduction"
 BEFORE_ONSET_S = 0.2
@@ -73,12 +75,20 @@ class Behaviour:
     """The other arm's muscles that were checked."""
 
 
+def task_effort(request: Request[Settings]) -> EffortSpec:
+    """The effort that the task asked for. If the recording does not say, shoulder abduction."""
+    efforts = task_efforts(request.recording.meta)
+    return efforts[0] if efforts else torque_efforts((PRIMARY,))[PRIMARY]
+
+
 def read_behaviour(
     request: Request[Settings], holds: list[Interval], muscles: list[Source], others: list[Source]
 ) -> Behaviour:
     """Holds need `anchor_s`, the onset as it was marked; without one, nothing is measured."""
     settings = request.settings
-    torque = request.recording.signals.get("torque")
+    effort = task_effort(request)
+    # An effort on another sensor gives the joint torques no onset and no meaning.
+    torque = request.recording.signals.get("torque") if effort.signal == "torque" else None
     found = Behaviour(
         holds,
         Traces([] if torque is None else torque.channels),
@@ -106,7 +116,7 @@ def read_behaviour(
             continue
         if torque is not None:
             try:
-                onset_s = _add_torque(found, torque, hold, whole.start_s, onset_s, settings)
+                onset_s = _add_torque(found, torque, hold, whole.start_s, onset_s, settings, effort)
             except Unusable as reason:
                 request.reject("trial", hold.label, f"{reason}; left out of the torques only")
 
@@ -146,12 +156,14 @@ def _add_torque(
     start_s: float,
     marked_s: float,
     settings: Settings,
+    effort: EffortSpec,
 ) -> float:
     """Add one trial's torques, and return its refined onset."""
     rate = torque.rate
     times_s = np.arange(start_s, hold.stop_s, 1 / rate, dtype=float)
     values = read_signal(torque, times_s)
-    primary = values[torque.channels.index(PRIMARY) if PRIMARY in torque.channels else 0]
+    row = torque.channels.index(effort.component) if effort.component in torque.channels else 0
+    primary = effort.sign * values[row]
     rest = max(1, int(np.searchsorted(times_s, marked_s - BEFORE_ONSET_S)))
     sample = refine_onset(primary, rate, rest, settings.onset_nm)
     if hold.trial.get(ONSET_BY_EYE):

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.overlap.behaviour import PRIMARY, Behaviour, Traces
+from analysis.overlap.behaviour import PRIMARY, Behaviour, Traces, task_effort
 from analysis.overlap.declaration import Settings
 from analysis.report.words import list_text, muscle_text
 from analysis.request import Request
@@ -113,6 +113,13 @@ def behaviour_values(
             "no MVT was measured in that direction; the long form of mvt measures all eight",
             f"torque in %MVT for {list_text(unscaled)}".replace("_", " "),
         )
+    if ((effort := task_effort(request)).component, effort.sign) != (PRIMARY, 1):
+        request.null(
+            ["elbow_flexion_percent_mvt", "elbow_flexion_per_abduction"],
+            f"the task was {effort.words}, and not shoulder abduction",
+            "measure of the flexion synergy",
+        )
+        return values
     values["elbow_flexion_percent_mvt"] = torque.mean_percent(_SECONDARY)
     coupling = _ratio(torque.mean_percent(_SECONDARY), torque.mean_percent(PRIMARY))
     values["elbow_flexion_per_abduction"] = coupling

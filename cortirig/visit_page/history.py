@@ -9,8 +9,10 @@ from analysis.report.highlights import highlights
 from analysis.report.words import list_text
 from cortirig.standing import step_cells
 from cortirig.visit_page.sessions import ShownSession
+from rig.protocol.adjusting import current_settings
 from rig.quality.verdicts import WORDS
 from rig.recording.meta import Meta
+from rig.recording.task import task_efforts
 
 _UNLIKE_EPOCHS = 1.25
 _NO_MATTER = {"seed", "instructions_s"}
@@ -74,7 +76,8 @@ def differences(visits: Visits) -> Iterator[str]:
         if keys := _unlike([_open_settings(meta) for meta in metas]):
             yield f"{name} was not run alike at every visit. These settings differ: {keys}."
         mvts = [meta for meta in metas if meta.protocol == "mvt"]
-        if any(meta.torque_setup != mvts[0].torque_setup for meta in mvts):
+        setups = [(meta.torque_setup, _sensor_setups(meta)) for meta in mvts]
+        if any(setup != setups[0] for setup in setups):
             yield "Strength was measured with unlike arm lengths, postures or sensor calibrations."
         by_method: dict[str, list[AnalysisResult]] = {}
         for analysis in (each for session in sessions.values() for each in session.analyses):
@@ -116,7 +119,13 @@ def _state(session: ShownSession) -> Cell:
 
 
 def _open_settings(meta: Meta) -> dict[str, Any]:
-    return {key: value for key, value in meta.settings.items() if key not in meta.hidden_settings}
+    """As they were at the session's end."""
+    settings = current_settings(meta)
+    return {key: value for key, value in settings.items() if key not in meta.hidden_settings}
+
+
+def _sensor_setups(meta: Meta) -> dict[str, tuple[float, ...]]:
+    return {effort.name: effort.setup for effort in task_efforts(meta) if effort.setup}
 
 
 def _unlike(settings: Sequence[Mapping[str, Any]]) -> str:

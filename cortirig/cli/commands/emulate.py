@@ -50,10 +50,10 @@ def command(
         if served.triggers:
             say(f"triggers: {served.triggers.url}")
         say(f"Playing {replay or f'a virtual participant ({profile}, {person.side} arm)'}.")
-        if served.path and served.torque and not replay:
+        if served.path and served.effort_specs() and not replay:
             options = f'--rig "{served.path}" --participant P01'
             say(f"In another terminal:\n  cortirig mvt {options}")
-            say(f"  cortirig run abduction-hold {options}")
+            say(f"  cortirig run {'abduction' if served.torque else 'force'}-hold {options}")
         elif served.path:
             say(f'In another terminal, use --rig "{served.path}"')
         if rig and served.path and served.path.name.endswith(".emulated.toml"):

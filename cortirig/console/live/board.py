@@ -37,7 +37,7 @@ class Board(QWidget):
         has_pairs = coherence.sites and coherence.muscles and feed.meta.protocol != "mvt"
         # A stimulus reaches EEG and EMG at once, and would pass for coherence.
         shows_coherence = has_pairs and not self.sweeps
-        self.coherence = CoherencePanel(coherence, feed.meta.side) if shows_coherence else None
+        self.coherence = CoherencePanel(coherence, coherence.side) if shows_coherence else None
         left, middle = (32, 46) if self.sweeps else (46, 32)
         self.mirror = Mirror(display)
         self.scalp, self.devices = ScalpPanel(feed, self.quality), Devices()

@@ -20,6 +20,7 @@ from rig.dsp.quality import assess_channels
 from rig.dsp.spatial import FEWEST_FOR_AVERAGE
 from rig.errors import CortirigError
 from rig.protocol.trials import Trial
+from rig.recording.task import task_of
 
 SETTINGS = Settings()
 
@@ -57,7 +58,11 @@ class LiveCoherence:
         """The sites and muscles that were flat, railed or marked bad in the latest trial."""
         self.most_active: str | None = None
         """The muscle with the largest EMG in the latest trial."""
-        self.muscles = [m for m in feed.muscles if m.arm in ("tested", feed.meta.side)]
+        task = task_of(feed.meta)
+        self.side = task.side
+        """The arm that works."""
+        arms = ("tested" if task.side == feed.meta.side else "other", task.side)
+        self.muscles = [muscle for muscle in feed.muscles if muscle.arm in arms]
         self._feed, self._executor, self._device = feed, executor, feed.eeg_device or ""
         self._infos = {name: buffer.info for name, buffer in feed.buffers.items()}
         self.sites: dict[str, str] = {}
@@ -94,13 +99,23 @@ class LiveCoherence:
             return True
         return False
 
+    @property
+    def is_pooled(self) -> bool:
+        """Whether the trials in `spectra` have more than one condition or target."""
+        trials = (self._feed.trials[attempt] for attempt in self._basis[0])
+        kinds = {
+            (t.condition, *(f"{v}" for key, v in t.values.items() if key.startswith("target.")))
+            for t in trials
+        }
+        return len(kinds) > 1
+
     def _collect(self, trial: Trial) -> None:
         if trial.stop is None:
             return
         eeg = self._feed.buffers[self._device]
         others = {m.stream: self._feed.buffers[m.stream] for m in self.muscles}
         others.pop(self._device, None)
-        until = trial.stop + _SHORTFALL_S
+        until = trial.values.get("release_time", trial.stop) + _SHORTFALL_S
         if trial.valid and any(b.end <= b.sample_at(until) for b in (eeg, *others.values())):
             return
         self._seen.add(trial.attempt)
