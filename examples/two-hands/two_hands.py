@@ -19,6 +19,7 @@ class TwoHands(EffortProtocol):
     analyses = ("coherence",)
     triggers = {"go": 1, "hold": 2}
     transitions = [
+        ("timeout", "instructions", "rest"),
         ("timeout", "rest", "relax"),
         ("relaxed", "relax", "rise"),
         ("not_relaxed", "relax", "rest"),
@@ -31,6 +32,9 @@ class TwoHands(EffortProtocol):
 
     def plan(self):
         return self.random.permutation(["equal", "unequal"] * self.settings.trials).tolist()
+
+    def enter_instructions(self):
+        self.instruct("Squeeze both handles.\nHold each bar between its lines.")
 
     def enter_rest(self):
         if not self.finish_if_done():

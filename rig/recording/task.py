@@ -15,7 +15,7 @@ import pandas as pd
 
 from rig.body.efforts import EffortSpec, Target, known_efforts, percent
 from rig.recording.calibration import Calibration
-from rig.recording.entries import is_time
+from rig.recording.entries import IS_DURATION, is_time
 from rig.recording.log import SessionLog
 from rig.recording.meta import TABLES, Meta, TaskRecord
 from rig.recording.reader import Recording
@@ -118,7 +118,9 @@ def outcome_columns(recording: Recording) -> list[str]:
         for name in trials.select_dtypes("number").columns
         if name not in (*TABLES["trials"], "attempt", *_KNOWN_MOMENTS) and "." not in name
     ]
-    durations = SessionLog.of(recording).duration_columns() if any(map(is_time, marked)) else ()
+    durations = {name for name in marked if name + IS_DURATION in trials}
+    if any(is_time(name) and name not in durations for name in marked):
+        durations |= SessionLog.of(recording).duration_columns()
     return [name for name in marked if not is_time(name) or name in durations]
 
 
