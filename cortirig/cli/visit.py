@@ -118,7 +118,7 @@ def run_in_terminal(plan: "SessionPlan", check: bool) -> "Outcome":
         show_checks(checks)
         if any(found.status == "fail" for found in checks):
             raise CortirigError(
-                "The pre-flight failed, so nothing was started. Mend what it names, or add "
+                "The pre-flight failed, so nothing was started. Fix what it names, or add "
                 "--no-check to start anyway."
             )
     with progress_bars() as progress:

@@ -16,9 +16,9 @@ from rig.recording.stream import Stream
 _IN_FLIGHT_S = 0.5
 """At a part's end this much may still have been on its way."""
 _MATCH_S = 0.1
-_LOOKS = 7
-_GLANCES = 40
-_LOOK_S = 2.0
+_JUDGED_WINDOWS = 7
+_SCANNED_WINDOWS = 40
+_WINDOW_S = 2.0
 _AT_TIMES = {
     RAILED: "railed at times",
     DROPOUT: "drops out at times",
@@ -60,7 +60,7 @@ class StreamQuality:
 
 def assess_stream(recording: Recording, stream: Stream, receives_events: bool) -> StreamQuality:
     """Its channels are judged in the valid trials, as a fault between them costs nothing."""
-    looks = _candidate_looks(recording, stream)
+    windows = _candidate_windows(recording, stream)
     timing = stream.timing
     sent, received = _triggers(recording, stream) if receives_events else (None, None)
     gaps = []
@@ -82,7 +82,7 @@ def assess_stream(recording: Recording, stream: Stream, receives_events: bool) -
         pulses_matched=timing.pulses_matched,
         triggers_sent=sent,
         triggers_received=received,
-        bad_channels=_bad_channels(recording, stream, looks),
+        bad_channels=_bad_channels(recording, stream, windows),
         has_biosignals=any(channel.kind in ("eeg", "emg") for channel in stream.info.channels),
         cms_out_share=_cms_out_share(stream, _cut(stream, stream.segments)),
     )
@@ -121,7 +121,7 @@ def _triggers(recording: Recording, stream: Stream) -> tuple[int, int]:
     return len(sent), received
 
 
-def _candidate_looks(recording: Recording, stream: Stream) -> list[slice]:
+def _candidate_windows(recording: Recording, stream: Stream) -> list[slice]:
     """Short unbroken stretches of the valid trials, or of the whole stream if none is so long.
 
     None has a stimulus, whose artefact may rail any channel for a moment.
@@ -139,34 +139,40 @@ def _candidate_looks(recording: Recording, stream: Stream) -> list[slice]:
     firsts, stops = (stream.samples_at(times_s + edge_s) for edge_s in STIMULUS_SPAN_S)
 
     def without_stimuli(spans: list[tuple[int, int]]) -> list[slice]:
-        looks = _cut(stream, spans)
-        return [look for look in looks if not ((firsts < look.stop) & (look.start < stops)).any()]
+        windows = _cut(stream, spans)
+        return [
+            window
+            for window in windows
+            if not ((firsts < window.stop) & (window.start < stops)).any()
+        ]
 
     return without_stimuli(in_trials) or without_stimuli(stream.segments)
 
 
 def _cut(stream: Stream, spans: list[tuple[int, int]]) -> list[slice]:
-    length = max(round(_LOOK_S * stream.rate), 4)
+    length = max(round(_WINDOW_S * stream.rate), 4)
     starts = [s for first, end in spans for s in range(first, end - length + 1, length)]
     return [slice(start, start + length) for start in starts]
 
 
-def _spread(looks: list[slice], most: int) -> list[slice]:
-    chosen = np.unique(np.linspace(0, len(looks) - 1, most).astype(int)) if looks else ()
-    return [looks[k] for k in chosen]
+def _spread(windows: list[slice], most: int) -> list[slice]:
+    chosen = np.unique(np.linspace(0, len(windows) - 1, most).astype(int)) if windows else ()
+    return [windows[k] for k in chosen]
 
 
 def _bad_channels(recording: Recording, stream: Stream, candidates: list[slice]) -> dict[str, str]:
-    """A fault counts if it shows in most looks; a lost signal also if in a few."""
-    meta, looks = recording.meta, _spread(candidates, _LOOKS)
+    """A fault counts if it shows in most windows; a lost signal also if in a few."""
+    meta, windows = recording.meta, _spread(candidates, _JUDGED_WINDOWS)
     muscles = [muscle for muscle in meta.muscles if muscle.stream == stream.name]
     faults = Counter(
         (channel.name, channel.fault)
-        for look in looks
-        for channel in assess_channels(stream.raw[look], stream.info, meta.mains_hz, muscles)
+        for window in windows
+        for channel in assess_channels(stream.raw[window], stream.info, meta.mains_hz, muscles)
         if channel.fault
     )
-    found = {name: str(fault) for (name, fault), count in faults.items() if 2 * count > len(looks)}
+    found = {
+        name: str(fault) for (name, fault), count in faults.items() if 2 * count > len(windows)
+    }
     marked = dict.fromkeys(meta.bad_channels.get(stream.name, ()), "marked by the operator")
     return _faulty_at_times(stream, candidates) | found | marked
 
@@ -175,21 +181,21 @@ def _faulty_at_times(stream: Stream, candidates: list[slice]) -> dict[str, str]:
     """Such as an electrode that came off, a sensor that died, or a muscle that clips in efforts."""
     columns = [k for k, c in enumerate(stream.info.channels) if c.kind in ("eeg", "emg")]
     channels = [stream.info.channels[k] for k in columns]
-    looks = _spread(candidates, _GLANCES) if columns else []
+    windows = _spread(candidates, _SCANNED_WINDOWS) if columns else []
     seen: Counter[tuple[str, str]] = Counter()
-    for look in looks:
+    for window in windows:
         faults = find_faults(
-            stream.read_rows(look.start, look.stop, columns), stream.rate, channels, EMG_FLAT_S
+            stream.read_rows(window.start, window.stop, columns), stream.rate, channels, EMG_FLAT_S
         )
         seen.update({(channels[fault.row].name, fault.reason) for fault in faults})
-    often = sorted(key for key, count in seen.items() if count > len(looks) / 20)
+    often = sorted(key for key, count in seen.items() if count > len(windows) / 20)
     return {name: _AT_TIMES[reason] for name, reason in often}
 
 
 def _cms_out_share(stream: Stream, candidates: list[slice]) -> float:
-    column, looks = status_column(stream.info), _spread(candidates, _GLANCES)
-    if column is None or not looks:
+    column, windows = status_column(stream.info), _spread(candidates, _SCANNED_WINDOWS)
+    if column is None or not windows:
         return 0.0
-    # A view of the column would keep all channels of every look in memory.
-    status = np.concatenate([stream.raw[look][:, column].copy() for look in looks])
+    # A view of the column would keep all channels of every window in memory.
+    status = np.concatenate([stream.raw[window][:, column].copy() for window in windows])
     return float(cms_out_of_range(status).mean())

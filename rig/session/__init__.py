@@ -12,13 +12,17 @@ if TYPE_CHECKING:
 __all__ = ["Observer", "Outcome", "Session", "plan_session", "record", "run"]
 
 # Loaded on first use: the pre-flight and the observers need parts of this package, not the engine.
-_HOMES = {
-    "Observer": "observer", "Outcome": "engine", "Session": "engine", "plan_session": "plan",
-    "record": "shortcuts", "run": "shortcuts",
-}  # fmt: skip
+_MODULES = {
+    "Observer": "observer",
+    "Outcome": "engine",
+    "Session": "engine",
+    "plan_session": "plan",
+    "record": "shortcuts",
+    "run": "shortcuts",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

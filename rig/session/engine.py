@@ -38,9 +38,16 @@ from rig.system.promptness import prompt_threads, short_collections
 from rig.system.version import software_version
 from rig.triggers.bus import Sent, TriggerBus
 
-_SETTLED = {
-    "participant", "side", "visit", "started", "protocol", "seed", "emulated", "calibration",
-}  # fmt: skip
+_FIXED_FIELDS = {
+    "participant",
+    "side",
+    "visit",
+    "started",
+    "protocol",
+    "seed",
+    "emulated",
+    "calibration",
+}
 
 
 @dataclass(frozen=True)
@@ -211,20 +218,25 @@ class Session:
         started = datetime.now().astimezone().isoformat(timespec="milliseconds")
         plan.meta.started = plan.meta.started or started
         began = Began(
-            uuid.uuid4().hex, self._runtime.now(), started, bool(plan.earlier.parts),
-            [*plan.rig.devices], plan.protocol.triggers if plan.protocol else {},
-            software_version(), replaces=plan.replaces,
+            uuid.uuid4().hex,
+            self._runtime.now(),
+            started,
+            bool(plan.earlier.parts),
+            [*plan.rig.devices],
+            plan.protocol.triggers if plan.protocol else {},
+            software_version(),
+            replaces=plan.replaces,
             follows=plan.earlier.parts[-1].head.id if plan.earlier.parts else "",
-        )  # fmt: skip
+        )
         reporter.log(began)
         reporter.meta(plan.meta.model_dump(mode="json", exclude={"ending"}))
 
 
 def _add_meta(reporter: Reporter, values: dict[str, Any]) -> None:
     """No observer can make a recording another person's, or a rehearsal real."""
-    if taken := sorted(_SETTLED & values.keys()):
+    if taken := sorted(_FIXED_FIELDS & values.keys()):
         reporter.warn(f"An observer's {', '.join(taken)} was left out: the session settles that.")
-    reporter.meta({key: value for key, value in values.items() if key not in _SETTLED})
+    reporter.meta({key: value for key, value in values.items() if key not in _FIXED_FIELDS})
 
 
 def _elapsed_s(plan: SessionPlan) -> float:

@@ -17,11 +17,11 @@ from rig.protocol.trials import INTERRUPTIONS
 from rig.recording.entries import CleanCounted, Planned, SyncSent
 from rig.recording.recorder import Recorder
 from rig.session.channel_watch import ChannelWatch
-from rig.session.conductor import Conductor
 from rig.session.observer import Status
 from rig.session.outputs import OutputGuard
 from rig.session.plan import SessionPlan
 from rig.session.reporter import Reporter
+from rig.session.runner import ProtocolRunner
 from rig.session.supervisor import Supervisor
 from rig.session.sweeps import SweepCollector
 from rig.session.watchdog import Watchdog, carries_biosignals
@@ -63,8 +63,10 @@ class Loop:
         self._outputs_used = (
             outputs_used(plan.protocol, plan.settings) if plan.protocol and plan.settings else []
         )
-        self.conductor = (
-            Conductor(self._runtime, display, bus, reporter, self._outputs) if display else None
+        self.runner = (
+            ProtocolRunner(self._runtime, display, bus, reporter, self._outputs)
+            if display
+            else None
         )
         self._supervisor = Supervisor(None, self._links, set(), {}, reporter, self._outputs)
         self._channels: ChannelWatch | None = None
@@ -84,8 +86,8 @@ class Loop:
             self._reporter.log(SyncSent(sent.time))
         else:
             self._reporter.event("protocol", sent.name, sent.code, sent.time)
-            if self.conductor and self.conductor.sweeps:
-                self.conductor.sweeps.sent(sent.name, sent.time)
+            if self.runner and self.runner.sweeps:
+                self.runner.sweeps.sent(sent.name, sent.time)
 
     def on_unsent(self, event: Sent) -> None:
         self._reporter.event("protocol", event.name, event.code, event.time)
@@ -103,7 +105,7 @@ class Loop:
         reporter.flush()
         self._run_watched(lambda: watched(self, self._start, layouts))
         self._run_watched(self._play)
-        protocol = self.conductor.protocol if self.conductor else None
+        protocol = self.runner.protocol if self.runner else None
         if protocol:
             self._keep_result(protocol)
             self._drain()
@@ -162,39 +164,39 @@ class Loop:
                 self._commands.append(Command("stop"))
 
     def _start(self, layouts: dict[str, StreamInfo]) -> None:
-        plan, conductor = self._plan, self.conductor
+        plan, runner = self._plan, self.runner
         essential = {name for name, link in self._links.items() if carries_biosignals(link)}
-        if conductor and plan.protocol and plan.settings:
+        if runner and plan.protocol and plan.settings:
             earlier = (
                 plan.earlier.trials(),
                 (plan.earlier.entries(Planned) or [Planned(0)])[-1].trials,
             )
             if request := plan.protocol.sweep_request(plan.settings):
                 event = request.resolve(plan.rig, plan.protocol.triggers, plan.protocol.name)
-                conductor.sweeps = SweepCollector(request, event, plan.rig, plan.meta, layouts)
-            conductor.start(plan.protocol, plan.settings, plan.meta, layouts, *earlier)
-            essential |= conductor.devices
+                runner.sweeps = SweepCollector(request, event, plan.rig, plan.meta, layouts)
+            runner.start(plan.protocol, plan.settings, plan.meta, layouts, *earlier)
+            essential |= runner.devices
             counted = plan.earlier.entries(CleanCounted)
             self._channels = ChannelWatch(
-                plan.meta, layouts, conductor.channels_read, self._reporter.log, counted
+                plan.meta, layouts, runner.channels_read, self._reporter.log, counted
             )
         self._supervisor = Supervisor(
-            conductor.protocol if conductor else None,
+            runner.protocol if runner else None,
             self._links,
             essential,
             plan.meta.bad_channels,
             self._reporter,
             self._outputs,
         )
-        self._supervisor.adjuster = conductor.adjuster if conductor else None
+        self._supervisor.adjuster = runner.adjuster if runner else None
 
     def _obstacle(self, output: str) -> Refusal:
         """Why no pulse may be sent now. Commands and faults count before they are dealt with."""
-        conductor, now, waiting = self.conductor, self._runtime.now(), self._commands.copy()
+        runner, now, waiting = self.runner, self._runtime.now(), self._commands.copy()
         if (
             self._supervisor.stop_asked
             or any(command.name in ("pause", "stop") for command in waiting)
-            or (conductor and conductor.protocol.state in BUILT_IN_STATES)
+            or (runner and runner.protocol.state in BUILT_IN_STATES)
         ):
             return "paused"
         if (
@@ -209,11 +211,11 @@ class Loop:
             command.name == "disarm_output" and command.text in ("", output) for command in waiting
         ):
             return "disarmed"
-        return "stale" if conductor and now - conductor.sampled_time > _OLDEST_SAMPLES_S else ""
+        return "stale" if runner and now - runner.sampled_time > _OLDEST_SAMPLES_S else ""
 
     def _is_over(self) -> bool:
-        if self.conductor:
-            return self.conductor.protocol.finished
+        if self.runner:
+            return self.runner.protocol.finished
         if self._supervisor.stop_asked or self._failed:
             return True
         seconds, elapsed_s = self._plan.seconds or 0.0, self._runtime.now() - self._began
@@ -227,22 +229,22 @@ class Loop:
         )
 
     def _step(self) -> None:
-        conductor, bus = self.conductor, self._bus
+        runner, bus = self.runner, self._bus
         due = min(
             self._watch_at,
             bus.next_due if bus else math.inf,
             -math.inf if self._channels and self._channels.is_due else math.inf,
-            min(conductor.next_due, conductor.features_due) if conductor else math.inf,
+            min(runner.next_due, runner.features_due) if runner else math.inf,
         )
         watched(self, self._advance, self._acquisition.poll(due - self._runtime.now()))
         self._reporter.deliver()
 
     def _advance(self, items: list[object]) -> None:
-        conductor, bus, blocks = self.conductor, self._bus, []
-        if self._stalled and conductor and conductor.protocol.book.current:
+        runner, bus, blocks = self.runner, self._bus, []
+        if self._stalled and runner and runner.protocol.book.current:
             # The cue stood still while an observer was waited for.
-            conductor.protocol.command("discard", self._runtime.now())
-        if self._protocol_stalled and conductor:
+            runner.protocol.command("discard", self._runtime.now())
+        if self._protocol_stalled and runner:
             self._outputs.disarm_all("the protocol did not answer")
             # Not repeated, since a protocol that is slow in every trial would never end.
             self._reporter.warn(
@@ -263,24 +265,24 @@ class Loop:
                 self._commands.append(item)
             elif isinstance(item, DisplayState):
                 self._watchdog.display_problem = item.problem
-                if conductor:
-                    conductor.forget_unshown()
-            elif conductor and isinstance(item, _FOR_THE_PROTOCOL):
-                conductor.take(item)
+                if runner:
+                    runner.forget_unshown()
+            elif runner and isinstance(item, _FOR_THE_PROTOCOL):
+                runner.take(item)
         # The protocol and the trigger lines come first; everything below can wait.
-        if conductor:
-            conductor.tick()
+        if runner:
+            runner.tick()
         if bus:
             bus.tick()
-        if conductor:
-            conductor.compute()
+        if runner:
+            runner.compute()
         for block in blocks:
             self._watchdog.received(block)
             self._reporter.notify("samples", block)
             if self._channels:
                 self._channels.take(block)
-        if self._channels and conductor:
-            self._channels.step(conductor.protocol.book.attempts)
+        if self._channels and runner:
+            self._channels.step(runner.protocol.book.attempts)
         now = self._runtime.now()
         while self._commands:
             self._supervisor.obey(self._commands.popleft(), now)
@@ -290,8 +292,8 @@ class Loop:
     def _watch(self, now: float) -> None:
         self._watch_at = now + _WATCH_EVERY_S
         alarms = self._watchdog.alarms(now)
-        if self._channels and self.conductor:
-            book = self.conductor.protocol.book
+        if self._channels and self.runner:
+            book = self.runner.protocol.book
             for name, link in self._links.items():
                 if link.trouble(now) or link.invalid_since:
                     self._channels.forget(name)
@@ -302,8 +304,8 @@ class Loop:
         if self._recorder and (reason := self._recorder.reason_to_stop()):
             self._reporter.warn(f"{reason} The session was stopped; free some space and resume it.")
             self._failed = True
-            if self.conductor:
-                self.conductor.protocol.command("stop", now)
+            if self.runner:
+                self.runner.protocol.command("stop", now)
         self._watches += 1
         if self._watches % 2:
             self._last_status = self._status(now)
@@ -324,9 +326,9 @@ class Loop:
         state, done, planned = "recording", 0, 0
         discarded: list[str | None] = []
         clean, alarms = None, self._supervisor.alarms.values()
-        if self.conductor:
-            duration_s = self.conductor.protocol.duration_s(self.conductor.protocol.settings)
-            book, state = self.conductor.protocol.book, self.conductor.protocol.state
+        if self.runner:
+            duration_s = self.runner.protocol.duration_s(self.runner.protocol.settings)
+            book, state = self.runner.protocol.book, self.runner.protocol.state
             done, planned = (
                 sum(trial.number <= len(book.plan) for trial in book.valid),
                 len(book.plan),
@@ -345,15 +347,15 @@ class Loop:
             trials_done=done,
             trials_discarded=len(discarded),
             trials_failed=sum(outcome not in INTERRUPTIONS for outcome in discarded),
-            takes_responses=bool(self.conductor and self.conductor.takes_responses),
+            takes_responses=bool(self.runner and self.runner.takes_responses),
             trials_planned=planned,
             remaining_s=remaining_s and max(remaining_s, 0.0),
             alarms=tuple(alarm.text for alarm in alarms),
             devices=self._watchdog.device_status(now),
             disk_free_bytes=self._recorder.free_bytes if self._recorder else None,
-            sweeps=sweeps.status if (sweeps := self.conductor and self.conductor.sweeps) else None,
+            sweeps=sweeps.status if (sweeps := self.runner and self.runner.sweeps) else None,
             outputs=self._outputs.status(self._outputs_used),
             clean=clean,
-            adjustable=self.conductor.adjuster.values if self.conductor else {},
+            adjustable=self.runner.adjuster.values if self.runner else {},
             faulty_channels=tuple(alarm.channel for alarm in alarms if alarm.channel),
         )

@@ -31,9 +31,13 @@ class Monitor:
             self._status_at = now + _STATUS_EVERY_S
             devices = {
                 name: DeviceStatus(
-                    link.samples, link.gaps, link.problem(now),
-                    tuple(map(str, link.notices.values())), None, dict(link.impedances_ohm),
+                    link.samples,
+                    link.gaps,
+                    link.problem(now),
+                    tuple(map(str, link.notices.values())),
+                    None,
+                    dict(link.impedances_ohm),
                 )
                 for name, link in self._acquisition.links.items()
-            }  # fmt: skip
+            }
             self._observer.status(Status(now - self._began, "", 0, 0, 0, None, (), devices, None))

@@ -20,10 +20,10 @@ from rig.protocol.loading import load_protocol
 from rig.protocol.needs import muscles_read, signals_read
 from rig.recording.calibration import Calibration
 from rig.recording.meta import Meta
-from rig.session.conductor import Conductor
 from rig.session.observer import Observer
 from rig.session.outputs import OutputGuard
 from rig.session.reporter import Reporter
+from rig.session.runner import ProtocolRunner
 from rig.session.supervisor import Supervisor
 from rig.streams import Channel, StreamInfo
 from rig.system.interrupts import stop_on_interrupt
@@ -41,8 +41,11 @@ _HINTS = {
 _DEGREES_PER_M = 200.0
 _NEWTONS_PER_M = 100.0
 _COMPONENTS = {
-    "torque": JOINT_TORQUES, "angle": ("angle",), "position": ("x", "y"), "force": ("x", "y"),
-}  # fmt: skip
+    "torque": JOINT_TORQUES,
+    "angle": ("angle",),
+    "position": ("x", "y"),
+    "force": ("x", "y"),
+}
 _MOUSE = StreamInfo(
     (
         *(Channel(f"{name}_{part}") for name, parts in _COMPONENTS.items() for part in parts),
@@ -130,19 +133,19 @@ class Practice(Observer):
                 for hint in filter(None, map(_HINTS.get, ["torque"] if own else read)):
                     reporter.notify("message", hint)
                 outputs = OutputGuard(None, runtime.now, reporter)
-                conductor = Conductor(runtime, self._display, None, reporter, outputs)
-                conductor.start(self._cls, self._settings, meta, {"mouse": _MOUSE}, [])
-                supervisor = Supervisor(conductor.protocol, {}, set(), {}, reporter, outputs)
-                supervisor.adjuster = conductor.adjuster
-                self._play(conductor, supervisor)
+                runner = ProtocolRunner(runtime, self._display, None, reporter, outputs)
+                runner.start(self._cls, self._settings, meta, {"mouse": _MOUSE}, [])
+                supervisor = Supervisor(runner.protocol, {}, set(), {}, reporter, outputs)
+                supervisor.adjuster = runner.adjuster
+                self._play(runner, supervisor)
             finally:
                 reporter.notify("close")
                 reporter.deliver()
 
-    def _play(self, conductor: Conductor, supervisor: Supervisor) -> None:
+    def _play(self, runner: ProtocolRunner, supervisor: Supervisor) -> None:
         began, made = self._runtime.now(), 0
         before = self._readings()
-        while not conductor.protocol.finished:
+        while not runner.protocol.finished:
             self._reporter.deliver()
             self._runtime.sleep(0.01)
             now = self._runtime.now()
@@ -153,7 +156,7 @@ class Practice(Observer):
                     elif isinstance(event, Command):
                         supervisor.obey(event, now)
                     elif isinstance(event, CueReport):
-                        conductor.take(event)
+                        runner.take(event)
                     elif isinstance(event, DisplayState) and event.problem:
                         self._reporter.notify("message", event.problem)
             due = int((now - began) * _RATE_HZ)
@@ -161,9 +164,9 @@ class Practice(Observer):
             raw = np.tile(before, (due - made, 1))
             raw[-1:] = before = self._readings()
             raw[:, -1] *= (-1.0) ** np.arange(made, due)
-            conductor.take(Block("mouse", _MOUSE, made, raw, now, []))
-            conductor.tick()
-            conductor.compute()
+            runner.take(Block("mouse", _MOUSE, made, raw, now, []))
+            runner.tick()
+            runner.compute()
             made = due
 
     def _readings(self) -> list[float]:
@@ -186,6 +189,9 @@ def _spec(name: str) -> SignalSpec:
         )
     parts = _COMPONENTS[name]
     return SignalSpec(
-        stream="mouse", channels=tuple(f"{name}_{part}" for part in parts),
-        matrix=np.eye(len(parts)).tolist(), components=parts, unit="",
-    )  # fmt: skip
+        stream="mouse",
+        channels=tuple(f"{name}_{part}" for part in parts),
+        matrix=np.eye(len(parts)).tolist(),
+        components=parts,
+        unit="",
+    )

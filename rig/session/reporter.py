@@ -1,4 +1,4 @@
-"""Where a session's happenings go: into the journal, and to its observers."""
+"""Pass a session's events to the journal and to its observers."""
 
 import time
 from collections import deque

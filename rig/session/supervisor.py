@@ -1,4 +1,4 @@
-"""Decide when a protocol may run: alarms pause it, and the operator has the last word."""
+"""Decide when a protocol may run: alarms pause it, and the operator's commands are applied."""
 
 import math
 
@@ -14,7 +14,7 @@ from rig.session.reporter import Reporter
 from rig.session.watchdog import Alarm
 
 _CLEAR_FOR_S = 2.0
-_RETELL_S = 3.0
+_REPEAT_ALARM_S = 3.0
 _ACCEPTED_CHANNEL_S = 30.0
 """A faulty channel that was accepted raises a new alarm only after it was good for this long."""
 _FEWEST_REPEATS = 3
@@ -50,7 +50,7 @@ class Supervisor:
         alarms = self._without_accepted(alarms, now)
         for key, alarm in alarms.items():
             told, when = self._told.get(key, ("", now))
-            if key not in self.alarms or (alarm.text != told and now - when > _RETELL_S):
+            if key not in self.alarms or (alarm.text != told and now - when > _REPEAT_ALARM_S):
                 self._told[key] = (alarm.text, now)
                 self._reporter.tell(Notice("alarm", alarm.text, kind="alarm"))
         if self.alarms and not alarms:

@@ -1,6 +1,6 @@
-"""Run a lab's code where it can be left behind if it never returns.
+"""Run a lab's code under a watchdog, so that the session survives a call that never returns.
 
-The work runs in a thread of its own, and the calling thread only looks in on it. No sample or
+The work runs in a thread of its own, and the calling thread only checks on it. No sample or
 trigger is handed between the two, so this costs no latency.
 """
 
@@ -25,7 +25,7 @@ class Abandoned(BaseException):
 
 
 class Call:
-    """One stay in a lab's code."""
+    """One call into a lab's code."""
 
     def __init__(self, owner: object, worker: "_Worker") -> None:
         self.owner = owner
@@ -130,7 +130,7 @@ def run_watched(work: Callable[[], _T], gives_up: Callable[[Call], bool], is_vir
 
 
 def _wait_for(worker: _Worker) -> float:
-    """Until the next look. Returns how much of that it computed, or waited of its own accord."""
+    """Wait for the next check. Returns how much of that time it computed, or chose to wait."""
     began, used_s = time.perf_counter(), time.process_time()
     worker.join(_CHECK_EVERY_S)
     used_s = time.process_time() - used_s

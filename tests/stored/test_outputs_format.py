@@ -14,7 +14,7 @@ SAMPLE = Path(__file__).parent / "outputs_v1" / "pulses.h5"
 
 def test_the_pulses_of_version_1_open_whole_and_count_towards_a_resumed_cap():
     with rig.open_recording(SAMPLE) as recording:
-        pulses, (report,) = recording.pulses, assess(recording).outputs
+        pulses, (report, _) = recording.pulses, assess(recording).outputs
         assert pulses_so_far(SessionLog.of(recording), "tms") == 1
     assert pulses.reason.tolist() == ["disarmed", "interval", "", "interval"]
     assert pulses.iloc[2].tolist() == pytest.approx([2.919753, "tms", True, "", False, 3, 10.0])

@@ -1,4 +1,4 @@
-"""Stand between a protocol and the world: signals in; cues, triggers and trials out."""
+"""Run one protocol: give it signals, and pass on its cues, triggers, pulses and trials."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -60,7 +60,7 @@ class _Awaited(NamedTuple):
     attempt: int | None
 
 
-class Conductor:
+class ProtocolRunner:
     """The `Outputs` of one protocol."""
 
     def __init__(
@@ -74,7 +74,7 @@ class Conductor:
         self._runtime, self._display, self._bus, self._reporter = runtime, display, bus, reporter
         self._feeds: dict[str, list[MappedSignal]] = {}
         self._clipping: dict[str, Callable[[np.ndarray], bool]] = {}
-        """One look at all of a device's signals, which nearly always spares a look at each."""
+        """By device, one check of all its signals. This nearly always spares a check of each."""
         self._awaited: dict[int, _Awaited] = {}
         self._cues = self._on_screen = 0
         self._pending: Cue | None = None
