@@ -83,6 +83,7 @@ nav:
       - protocols.md
       - cues.md
       - neurofeedback.md
+      - evoked-responses.md
       - Methods:
           - analyses/coherence.md
           - analyses/coupling.md
@@ -91,6 +92,7 @@ nav:
           - analyses/ar-coherence.md
           - analyses/erd.md
           - analyses/multitaper.md
+          - analyses/mep.md
       - format.md
       - tables.md
   - Explanation:

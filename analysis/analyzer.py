@@ -32,6 +32,7 @@ from rig.recording.marks_file import read_marks
 from rig.recording.meta import Meta
 from rig.recording.reader import Recording
 from rig.recording.review import reviewed
+from rig.recording.stimuli import stimulus_events
 from rig.recording.task import task_efforts
 from rig.study.identity import identity_of
 from rig.study.plan import as_name
@@ -117,7 +118,8 @@ class Analyzer:
         """With its marks applied and its known latencies taken out."""
         recording = on_time(reviewed(self._opened), self._delay)
         known = list(dict.fromkeys(condition_labels(recording.trials))) if self._condition else []
-        if self._condition and self._condition not in known:
+        # The intensities of stimuli are conditions too, which the method mep checks itself.
+        if self._condition and self._condition not in known and not stimulus_events(recording):
             choices = suggest(self._condition, known) if known else "The file has no trials."
             raise ConfigError(f"There is no condition {self._condition}.", remedy=choices)
         return recording

@@ -24,6 +24,7 @@ from analysis.request import AnalysisError, Request
 from analysis.result import MethodResult
 from analysis.steps.channels import choose_muscles
 from analysis.steps.reading import _require_one_latency
+from rig.errors import suggest
 
 __all__ = ["METHOD", "Settings", "run"]
 
@@ -33,6 +34,7 @@ _LOWEST_RATE_HZ = 250.0
 def run(request: Request[Settings]) -> MethodResult:
     event, unit = marking_event(request), intensity_unit(request)
     stimuli = choose_stimuli(request, event)
+    stimuli = _of_condition(request, stimuli, unit)
     name_of = condition_namer(stimuli, unit)
     request.require(len(stimuli), 1, "stimuli", "Check --event.")
     muscles = _read_muscles(request, stimuli)
@@ -64,6 +66,18 @@ def run(request: Request[Settings]) -> MethodResult:
         measured=measured,
         curves=[average_curve(group) for group in [*whole, *parts]],
     )
+
+
+def _of_condition(request: Request[Settings], stimuli: list[Stimulus], unit: str) -> list[Stimulus]:
+    """Those that `--condition` names, by their task or by their whole condition."""
+    if not (wanted := request.condition):
+        return stimuli
+    name_of = condition_namer(stimuli, unit)
+    known = dict.fromkeys(name for one in stimuli for name in (one.task, name_of(one)) if name)
+    if wanted not in known:
+        raise AnalysisError(f"No stimulus has the condition {wanted}. {suggest(wanted, known)}")
+    request.conditions_met.add(wanted)
+    return [one for one in stimuli if wanted in (one.task, name_of(one))]
 
 
 def _read_muscles(request: Request[Settings], stimuli: Sequence[Stimulus]) -> list[MuscleSweeps]:

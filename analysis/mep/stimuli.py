@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,9 +82,6 @@ def choose_stimuli(request: Request[Settings], event: str) -> list[Stimulus]:
             continue
         within = trials[(trials["start"] <= time_s) & (time_s <= trials["stop"])]
         task = str(within["task"].iloc[0]) if len(within) else ""
-        if request.condition not in (None, task):
-            continue
-        request.conditions_met.add(task)
         request.places[moment.label] = time_s - 0.1, time_s + 0.1
         if (np.abs(tests_s - time_s) < _SENT_TO_RECEIVED_S).any():
             request.reject("trial", moment.label, "was a test pulse")
@@ -95,7 +93,13 @@ def choose_stimuli(request: Request[Settings], event: str) -> list[Stimulus]:
             gaps_s = (float(time_s - earlier_s), float(later_s - time_s))
             chosen.append(Stimulus(number, moment.label, float(time_s), *gaps_s, intensity, task))
     half = request.settings.split_half
-    return chosen[half == "even" :: 2] if half else chosen
+    counts: Counter[tuple[str, float | None]] = Counter()
+    kept = []
+    for one in chosen:
+        counts[one.task, one.intensity] += 1
+        if not half or counts[one.task, one.intensity] % 2 == (half == "odd"):
+            kept.append(one)
+    return kept
 
 
 def intensity_unit(request: Request[Settings]) -> str:

@@ -111,7 +111,7 @@ class SweepCollector:
                 info,
                 kept_s,
                 (rig.devices[name].delay_ms or 0.0) / 1000,
-                has_events=rig.devices[name].sync and info.trigger_mask != 1,
+                has_events=info.trigger_mask != 1,
             )
             for name, info in layouts.items()
             if info.rate

@@ -99,7 +99,7 @@ def test_a_file_that_does_not_name_its_stimuli_asks_for_the_event(mep):
         mep(stimulated(TIMES, wave), name="Stimulus/S  1")
 
 
-def test_intensities_are_conditions_and_give_a_threshold_and_a_curve(mep):
+def test_intensities_are_conditions_and_give_a_threshold_and_a_curve(mep, tmp_path):
     intensities = np.tile([35, 40, 45, 50, 55, 60, 65], 5)
     times_s = 1 + np.arange(35.0)
     emg_v = stimulated(times_s, artefact)
@@ -111,6 +111,9 @@ def test_intensities_are_conditions_and_give_a_threshold_and_a_curve(mep):
     assert measure(result, "amplitude_uv", condition=["65 %MSO"]).value == pytest.approx(2000, 0.02)
     assert measure(result, "threshold").value == 45
     assert measure(result, "midpoint").value == pytest.approx(48, abs=0.5)
+    with cortirig.Analyzer(tmp_path / "s.h5", condition="50 %MSO") as analyzer:
+        half = analyzer.compute("mep", intensities=intensities.tolist(), split_half="even")
+    assert half.tables["sweeps"]["stimulus"].tolist() == [11, 25]
     with pytest.raises(AnalysisError, match="has 2 values, but the file has 35"):
         mep(emg_v, times_s, {"intensities": [40, 50]})
 
