@@ -106,17 +106,23 @@ def read_pair(
 ) -> ExaminedPair | None:
     """Read up to five minutes of the pair; None if there is too little. See `cautions.examine`."""
     request = replace(quiet(reader.request), cleaner=reader.request.cleaner)
-    sources = [muscle, replace(muscle, is_emg=False)]
-    eeg, sources = (None, [*sources, scalp]) if isinstance(scalp, Source) else (reader.eeg, sources)
-    again = Reader(request, eeg, sources, reader.prepare, reader.keep)
+    eeg, sources = (None, [scalp]) if isinstance(scalp, Source) else (reader.eeg, [])
+    sources.append(replace(muscle, is_emg=False))
+    # A muscle of another device must be prepared at its own rate, so it is read a second time.
+    is_on_clock = muscle.stream is reader.clock
+    again = Reader(
+        request, eeg, sources if is_on_clock else [*sources, muscle], reader.prepare, reader.keep
+    )
     factor = max(1, int(again.rate // max(_WORKING_RATE_HZ, 2.5 * band_hz[1])))
     rate_hz = again.rate / factor
     usual_s = float(np.median([one.stop_s - one.start_s for one in intervals]))
     length, segments = int(min(1.0, usual_s) * rate_hz), []
     for piece, cuts in again.stretches(intervals, length * factor):
-        signal = piece.emg[2] if isinstance(scalp, Source) else scalp @ piece.eeg
-        wide = [signal, *piece.emg[:2], envelope(piece.emg[1], again.rate)]
-        slow = filters.decimate(wide, factor)
+        signal = piece.emg[0] if isinstance(scalp, Source) else scalp @ piece.eeg
+        raw, emg = piece.emg[len(sources) - 1], piece.emg[-1]
+        if is_on_clock and reader.prepare:
+            emg = reader.prepare(raw, again.rate)
+        slow = filters.decimate([signal, emg, raw, envelope(raw, again.rate)], factor)
         analytic = filters.analytic(filters.band_pass(slow[:2], rate_hz, *band_hz, order=2))
         for offset in cuts.values():
             span = slice(first := round((piece.pad + offset) / factor), first + length)

@@ -34,11 +34,11 @@ class Cleaning:
     def survey(self) -> Survey:
         request, settings = self._request, self._request.settings
         key = (
-            request.emg, request.pair, request.side, request.mains_hz, settings.montage,
-            settings.exclude, settings.start_s, settings.stop_s,
-            settings.stimulus_event, settings.stimulus_span_s, request.leaves_out_stimuli,
-            repr(request.recording.meta.delays_ms), repr(request.recording.eye_marks),
-        )  # fmt: skip
+            (request.emg, request.pair, request.side, request.mains_hz),
+            (settings.montage, settings.exclude, settings.start_s, settings.stop_s),
+            (settings.stimulus_event, settings.stimulus_span_s, request.leaves_out_stimuli),
+            (repr(request.recording.meta.delays_ms), repr(request.recording.eye_marks)),
+        )
         surveys = _SURVEYS.setdefault(self._opened, {})
         if key not in surveys:
             request.progress("Looking for artefacts", 0.0)

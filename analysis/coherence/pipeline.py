@@ -26,9 +26,9 @@ from rig.dsp import filters
 from rig.dsp.coherence import (
     CrossSpectrum,
     RunningCoherence,
+    chance_inflation,
     coherence,
     effective_segments,
-    swelling,
 )
 from rig.dsp.spectra import coherence_limit, coherence_p, in_band, near_mains, segment_spectra
 
@@ -48,7 +48,7 @@ def run(request: Request[Settings]) -> Result:
     reader = signals.reader
     band_hz = _search_band(request, reader)
 
-    spectra, swellings, mapped, evoked = _read_spectra(signals, plan, intervals)
+    spectra, inflations, mapped, evoked = _read_spectra(signals, plan, intervals)
     frequencies = spectra[0].frequencies_hz
     resolution_hz = frequencies[1]
     # A taper spreads a line over its neighbours, and mains wanders by a tenth of a hertz.
@@ -64,7 +64,7 @@ def run(request: Request[Settings]) -> Result:
     tests = int(searched.sum()) * len(spectra)
     findings = [
         _judge(request, plan, *each, searched, mains, tests)
-        for each in zip(plan.pairs, spectra, swellings, strict=True)
+        for each in zip(plan.pairs, spectra, inflations, strict=True)
     ]
     passed = [finding for finding in findings if finding.significant]
     best = min(findings, key=lambda finding: (finding.p_value, -finding.peak_coherence))
@@ -159,8 +159,8 @@ def _search_band(request: Request[Settings], reader: Reader) -> tuple[float, flo
 def _read_spectra(
     source: Signals, plan: Plan, intervals: list[Interval]
 ) -> tuple[list[CrossSpectrum], list[NDArray[np.float64]], list[NDArray], bool]:
-    """Each pair's cross-spectrum and `swelling`, the electrodes' and the sources' spectra in the
-    map's band if there is a map, and whether a mean response was taken out."""
+    """Each pair's cross-spectrum and `chance_inflation`, the electrodes' and the sources' spectra
+    in the map's band if there is a map, and whether a mean response was taken out."""
     request, rate = source.request, source.rate
     settings: Settings = request.settings
     estimates = [
@@ -188,17 +188,17 @@ def _read_spectra(
     for row in plan.paired_rows:
         signals[row] = without_evoked(np.array([one.pop(row) for one in paired]), positions)[0]
         powers[row] = np.abs(segment_spectra(signals[row], rate, settings.taper)[1]) ** 2
-    spectra, swellings = [], []
+    spectra, inflations = [], []
     for estimate, (a, b) in zip(estimates, plan.pairs, strict=True):
         for first in range(0, len(cuts), _BATCH):
             estimate.add(signals[a][first : first + _BATCH], signals[b][first : first + _BATCH])
         spectrum = estimate.spectrum()
         spectra.append(replace(spectrum, effective_segments=effective * (1 - means / len(cuts))))
-        shared = swelling(powers[a], powers[b], spectrum.coherence)
-        swellings.append(np.ones_like(shared) if settings.as_published else shared)
+        shared = chance_inflation(powers[a], powers[b], spectrum.coherence)
+        inflations.append(np.ones_like(shared) if settings.as_published else shared)
     if plan.eeg is None or not mapped.any():
-        return spectra, swellings, [], bool(means)
-    return spectra, swellings, np.split(whole_scalp, [len(plan.eeg.names)], axis=1), bool(means)
+        return spectra, inflations, [], bool(means)
+    return spectra, inflations, np.split(whole_scalp, [len(plan.eeg.names)], axis=1), bool(means)
 
 
 def _examine(
@@ -218,7 +218,7 @@ def _judge(
     plan: Plan,
     pair: tuple[int, int],
     spectrum: CrossSpectrum,
-    swollen: NDArray[np.float64],
+    inflation: NDArray[np.float64],
     searched: NDArray[np.bool_],
     mains: NDArray[np.bool_],
     tests: int,
@@ -229,7 +229,7 @@ def _judge(
     if not np.isfinite(coherence[searched]).all():
         raise AnalysisError(f"{a} or {b} has no power in the band. Choose other channels.")
     segments = np.maximum(
-        spectrum.effective_segments / swollen, min(2, spectrum.effective_segments)
+        spectrum.effective_segments / inflation, min(2, spectrum.effective_segments)
     )
     limits = np.array([coherence_limit(count, alpha, tests) for count in segments])
     # The highest bin beyond chance, or else the one that comes nearest to it.
@@ -238,7 +238,7 @@ def _judge(
     ranked = np.where(passed, coherence, -1) if passed.any() else np.where(searched, evidence, -1)
     corrected_limit = float(limits[peak := int(ranked.argmax())])
     plain_limit = coherence_limit(spectrum.effective_segments, alpha, tests)
-    if not passed.any() and coherence[peak] > plain_limit and swollen[peak] > _FEW_LOUD:
+    if not passed.any() and coherence[peak] > plain_limit and inflation[peak] > _FEW_LOUD:
         request.warn(
             f"The chance limit of {a} and {b} is high because both are loud in the same few "
             f"moments: their {spectrum.segments} segments count as only {segments[peak]:.0f}. "

@@ -31,7 +31,7 @@ def coherence(eeg: Spectra, emg: Spectra) -> NDArray[np.float64]:
     return np.abs(x @ y.conj().transpose(0, 2, 1)).transpose(1, 2, 0) ** 2
 
 
-def swelling(
+def chance_inflation(
     power_a: NDArray[np.float64], power_b: NDArray[np.float64], squared: NDArray[np.float64]
 ) -> NDArray[np.float64]:
     """By frequency, how many times chance coherence is raised by powers that rise together.

@@ -39,7 +39,9 @@ _REFERENCE_BAND_HZ = (4.0, 30.0)
 # dead it was never under 1.25 times the median electrode's error, nor under 0.4 of its size.
 _REFERENCE_RESIDUAL, _REFERENCE_SHARE = 1.25, 0.4
 # A reference on the scalp puts its own signal into every channel, and an average reference none.
-_LEAST_COMMON_SHARE = 0.1
+# That was 0.3 of their power or more in those people. Less is accepted if the channels also grow
+# with their distance from it, by this rank correlation.
+_USUAL_COMMON_SHARE, _LEAST_COMMON_SHARE, _GROWS_WITH_DISTANCE = 0.3, 0.1, 0.5
 
 
 @dataclass(frozen=True)
@@ -106,12 +108,15 @@ def find_reference(windows: ArrayLike, rate_hz: float, positions: Floats) -> int
     hz, spectra = segment_spectra(values, rate_hz)
     spectra = spectra[..., in_band(hz, _REFERENCE_BAND_HZ)]
     own = _power(spectra - spatial.from_neighbours(positions, ~flat) @ spectra)
-    size = np.median(_power(spectra[:, live]))
-    if _power(spectra[:, live].mean(axis=1, keepdims=True))[0] < _LEAST_COMMON_SHARE * size:
+    best, powers = int(zero[own[zero].argmin()]), _power(spectra[:, live])
+    size = np.median(powers)
+    if own[best] >= max(_REFERENCE_RESIDUAL * np.median(own[live]), _REFERENCE_SHARE * size):
         return None
-    best = int(zero[own[zero].argmin()])
-    limit = max(_REFERENCE_RESIDUAL * np.median(own[live]), _REFERENCE_SHARE * size)
-    return best if own[best] < limit else None
+    distances = np.linalg.norm(positions[live] - positions[best], axis=1)
+    ranks = np.argsort(np.argsort([distances, powers]))
+    grows = np.corrcoef(ranks)[0, 1] > _GROWS_WITH_DISTANCE
+    common = _power(spectra[:, live].mean(axis=1, keepdims=True))[0] / size
+    return best if common > (_LEAST_COMMON_SHARE if grows else _USUAL_COMMON_SHARE) else None
 
 
 def _thinned(windows: ArrayLike) -> Floats:
