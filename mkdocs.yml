@@ -71,6 +71,7 @@ nav:
           - analyses.md
           - review.md
           - study.md
+          - questions.md
           - import-export.md
           - export.md
       - upgrading.md
@@ -93,6 +94,8 @@ nav:
           - analyses/erd.md
           - analyses/multitaper.md
           - analyses/mep.md
+          - analyses/behaviour.md
+          - analyses/resting.md
       - format.md
       - tables.md
   - Explanation:

@@ -40,6 +40,7 @@ BUILT_IN: dict[str, Literal["named", "further"]] = {
     "feedback": "named",
     "mep": "named",
     "behaviour": "further",
+    "resting": "further",
 }
 """The one list. Each is the module `analysis.NAME.pipeline`.
 

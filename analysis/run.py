@@ -86,6 +86,9 @@ def analyze(
                 needed, optional = _with_further(analyzer, needed, settings)
             batch = _Batch(out, needed[0].name, overwrite, drawer if report else None)
             batch.compute(analyzer, needed, optional, settings)
+            meta = analyzer.recording.meta
+            if meta.protocol and not (asked or pair or meta.analyses):
+                batch.replace_failed_main(is_expected=not analyzer.conditions)
         return batch.write(progress)
 
 
@@ -100,6 +103,8 @@ class _Batch:
     results: dict[str, AnalysisResult] = field(default_factory=dict)
     figures: dict[str, list[Callable[[], bytes]]] = field(default_factory=dict)
     failures: dict[str, CortirigError] = field(default_factory=dict)
+    is_main_further: bool = False
+    """It then keeps its subfolder too, where scripts look for it."""
 
     def folder(self, name: str) -> Path:
         return self.out if name == self.main else self.out / name
@@ -138,6 +143,14 @@ class _Batch:
                 if self.drawer:
                     self.figures[name] = [self.drawer.begin(one.draw) for one in plots_of(result)]
 
+    def replace_failed_main(self, is_expected: bool) -> None:
+        """Rest, or a task without EEG, has no coherence. The first further method then leads."""
+        if self.results and list(self.failures) == [self.main]:
+            failed, self.main = self.main, next(iter(self.results))
+            error, self.is_main_further = self.failures.pop(failed), True
+            if not is_expected:
+                self.results[self.main].warnings.append(f"There is no {failed}. {error}")
+
     def write(self, progress: Progress) -> dict[str, Any]:
         """Returns the main method's results.json, or raises what went wrong."""
         from analysis.report.output import write_result
@@ -154,6 +167,9 @@ class _Batch:
             )
             for name, result in self.results.items()
         }
+        if self.is_main_further:
+            result, begun = self.results[self.main], self.figures.get(self.main)
+            write_result(result, self.out / self.main, {}, report=bool(self.drawer), begun=begun)
         if len(self.failures) == 1 and not written:
             raise self.failures[self.main]
         if self.failures:

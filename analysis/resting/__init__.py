@@ -1,0 +1,1 @@
+"""Resting EEG: its spectra, the symmetry of the hemispheres and the delta/alpha ratio."""
