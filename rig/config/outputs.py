@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from rig.settings import Settings
 
@@ -13,12 +13,21 @@ SHORTEST_INTERVAL_S = 2.0
 _RESERVED_NAMES = ("reward", "sync")
 
 
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("give a number")
+    return value
+
+
+_Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+
+
 class OutputConfig(Settings):
-    bit: Annotated[int, Field(ge=0, le=7, strict=True)]
+    bit: Annotated[_Whole, Field(ge=0, le=7)]
     """Its line of the trigger box, counted from 0. Nothing else may use that line."""
     min_interval_s: Annotated[float, Field(ge=SHORTEST_INTERVAL_S, le=3600)] = 4.0
     """The shortest time from one pulse to the next."""
-    max_pulses: Annotated[int, Field(ge=1, strict=True)] = 200
+    max_pulses: Annotated[_Whole, Field(ge=1)] = 200
     """The most pulses in one session, with its test pulses and all its resumed parts."""
 
 

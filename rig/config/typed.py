@@ -100,7 +100,7 @@ def _spelled(table: list[str], dotted: str, devices: dict[str, str]) -> list[str
         if parents == ["devices"]:
             path.append(devices.get(key.lower(), key))
         else:
-            path.append(key if is_channel or parents == ["muscles"] else key.lower())
+            path.append(key if is_channel or parents in (["muscles"], ["outputs"]) else key.lower())
     return path[len(table) :]
 
 

@@ -97,6 +97,7 @@ def test_a_reward_without_a_line_is_told_before_the_start_and_in_the_verdict(tmp
         ("bit = 5", "bit = 7", "used by the sync pulses"),
         ("bit = 5", "bit = 4", r"used by \[outputs.tms\]"),
         ("min_interval_s = 2.0", "min_interval_s = 0.5", "greater than or equal to 2"),
+        ("bit = 5", "bit = true", "Give a number"),
         ("max_pulses = 200", "max_pulses = 0", "max_pulses"),
         ("outputs.nerve", "outputs.reward", "cannot be called"),
     ],
@@ -104,6 +105,10 @@ def test_a_reward_without_a_line_is_told_before_the_start_and_in_the_verdict(tmp
 def test_an_unsafe_output_table_is_refused(old, new, words):
     with pytest.raises(ConfigError, match=words):
         parse_rig(output_rig().text.replace(old, new))
+
+
+def test_an_output_keeps_the_name_that_it_was_given():
+    assert "TMS" in parse_rig(output_rig().text.replace("outputs.tms", "Outputs.TMS")).outputs
 
 
 def test_an_event_code_on_an_outputs_line_is_refused(tmp_path):
