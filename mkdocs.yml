@@ -21,6 +21,7 @@ plugins:
           paths: [.]
           options:
             docstring_style: google
+            preload_modules: [analysis, mocks, rig]
             heading_level: 3
             members_order: source
             filters: ["!^_"]
