@@ -32,14 +32,17 @@ def caption_of(averages: Sequence[Average], cells: Sequence[Cell]) -> str:
     if example.site and not example.region:
         text += " Each person's curve is from their own best electrode, which flatters it."
     tests = [test for average in averages for test in _tests(average, cells)]
-    made = [clusters for _, _, clusters in tests if not isinstance(clusters, str)]
-    if any(cluster.p_value <= ALPHA for clusters in made for cluster in clusters):
+    made: dict[str, bool] = {}
+    for first, second, clusters in tests:
+        if not isinstance(clusters, str):
+            name = f"{second.text} against {first.text}"
+            made[name] = made.get(name, False) or any(each.p_value <= ALPHA for each in clusters)
+    if differing := [name for name, differs in made.items() if differs]:
         mark = "Rings mark" if is_map else "Bars at the foot mark"
-        which = "from the first level, or from the other group"
-        return f"{text} {mark} clusters that differ {which} (p ≤ 0.05 by permutation, exploratory)."
-    if made:
-        return f"{text} No cluster differs at p ≤ 0.05 by permutation."
-    return f"{text} {tests[0][2]}" if tests else text
+        text += f" {mark} the clusters with p ≤ 0.05 by permutation: {'; '.join(differing)}."
+    if alike := [name for name, differs in made.items() if not differs]:
+        text += f" No cluster has p ≤ 0.05 for {'; '.join(alike)}."
+    return f"{text} {tests[0][2]}" if tests and not made else text
 
 
 def _tests(average: Average, cells: Sequence[Cell]) -> list[tuple[Cell, Cell, list[Cluster] | str]]:
@@ -77,6 +80,8 @@ def _panels(averages: Sequence[Average]) -> tuple[Figure, list[Any]]:
 
 
 def draw_curves(section: Section, averages: Sequence[Average], cells: Sequence[Cell]) -> Figure:
+    from matplotlib.colors import to_rgb
+
     figure, panels = _panels(averages)
     lines = {}
     for axes, average in zip(panels, averages, strict=True):
@@ -89,13 +94,15 @@ def draw_curves(section: Section, averages: Sequence[Average], cells: Sequence[C
             )
             levels = [each for each in cells if each.group == cell.group]
             line = _LINES[(levels.index(cell) - len(levels)) % len(_LINES)]
+            paleness = 0.55 * (len(levels) - 1 - levels.index(cell)) / max(1, len(levels) - 1)
+            shade = (1 - paleness) * np.array(to_rgb(colour)) + paleness
             error = own.sem().fillna(0).to_numpy()
-            axes.fill_between(x, mean - error, mean + error, color=colour, alpha=0.15, linewidth=0)
-            (drawn,) = axes.plot(x, mean, line, color=colour, linewidth=1.2)
+            axes.fill_between(x, mean - error, mean + error, color=colour, alpha=0.1, linewidth=0)
+            (drawn,) = axes.plot(x, mean, line, color=shade, linewidth=1.2)
             lines.setdefault(cell, (drawn, set()))[1].add(len(own))
         for cell, cluster in _passed(average, cells):
             ends = x[cluster.points][[0, -1]]
-            height = 0.02 + 0.025 * list(section.compared).index(cell.group)
+            height = 0.02 + 0.025 * cells.index(cell)
             foot = {
                 "transform": axes.get_xaxis_transform(),
                 "color": colour_of(section, cell.group),
@@ -130,7 +137,8 @@ def draw_maps(section: Section, averages: Sequence[Average], cells: Sequence[Cel
     means = np.array([average.mean(cell) for average, cell in order if cell in average.values])
     known = means[np.isfinite(means)]
     limits = float(known.min(initial=np.inf)), float(known.max(initial=-np.inf))
-    limits = limits if known.size else (0.0, 1.0)
+    # A scale that began at the lowest value would make a pattern of mere noise.
+    limits = (min(0.0, limits[0]), max(0.0, limits[1])) if known.size else (0.0, 1.0)
     colours = style.SEQUENTIAL
     if limits[0] < 0 < limits[1]:
         colours, limits = style.DIVERGING, (-float(np.abs(known).max()), float(np.abs(known).max()))

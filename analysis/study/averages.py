@@ -125,12 +125,17 @@ _STEMS = {
 
 def _cells(section: Section) -> tuple[dict[Cell, Sequence[Entry]], list[tuple[Cell, Cell]]]:
     cells: dict[Cell, Sequence[Entry]] = {Cell(name): own for name, own in section.compared.items()}
-    comparisons = [(Cell(first), Cell(second)) for first, second in section.sample.pairs()]
+    comparisons, standing = [], {name: Cell(name) for name in section.compared}
     for each in repeats(section):
         own = {Cell(each.group, each.factor, level): each.at(level) for level in each.levels}
         cells |= own
         comparisons.append((next(iter(own)), next(reversed(own))))
-    return cells, comparisons
+        for cell, entries in own.items():
+            if cell.factor != "condition" and set(entries) == set(section.compared[cell.group]):
+                standing[cell.group] = (
+                    cell if not standing[cell.group].factor else standing[cell.group]
+                )
+    return cells, [(standing[a], standing[b]) for a, b in section.sample.pairs()] + comparisons
 
 
 def _averages(cells: dict[Cell, Sequence[Entry]]) -> list[Average]:

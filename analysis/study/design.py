@@ -12,7 +12,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from analysis.measures import Curve, Measure
-from analysis.study.sessions import StudySession
+from analysis.study.sessions import CALIBRATION, StudySession
 
 EVERYONE = "all"
 """The one group of a study whose table names none."""
@@ -55,6 +55,8 @@ class Entry:
     is_main: bool = True
     """Whether it stands for its person at its visit, when there are other steps or arms."""
     measures: dict[Key, Measure] = field(default_factory=dict)
+    more_scores: dict[str, float | None] = field(default_factory=dict)
+    """The visit's clinical scores apart from Fugl-Meyer's, by their column."""
     curves: list[Curve] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
     """What must be the same for sessions to be comparable."""
@@ -72,8 +74,16 @@ class Entry:
     def on_lesion_side(self) -> bool:
         return self.session.arm == "non-paretic"
 
+    @property
+    def sitting(self) -> tuple[object, ...]:
+        """What the steps of one visit have in common."""
+        return self.session.participant, self.session.visit, self.session.side
+
     def value(self, key: Key) -> float | None:
-        return self.measures[key].value if key in self.measures else None
+        """Of a measure, or of a clinical score."""
+        if key in self.measures:
+            return self.measures[key].value
+        return ({"fugl_meyer": self.session.fugl_meyer} | self.more_scores).get(key.measure)
 
 
 @dataclass
@@ -133,6 +143,10 @@ def form_samples(entries: Sequence[Entry]) -> list[Sample]:
     samples = []
     for method in dict.fromkeys(entry.method for entry in entries):
         own = [entry for entry in entries if entry.method == method]
+        calibrations = [entry for entry in own if entry.session.protocol == CALIBRATION]
+        if 0 < len(calibrations) < len(own):
+            own = [entry for entry in own if entry not in calibrations]
+            samples.append(Sample(f"{method}_{CALIBRATION}", method, calibrations))
         done = {(e.session.participant, e.session.visit, e.session.protocol) for e in own}
         if len(done) == len({(participant, visit) for participant, visit, _ in done}):
             samples.append(Sample(method, method, own))
@@ -188,8 +202,8 @@ def _equalise(sample: Sample, wanted_count: int | None) -> None:
 def _choose_main(sample: Sample, order: Sequence[str]) -> None:
     """Of steps that share a visit the first stands for it, and of two arms the usual one."""
     at_one_visit = defaultdict(set)
-    for own in (entry.session for entry in sample.counted):
-        at_one_visit[own.participant, own.visit, own.side].add(own.step)
+    for entry in sample.counted:
+        at_one_visit[entry.sitting].add(entry.session.step)
     place = {step: number for number, step in reversed(list(enumerate(order)))}
     later: set[str] = set()
     shared = [

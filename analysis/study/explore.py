@@ -12,9 +12,9 @@ from analysis.stats.regression import within_correlation
 from analysis.study import figures
 from analysis.study.design import Entry, Key, is_repeated, usual_visits
 from analysis.study.planning import plan_sample_sizes
-from analysis.study.section import FUGL_MEYER, Section, by_visit, values
+from analysis.study.questions.wording import column_text
+from analysis.study.section import Section, by_visit, values
 
-_SCORES = "Correlation with the Fugl-Meyer score"
 _FAMILIES = {
     "visit": "Across visits",
     "step": "Between steps",
@@ -49,12 +49,8 @@ def repeats(section: Section) -> Iterator[Repeats]:
             own = [entry for entry in entries if entry.session.visit in visits]
             yield Repeats(name, "visit", list(map(str, visits)), own)
     for name, entries in section.compared.items():
-        sittings = {(e.session.participant, e.session.visit, e.session.side) for e in entries}
-        own = [
-            e
-            for e in counted
-            if (e.session.participant, e.session.visit, e.session.side) in sittings
-        ]
+        sittings = {entry.sitting for entry in entries}
+        own = [entry for entry in counted if entry.sitting in sittings]
         if is_repeated(own):
             steps = in_natural_order(entry.session.step for entry in own)
             order = [step for step in dict.fromkeys([*section.steps, *steps]) if step in steps]
@@ -106,22 +102,25 @@ def compare_all(section: Section, test: Callable[..., stats.StatResult] = stats.
 def follow(section: Section, *keys: Key) -> None:
     """Every comparison within people for these measures, and the sample size for the first."""
     section.main_keys = [key for key in keys if key in section.keys(key.measure)]
+    shown = section.main_keys[: figures.MOST_PANELS]
     found = list(repeats(section))
     for key in section.main_keys:
         for each in found:
             _within(section, key, each)
         _interactions(section, key, found)
         with_scores(section, key)
-    figures.recovery(section, section.main_keys)
+    figures.recovery(section, shown)
     for factor in dict.fromkeys(each.factor for each in found if each.factor != "visit"):
-        figures.courses(section, section.main_keys, [e for e in found if e.factor == factor])
-    figures.against_scores(section, section.main_keys)
+        figures.courses(section, shown, [e for e in found if e.factor == factor])
+    for score in section.scores:
+        figures.against_score(section, shown, score)
     if section.main_keys:
         plan_sample_sizes(section, section.main_keys[0])
 
 
 def _within(section: Section, key: Key, each: Repeats) -> None:
-    first, *later = each.levels
+    has_it = (x for x in each.levels if any(key in entry.measures for entry in each.at(x)))
+    first, *later = [*has_it] or [""]
     word = "" if each.factor in ("arm", "dominance", "side") else f"{each.factor} "
     for level in later:
         contrast = {each.factor: (first, level)}
@@ -150,20 +149,19 @@ def _interactions(section: Section, key: Key, found: Sequence[Repeats]) -> None:
 
 def with_scores(section: Section, key: Key) -> None:
     """Between people at one visit; and over visits, both within people and as published."""
-    for name, entries in section.scored().items():
-        section.add(_SCORES, key, f"{name}, one visit each", _pearson(section.compared[name], key))
-        if is_repeated(entries):
-            within = partial(
-                within_correlation, by_visit(entries, FUGL_MEYER), by_visit(entries, key)
-            )
-            section.add(_SCORES, key, f"{name}, within participants", within)
-            pooled = _pearson(entries, key)
-            section.add(_SCORES, key, f"{name}, all visits pooled", pooled, pools_visits=True)
+    for score in section.scores:
+        add = partial(section.add, f"Correlation with the {column_text(score.measure)}", key)
+        for name, own in section.scored(score).items():
+            add(f"{name}, one visit each", _pearson(section.compared_for(key)[name], score, key))
+            if is_repeated(own):
+                within = partial(within_correlation, by_visit(own, score), by_visit(own, key))
+                add(f"{name}, within participants", within)
+                add(f"{name}, all visits pooled", _pearson(own, score, key), pools_visits=True)
 
 
-def _pearson(entries: Sequence[Entry], key: Key) -> Callable[[], stats.StatResult]:
+def _pearson(entries: Sequence[Entry], score: Key, key: Key) -> Callable[[], stats.StatResult]:
     names = ("the score", "the measure")
-    return partial(stats.pearson, values(entries, FUGL_MEYER), values(entries, key), names)
+    return partial(stats.pearson, values(entries, score), values(entries, key), names)
 
 
 def _has_values(section: Section, key: Key) -> bool:

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from analysis.report import style
+from analysis.report.words import list_text
 from analysis.result import Plot
 from analysis.study.design import Entry, Key
 from analysis.study.questions.answer import ALPHA
-from analysis.study.section import FUGL_MEYER, Section, by_visit, values
+from analysis.study.questions.wording import column_text
+from analysis.study.section import Section, by_visit, values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,7 +31,7 @@ def colour_of(section: Section, group: str) -> str:
 
 def distributions(section: Section, name: str, keys: Sequence[Key]) -> None:
     """A box and a dot per participant, with one panel for each measure."""
-    keys = _with_values(section.compared, keys)
+    keys = [key for key in keys if _with_values(section.compared_for(key), [key])][:MOST_PANELS]
 
     def draw() -> Figure:
         figure, panels = style.new_panels(len(keys))
@@ -41,6 +43,13 @@ def distributions(section: Section, name: str, keys: Sequence[Key]) -> None:
 
     if keys:
         caption = "One dot per participant. Boxes span the quartiles, with the median inside."
+        if section.followed():
+            at = (
+                f"{name} at visit {own[0].session.visit}"
+                for name, own in section.compared.items()
+                if own
+            )
+            caption += f" It shows {list_text(at)}."
         section.plots.append(Plot(name, caption, draw))
 
 
@@ -114,7 +123,7 @@ def bars(section: Section, name: str, keys: Sequence[Key]) -> None:
 def recovery(section: Section, keys: Sequence[Key]) -> None:
     """Each participant's course over the visits."""
     followed = section.followed()
-    keys = _with_values(followed, [*keys, FUGL_MEYER])
+    keys = _with_values(followed, [*keys, *section.scores])
 
     def draw() -> Figure:
         figure, panels = style.new_panels(len(keys))
@@ -148,12 +157,13 @@ def courses(section: Section, keys: Sequence[Key], groups: Sequence[Repeats]) ->
     """Each participant across steps, conditions or arms."""
     factor = groups[0].factor
     levels = list(dict.fromkeys(level for each in groups for level in each.levels))
-    keys = _with_values({each.group: list(each.entries) for each in groups}, keys)
 
     def at(each: Repeats, key: Key, level: str) -> pd.Series:
         own = each.at(level)
         key = key._replace(condition=level) if factor == "condition" else key
         return pd.Series(values(own, key), [entry.session.participant for entry in own])
+
+    keys = [k for k in keys if sum(any(at(e, k, x).count() for e in groups) for x in levels) > 1]
 
     def draw() -> Figure:
         figure, panels = style.new_panels(len(keys))
@@ -174,30 +184,31 @@ def courses(section: Section, keys: Sequence[Key], groups: Sequence[Repeats]) ->
         section.plots.append(Plot(f"by_{factor}", caption, draw))
 
 
-def against_scores(section: Section, keys: Sequence[Key]) -> None:
-    scored = section.scored()
+def against_score(section: Section, keys: Sequence[Key], score: Key) -> None:
+    scored = section.scored(score)
     keys = _with_values(scored, keys)
 
     def draw() -> Figure:
-        figure, panels = style.new_panels(len(keys), 2)
+        figure, panels = style.new_panels(len(keys), 3)
         for axes, key in zip(panels, keys, strict=True):
             for group, own in scored.items():
                 colour = colour_of(section, group)
-                x, y = (by_visit(own, each).to_numpy().T for each in (FUGL_MEYER, key))
+                x, y = (by_visit(own, each).to_numpy().T for each in (score, key))
                 axes.plot(x, y, color=colour, linewidth=0.8, alpha=0.45)
                 axes.plot(x.ravel(), y.ravel(), "o", color=colour, markersize=5, label=group)
-            axes.set(xlabel="Fugl-Meyer score", ylabel=textwrap.fill(section.label(key), 32))
+            axes.set(xlabel=section.label(score), ylabel=textwrap.fill(section.label(key), 32))
         _legend(figure, panels[0])
         return figure
 
     if keys:
-        caption = "Against the Fugl-Meyer score. Lines join the visits of one participant."
-        section.plots.append(Plot("fugl_meyer", caption, draw))
+        caption = f"Against the {column_text(score.measure)}."
+        caption += " Lines join the visits of one participant." * bool(section.followed())
+        section.plots.append(Plot(score.measure, caption, draw))
 
 
 def _with_values(groups: dict[str, list[Entry]], keys: Sequence[Key]) -> list[Key]:
     entries = [entry for own in groups.values() for entry in own]
-    return [key for key in keys if np.isfinite(values(entries, key)).any()][:MOST_PANELS]
+    return [key for key in keys if np.isfinite(values(entries, key)).any()]
 
 
 def _legend(figure: Figure, axes: Any) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,8 +20,9 @@ from analysis.study.questions.declared import Declared, answer_questions, column
 from analysis.study.questions.selection import unlike_bases
 from analysis.study.reliability import add_split_halves, retest_rows
 from analysis.study.section import Section
-from analysis.study.sessions import Survey
+from analysis.study.sessions import CALIBRATION, Survey, is_further
 from analysis.study.table import COLUMNS, score_rows, with_columns
+from rig.errors import CortirigError
 from rig.study.plan import StudyPlan
 from rig.words import listed
 
@@ -56,15 +58,22 @@ class StudyResults:
         choices: Choices,
     ) -> StudyResults:
         plan, people = plan or StudyPlan(), People.of(found)
-        # The methods that ran only by default come last.
-        samples = sorted(samples, key=lambda sample: all(e.is_further for e in sample.entries))
+        samples = sorted(samples, key=lambda s: (is_further(s.method), _is_calibration(s)))
+        for sample in samples:
+            _add_scores(sample, people)
         sections = [describe(each, methods[each.method], plan, choices.visit) for each in samples]
         self = cls(name, sections, found, people, plan, choices)
         self.questions = answer_questions(
             plan, self._rows(), people, nuisances_of, choices.visit, choices.unblind
         )
         found.warnings += [each.warning for each in self.questions if each.warning]
-        for section in sections:
+        # Calibrations were read in case a question is about them.
+        self.sections = [
+            each
+            for each in sections
+            if not _is_calibration(each.sample) or self._asked_keys(each) or len(sections) == 1
+        ]
+        for section in self.sections:
             add_averages(section)
             if plan.retest:
                 self.reliability += retest_rows(section, self._main_keys(section))
@@ -83,14 +92,20 @@ class StudyResults:
     @property
     def columns(self) -> list[str]:
         """Those that the questions use, unless they would tell a hidden allocation."""
-        used = columns_used(self.plan.questions, self.people)
+        scores = [score.measure for section in self.sections for score in section.scores[1:]]
+        used = dict.fromkeys([*columns_used(self.plan.questions, self.people), *scores])
         return [name for name in used if self.choices.unblind or not self.people.is_hidden(name)]
 
     def measures(self) -> pd.DataFrame:
         """measures.csv."""
         added = [name for name in self.columns if name not in COLUMNS]
         scores = [each.answer.selection.quantity.name for each in self.questions if each.is_score]
+        scores += [score.measure for section in self.sections for score in section.scores]
         table = self._rows()
+        # Behaviour is measured in every task, and the first stands for the person.
+        compared = table[(table["compared"] == "yes") & table["method"].map(is_further)]
+        again = compared.duplicated(["participant", "method", "measure", "region", "muscle"])
+        table.loc[again.index[again], "compared"] = "no"
         for name in added:
             table = with_columns(table, self.people, [name], name if name in scores else None)
         return table[[*COLUMNS, *added]]
@@ -110,15 +125,33 @@ class StudyResults:
         return pd.concat([section.rows for section in self.sections], ignore_index=True)
 
     def _main_keys(self, section: Section) -> list[Key]:
-        """Those of the questions, and then the method's own."""
-        asked = [
-            row.key
-            for each in self.questions
-            if "key" in each.answer.selection.rows
-            for row in each.answer.selection.rows.itertuples()
-            if row.entry in section.sample.entries
-        ]
-        return list(dict.fromkeys([*asked, *section.main_keys]))
+        return list(dict.fromkeys([*self._asked_keys(section), *section.main_keys]))
+
+    def _asked_keys(self, section: Section) -> list[Key]:
+        tables, own = (
+            (each.answer.selection.rows for each in self.questions),
+            section.sample.entries,
+        )
+        return [r.key for t in tables if "key" in t for r in t.itertuples() if r.entry in own]
+
+
+def _add_scores(sample: Sample, people: People) -> None:
+    word, entries = preset_of(sample.method).score_word, sample.entries
+    places = [(e.session.participant, e.session.row and e.session.row.visit) for e in entries]
+    # One score copied to several visits would pass for a patient who did not recover.
+    is_once = len({(e.session.participant, e.session.visit) for e in entries}) == len(
+        people_of(entries)
+    )
+    for name in (name for name in people.columns if word in name.split("_")):
+        with suppress(CortirigError):  # of a column of notes
+            for entry, cell in zip(entries, people.values(name, places, is_once), strict=True):
+                is_own = is_once or bool(entry.session.row and entry.session.row.visit)
+                if isinstance(cell, float) and is_own:
+                    entry.more_scores[name] = cell
+
+
+def _is_calibration(sample: Sample) -> bool:
+    return all(entry.session.protocol == CALIBRATION for entry in sample.entries)
 
 
 def describe(sample: Sample, method: Method, plan: StudyPlan, visit: int | None) -> Section:

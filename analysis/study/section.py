@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,12 @@ from analysis.stats.result import describe
 from analysis.study.design import Entry, Key, Sample, compared_entries, is_repeated
 from analysis.study.questions.answer import Answer, ask
 from analysis.study.questions.selection import unlike_bases
+from analysis.study.questions.wording import column_text
 from analysis.study.table import measure_rows, rows_of
 from rig.study.questions import Question
 from rig.words import listed
 
 FUGL_MEYER = Key("fugl_meyer")
-_SCORE = Quantity("fugl_meyer", "Fugl-Meyer score")
 
 
 @dataclass
@@ -92,9 +93,11 @@ class Section:
     def rows(self) -> pd.DataFrame:
         """Its part of measures.csv."""
         declared = {each.name: each for each in self.declaration.quantities}
-        return measure_rows(
-            self.sample, declared, {e for own in self.compared.values() for e in own}
-        )
+        whole = {
+            key for entry in self.sample.counted for key in entry.measures if not key.condition
+        }
+        compared = {key: set(chain(*self.compared_for(key).values())) for key in whole}
+        return measure_rows(self.sample, declared, compared)
 
     @cached_property
     def quantities(self) -> Mapping[str, Quantity]:
@@ -103,7 +106,15 @@ class Section:
         return {**{each.name: each for each in self.declaration.quantities}, **present}
 
     def quantity(self, key: Key) -> Quantity:
-        return _SCORE if key == FUGL_MEYER else self.quantities[key.measure]
+        if key.measure in self.quantities:
+            return self.quantities[key.measure]
+        words = column_text(key.measure)
+        return Quantity(key.measure, words[:1].upper() + words[1:])
+
+    @property
+    def scores(self) -> list[Key]:
+        more = dict.fromkeys(name for entry in self.sample.entries for name in entry.more_scores)
+        return [FUGL_MEYER, *map(Key, more)]
 
     def label(self, key: Key) -> str:
         parts = (self.quantity(key).heading, key.region, muscle_text(key.muscle), key.condition)
@@ -116,23 +127,34 @@ class Section:
         return [key for measure in measures for key in whole if key.measure == measure]
 
     def by_group(self, key: Key, names: Sequence[str] | None = None) -> dict[str, np.ndarray]:
-        return {name: values(self.compared[name], key) for name in names or self.compared}
+        compared = self.compared_for(key)
+        return {name: values(compared[name], key) for name in names or compared}
+
+    def compared_for(self, key: Key) -> dict[str, list[Entry]]:
+        """`compared`; or for a measure that only a later step has, that step of the same visits."""
+        having = [entry for entry in self.sample.counted if key in entry.measures]
+        if not having or any(entry.is_main for entry in having):
+            return self.compared
+        order = [*self.steps, *sorted(entry.session.step for entry in having)]
+        step = min((entry.session.step for entry in having), key=order.index)
+        later = {entry.sitting: entry for entry in having if entry.session.step == step}
+        return {name: [later.get(e.sitting, e) for e in own] for name, own in self.compared.items()}
 
     def followed(self) -> dict[str, list[Entry]]:
         """The groups in which somebody came more than once."""
         return {name: own for name, own in self.sample.groups().items() if is_repeated(own)}
 
-    def scored(self) -> dict[str, list[Entry]]:
-        """The groups whose Fugl-Meyer scores vary."""
+    def scored(self, score: Key = FUGL_MEYER) -> dict[str, list[Entry]]:
+        """The groups in which a clinical score varies."""
         return {
             name: entries
             for name, entries in self.sample.groups().items()
-            if len({entry.session.fugl_meyer for entry in entries} - {None}) > 1
+            if len({entry.value(score) for entry in entries} - {None}) > 1
         }
 
     def counts(self, key: Key) -> list[int]:
         """The numbers of epochs behind a measure that depends on them."""
-        if key == FUGL_MEYER or not self.quantity(key).depends_on_epochs:
+        if not self.quantity(key).depends_on_epochs:
             return []
         own = (entry.measures.get(key) for entry in self.sample.counted)
         return sorted({each.epochs or 0 for each in own if each and each.value is not None})
@@ -224,8 +246,7 @@ class Section:
 
 def values(entries: Sequence[Entry], key: Key) -> np.ndarray:
     """NaN where a session has none."""
-    found = [e.session.fugl_meyer if key == FUGL_MEYER else e.value(key) for e in entries]
-    return np.array(found, dtype=float)
+    return np.array([entry.value(key) for entry in entries], dtype=float)
 
 
 def by_visit(entries: Sequence[Entry], key: Key) -> pd.DataFrame:

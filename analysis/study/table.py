@@ -43,17 +43,16 @@ def identity(entry: Entry) -> dict[str, Any]:
 
 
 def measure_rows(
-    sample: Sample, quantities: Mapping[str, Quantity], compared: Collection[Entry]
+    sample: Sample, quantities: Mapping[str, Quantity], compared: Mapping[Key, Collection[Entry]]
 ) -> pd.DataFrame:
     """A sample's rows: `COLUMNS`, and each row's `entry`, `key` and `quantity`."""
-    paretic = {e.session.participant for e in compared if not e.on_lesion_side}
+    paretic = {e.session.participant for e in sample.counted if e.session.arm == "paretic"}
     rows = []
     for entry in sample.entries:
         session, relations = entry.session, ["ipsilesional", "contralesional"]
         relations = relations[::-1] if entry.on_lesion_side else relations
         by_region = dict(zip(HEMISPHERES, relations, strict=True)) if session.arm else {}
         is_second_arm = entry.on_lesion_side and session.participant in paretic
-        is_compared = entry in compared and not is_second_arm
         for key, measure in entry.measures.items():
             quantity = quantities.get(measure.name) or Quantity(
                 measure.name, measure.label or measure.name, measure.unit
@@ -61,7 +60,7 @@ def measure_rows(
             own = {
                 "lesion_relation": by_region.get(key.region),
                 "included": "no" if entry.left_out else "yes",
-                "compared": "yes" if is_compared and not key.condition else "no",
+                "compared": "yes" if entry in compared.get(key, ()) and not is_second_arm else "no",
                 "left_out": entry.left_out,
             }
             objects = {"entry": entry, "key": key, "quantity": quantity}

@@ -13,6 +13,7 @@ from analysis.study.design import Entry, Key, Sample, choose_entries, form_sampl
 from analysis.study.jobs import Job, Outcome, code_of, earlier_outcome
 from analysis.study.presets import preset_of
 from analysis.study.questions.cautions import read_nuisances
+from analysis.study.questions.selection import without_side
 from analysis.study.sessions import Problem, Survey
 from analysis.study.workers import Runner
 from rig.system.progress import Progress
@@ -157,7 +158,9 @@ def read_result(entry: Entry, result: AnalysisResult, declaration: Declaration) 
     entry.facts = {"protocol": entry.session.protocol}
     entry.facts |= {name: result.values.get(name) for name in declaration.alike}
     if one_muscle:
-        entry.facts["muscle"] = next((one.muscle for one in result.measured if one.muscle), None)
+        entry.facts["muscle"] = next(
+            (without_side(m.muscle) for m in result.measured if m.muscle), None
+        )
     entry.significant, entry.warnings = result.significant, result.warnings
     words = result.words
     entry.plain_warnings = words.warnings + words.not_measured

@@ -86,11 +86,13 @@ def _training_folder() -> Path:
     return Path.home() / "cortirig-training"
 
 
-def virtual_person(participant: str, group: str | None, side: Side, visit: int) -> "Simulation":
+def virtual_person(
+    participant: str, listed: Participant | None, side: Side, visit: int
+) -> "Simulation":
     """The same one whenever this ID is rehearsed."""
     from mocks.simulation import Simulation
 
-    profile = "stroke" if group == "stroke" else "control"
+    profile = "stroke" if listed and (listed.group == "stroke" or listed.lesion_side) else "control"
     return Simulation(profile, zlib.crc32(participant.encode("utf-8")) % 1000, side, visit)
 
 
@@ -106,8 +108,7 @@ def equipment(job: Job) -> Iterator[tuple[Rig, Runtime]]:
 
     table = find_table(rig.folder)
     listed = find_participant(read_participants(table), job.participant) if table else None
-    group = listed.group if listed else None
-    person = virtual_person(job.participant, group, job.side or "right", job.visit or 1)
+    person = virtual_person(job.participant, listed, job.side or "right", job.visit or 1)
     served = servable_rig(rig)
     with ExitStack() as stack:
         server = stack.enter_context(emulation(served, person, faults=job.faults))

@@ -26,6 +26,8 @@ class Preset:
     """Whether groups are compared at their last visit, instead of their first."""
     one_muscle: bool = False
     """Whether the method analyses one muscle, whose name may differ from person to person."""
+    score_word: str = ""
+    """Columns of the participants table with this word are scores, beside Fugl-Meyer's."""
     nuisances: dict[str, Collection[Nuisance]] = field(default_factory=dict)
     """For the measures that only some can move."""
     complete: Callable[[dict[str, Any]], dict[str, Any]] = dict

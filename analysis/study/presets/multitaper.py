@@ -16,7 +16,7 @@ from analysis.study.averages import MIRRORED, SITE_POSITIONS, at_common_sites
 from analysis.study.design import Key, usual_visits
 from analysis.study.explore import follow, with_scores
 from analysis.study.presets.base import Claim, Preset
-from analysis.study.section import FUGL_MEYER, Section, Test, by_visit
+from analysis.study.section import Section, Test, by_visit
 from rig.words import listed
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def _describe(section: Section) -> None:
         section.between("Between groups", key, stats.anova)
     figures.distributions(section, "groups", [_PEAK, *published])
     follow(section, _PEAK, *published[1:])
-    for key in (_PEAK, *published, FUGL_MEYER):
+    for key in (_PEAK, *published, *section.scores):
         _friedman(section, key)
     for key in published[:1]:
         with_scores(section, key)
@@ -97,5 +97,9 @@ def _draw_maps(maps: dict[str, dict[int, np.ndarray]]) -> Figure:
 
 
 PRESET = Preset(
-    "Coherence in recovery (Krauth et al. 2019)", _describe, latest_visit=True, one_muscle=True
+    "Coherence in recovery (Krauth et al. 2019)",
+    _describe,
+    latest_visit=True,
+    one_muscle=True,
+    score_word="wrist",
 )

@@ -122,26 +122,33 @@ def _changes(selection: Selection, rows: pd.DataFrame) -> pd.Series:
     return (second - first).dropna()
 
 
+def complete_people(selection: Selection) -> dict[str, int]:
+    """For each group of an interaction, how many people have both levels of the contrast."""
+    between, rows = selection.question.between, selection.rows
+    if between not in selection.pairs or selection.question.within not in selection.pairs:
+        return {}
+    levels = selection.pairs[between]
+    return {level: len(_changes(selection, rows[rows[between] == level])) for level in levels}
+
+
 def _require_people(selection: Selection) -> None:
-    """A contrast within people needs people who have both its levels."""
-    question, rows, pairs = selection.question, selection.rows, selection.pairs
-    between, within = question.between, question.within
-    groups = {"": rows}
-    if between in pairs:
-        groups = {
-            f" in {between} {level}": rows[rows[between] == level] for level in pairs[between]
-        }
-    for name, own in groups.items():
-        what, count = "a value", own["participant"].nunique()
-        if within in pairs:
-            what = "a value at both {} {} and {}".format(within, *pairs[within])
-            count = len(_changes(selection, own))
-        elif within:
-            what = f"values at more than one {within}"
-            count = int((own.groupby("participant")[within].nunique() > 1).sum())
+    """Each group needs two people, and a contrast within people needs two who have both levels."""
+    rows, pairs = selection.rows, selection.pairs
+    between, within = selection.question.between, selection.question.within
+    counts = {"has a value": rows["participant"].nunique()}
+    for level in pairs.get(between or "", ()):
+        own = rows["participant"][rows[between] == level]
+        counts[f"in {between} {level} has a value"] = own.nunique()
+    if within in pairs:
+        both = "has a value at both {} {} and {}".format(within, *pairs[within])
+        counts[both] = len(_changes(selection, rows))
+    elif within:
+        varied = rows.groupby("participant")[within].nunique() > 1
+        counts[f"has values at more than one {within}"] = varied.sum()
+    for what, count in counts.items():
         if count < 2:
             raise CannotTestError(
-                f"{'Only one person' if count else 'Nobody'}{name} has {what}, and it takes two."
+                f"{'Only one person' if count else 'Nobody'} {what}, and it takes two."
             )
 
 

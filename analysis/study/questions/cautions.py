@@ -11,8 +11,14 @@ import pandas as pd
 from analysis.report.words import list_text, p_text
 from analysis.stats import CannotTestError
 from analysis.stats.columns import label
-from analysis.study.questions.answer import ALPHA, Answer, fit, without_equal_variances
-from analysis.study.questions.selection import Selection
+from analysis.study.questions.answer import (
+    ALPHA,
+    Answer,
+    complete_people,
+    fit,
+    without_equal_variances,
+)
+from analysis.study.questions.selection import Selection, without_side
 from analysis.study.questions.wording import column_text, interval_text, level_text
 from rig.words import listed
 
@@ -44,7 +50,7 @@ def cautions_of(answer: Answer, nuisances: Collection[Nuisance] = NUISANCES) -> 
     if contrast is None:
         return []
     found = [_selected(selection), _unequal_counts(selection), _unequal_variances(answer)]
-    found += [*_unlike_rows(selection), _numbered_levels(selection)]
+    found += [_few_complete(selection), *_unlike_rows(selection), _numbered_levels(selection)]
     is_of_signals = not selection.quantity.is_behaviour and selection.rows["entry"].notna().all()
     if contrast.p_value <= ALPHA and is_of_signals:
         found += [_noise(selection), _artefacts(selection)]
@@ -65,6 +71,14 @@ def _selected(selection: Selection) -> str | None:
         f"Only {list_text(counts)} have a value. Sessions with a value tend to be those with a "
         "strong signal, so they may not stand for the others."
     )
+
+
+def _few_complete(selection: Selection) -> str | None:
+    for level, count in complete_people(selection).items():
+        if count < 2:
+            group = level_text(str(selection.question.between), level)
+            return f"{'Only one person' if count else 'Nobody'} in {group} has both values."
+    return None
 
 
 def _unequal_counts(selection: Selection) -> str | None:
@@ -96,6 +110,8 @@ def _unlike_rows(selection: Selection) -> list[str]:
     """Columns that differ between the rows, although the model knows nothing of them."""
     question, rows, found = selection.question, selection.rows, []
     within = question.within
+    if "muscle" in rows and within != "muscle":
+        rows = rows.assign(muscle=rows["muscle"].astype(object).map(without_side, "ignore"))
     for name in ("visit", "protocol", "step", "muscle", "region"):
         if name not in rows or name in question.columns or rows[name].nunique() < 2:
             continue

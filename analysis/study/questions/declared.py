@@ -249,17 +249,22 @@ def _answer(
         return unanswered(f"No session was analysed with {method} in this run.{own_file}")
     if rows.empty:
         return unanswered(f"No session has it. {suggest(name, of_method['measure'].unique())}")
-    if not {"protocol", "step"} & {*question.columns, *question.where}:
-        rows = _of_the_task(rows)
+    if not {"protocol", "step"} & {*question.where, *question.contrast}:
+        rows = _of_the_task(rows, by_design=bool({"visit", "step"} & set(question.columns)))
     rows = with_columns(rows.assign(group=rows["listed_group"]), people, names, question.within)
     return ask(question, rows, {"step": [step.name for step in plan.steps]})
 
 
-def _of_the_task(rows: pd.DataFrame) -> pd.DataFrame:
-    """Without the protocols that never have this measure, and calibrations if a task has it."""
-    giving = set(rows["protocol"][rows["value"].notna()].dropna())
-    giving = giving - {CALIBRATION} or giving
-    return rows[rows["protocol"].isin(giving) | rows["protocol"].isna()] if giving else rows
+def _of_the_task(rows: pd.DataFrame, by_design: bool) -> pd.DataFrame:
+    """Without the steps that never have this measure, nor calibrations if a task has it.
+
+    A step that may be a level of the design stays if its protocol has the measure.
+    """
+    name = "protocol" if by_design else "step"
+    giving = rows[rows["value"].notna()]
+    tasks = giving[giving["protocol"] != CALIBRATION]
+    steps = set((tasks if len(tasks) else giving)[name].fillna(""))
+    return rows[rows[name].fillna("").isin(steps)] if steps else rows
 
 
 def _score_of(question: Question, people: People) -> str:

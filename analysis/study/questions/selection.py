@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -9,7 +10,6 @@ import pandas as pd
 
 from analysis.declaration import Quantity
 from analysis.measures import POOLED
-from analysis.report.words import list_text
 from analysis.stats import CannotTestError
 from analysis.stats.columns import in_natural_order, label
 from analysis.stats.mixed import Pair
@@ -115,6 +115,8 @@ def select(selection: Selection, orders: Mapping[str, Sequence[str]]) -> None:
 
 
 def _drop(selection: Selection, unwanted: pd.Series, why: Callable[..., str]) -> None:
+    if not unwanted.any():
+        return
     within = selection.question.within
     for _, row in selection.rows[unwanted].iterrows():
         level = label(row[within]) if within else None
@@ -272,7 +274,12 @@ def _keep_one_basis(selection: Selection) -> None:
     _drop(selection, unlike, lambda row: f"it was measured with other settings ({row.basis})")
 
 
+def without_side(muscle: str) -> str:
+    """A muscle is the same one in a left and in a right arm."""
+    return re.sub(r"(?i)(?<![a-z])(left|right)[_ -]|[_ -](left|right)$", "", muscle)
+
+
 def unlike_bases(bases: pd.Series) -> str:
     counts = bases.value_counts()
     shown = [f"{count} with {basis or 'no such setting'}" for basis, count in counts[:2].items()]
-    return "; ".join(shown) + (f"; and {list_text([counts[2:].sum()])} others" * (len(counts) > 2))
+    return "; ".join(shown) + (f"; and {counts[2:].sum()} others" * (len(counts) > 2))

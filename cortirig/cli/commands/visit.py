@@ -100,8 +100,7 @@ def command(
             from cortirig.console.training import virtual_person
 
             # One person sits all the steps, so that a tiring step shows in the next.
-            group = listed.group if listed else None
-            person = person or virtual_person(who, group, side or "right", number)
+            person = person or virtual_person(who, listed, side or "right", number)
             _rehearse(loaded, make_plan, person)
         else:
             session = terminal.plan_asking(partial(make_plan, loaded), side, ask_lengths=False)

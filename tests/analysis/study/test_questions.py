@@ -193,7 +193,7 @@ LOCKED = '[[questions]]\nmeasure = "mplv.coherence"\n' + BY_GROUP
     [
         (trial(noise(4, 2)), ASKED + BY_GROUP, "which visit is meant.*where = { visit = 2 }"),
         (trial(noise(4, 1)), ASKED + BY_VISIT, "only one visit"),
-        (trial(noise(4, 2))[:-1], ASKED + BY_GROUP + BY_VISIT, "Only one person in group robot"),
+        (trial(noise(4, 2))[:-2], ASKED + BY_GROUP + BY_VISIT, "Only one person in group robot"),
         (trial(noise(4, 1)), ASKED.replace("contralateral", "contralatral"), "Did you mean contra"),
         (
             trial(noise(4, 1)),
