@@ -113,3 +113,14 @@ def test_pixelwise_tests_find_a_patch_and_little_else():
 def test_data_that_cannot_support_a_test_are_refused(test, groups, message):
     with pytest.raises(stats.CannotTestError, match=message):
         test(groups)
+
+
+def test_rank_tests_give_the_shift_and_interval_of_rs_wilcox_test():
+    groups = {
+        "a": [1.1, 2.7, 3.2, 4.9, 5.3, 6.05, 9.4],
+        "b": [2.2, 6.9, 4.4, 9.35, 8.1, 12.3, 8.95],
+    }
+    expected = {stats.rank_sum: (3.2, -1, 6.65), stats.signed_rank: (2.7875, 0.375, 5.225)}
+    for test, values in expected.items():
+        assert (test(groups).estimate, *test(groups).estimate_ci) == pytest.approx(values)
+        assert test({name: own[:3] for name, own in groups.items()}).estimate_ci is None

@@ -81,3 +81,19 @@ def test_a_wrong_request_is_explained(run_cli, visits, options, message):
     result = run_cli("compare", visits, *options.split())
     assert result.exit_code == 1
     assert message in result.stderr
+
+
+def test_repeated_designs_from_a_typed_table(run_cli, tmp_path):
+    (tmp_path / "visits.csv").write_text(VISITS, encoding="utf-8")
+
+    def run(*options):
+        given = ("--value", "score", "--within", "visit", *options)
+        return run_cli("compare", tmp_path / "visits.csv", *given)
+
+    mixed, icc = (json.loads(run("--test", test, "--json").stdout) for test in ("mixed", "icc"))
+    assert [effect["term"] for effect in mixed["effects"]] == ["visit"]
+    assert mixed["participants"] == ["A", "B", "C", "D"]
+    assert "They are D." in icc["warnings"][0] and icc["agreement"]["bias"] == pytest.approx(2)
+    assert "visit 2 − 1 = " in run().stdout and "ICC(A,1)" in run("--test", "icc").stdout
+    # The changes are 3, 1 and 2, which is 2 SD. That needs 5 people, or 10 if half drop out.
+    assert "needs 10 participants for" in run("--test", "sample-size", "--dropout", 0.5).stdout
