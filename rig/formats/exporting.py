@@ -6,19 +6,21 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from urllib.parse import unquote
 
 from rig.errors import ConfigError, CortirigError, RecordingError, suggest
 from rig.formats.export_labels import earlier_ids, labelled, person_of
 from rig.formats.importing import open_any
 from rig.formats.readers import is_ours
-from rig.formats.writers.bids import fingerprint, refuse_outdated, write_bids
+from rig.formats.writers.bids import fingerprint, refuse_outdated, source_ids, write_bids
 from rig.formats.writers.brainvision import one_line, write_brainvision
 from rig.formats.writers.fif import ascii_spelling, write_fif
 from rig.recording.mne_view import View
 from rig.recording.paths import JOURNAL_SUFFIX, recording_path
 from rig.recording.reader import open_recording
 from rig.recording.review import reviewed
-from rig.study.catalogue import Catalogue, data_folder, is_study_folder, study_folder_of
+from rig.study.catalogue import Catalogue
+from rig.study.folders import data_folder, is_study_folder, study_folder_of
 from rig.study.participants import Participant
 from rig.system.files import refuse_overwrite, remove, replace_durably, safe_name, scratch_folder
 from rig.system.progress import Progress, no_progress
@@ -96,6 +98,10 @@ def export(
                 unnamed = f"x{fingerprint(view)}" if anonymize else unnamed
                 person = person_of(shown.meta, study, unnamed, participant)
                 earlier = [] if participant else earlier_ids(shown.meta)
+                if not participant:
+                    present = _ids_in(out, to) if is_study or to == "bids" else []
+                    person = replace(person, id=_as_exported(person.id, present, study))
+                    earlier = [_as_exported(who, present, study) for who in earlier]
                 if to == "bids":
                     target = write_bids(view, out, person, overwrite, progress, earlier)
                 else:
@@ -161,6 +167,15 @@ def _recordings_in(study: Path) -> list[Path]:
             f"{study} holds no recordings (.h5). Name a study folder, or a file in it."
         )
     return sorted(found.values())
+
+
+def _ids_in(out: Path, to: str) -> list[str]:
+    return source_ids(out) if to == "bids" else [unquote(f.name) for f in sorted(out.glob("*/"))]
+
+
+def _as_exported(who: str, present: list[str], study: Catalogue) -> str:
+    """A person keeps the spelling of earlier exports, also if the table now has 7 for 007."""
+    return next((other for other in present if study.same(other, who)), who)
 
 
 def _outdated(out: Path, earlier_ids: list[str], ending: str, target: Path) -> list[Path]:

@@ -5,19 +5,17 @@ resume goes on with.
 """
 
 import os
-import tomllib
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 from urllib.parse import unquote
 
 from rig.body.sides import Side
 from rig.config.model import Rig
-from rig.config.typed import read_rig_text
-from rig.errors import ConfigError, CortirigError, RecordingError
+from rig.errors import CortirigError, RecordingError
 from rig.operator import Notice
 from rig.recording.calibration import Calibration
 from rig.recording.corrections import (
@@ -27,7 +25,7 @@ from rig.recording.corrections import (
     session_key,
     with_corrections,
 )
-from rig.recording.joining import Relation, read_log, relate
+from rig.recording.joining import read_log
 from rig.recording.meta import Meta
 from rig.recording.paths import (
     CORRECTIONS_SUFFIX,
@@ -37,28 +35,14 @@ from rig.recording.paths import (
     recording_path,
 )
 from rig.study.companions import companion_notices
+from rig.study.folders import data_folder, relative_path, study_folder_of
 from rig.study.names import guess_from_name
 from rig.study.participants import Participant, find_participant, find_table, read_participants
 from rig.study.records import Record, look_at, visit_numbers
-from rig.system.files import safe_name, typed_path
+from rig.study.session_states import fuller_state, holds_parts
+from rig.system.files import safe_name
 
-_REALIGNED_S = 1.0
-"""A part's length changes by less when its session is aligned afresh."""
-_DEEPEST = 4
-"""A recording lies at most in a subfolder of a participant's folder in the data folder."""
-
-
-def data_folder(study: Path) -> Path:
-    """The rig file's data_dir, else data/, else the folder itself."""
-    name, rig_file = "data", study / "rig.toml"
-    if rig_file.is_file():
-        # Not `load_rig`: analysing needs no driver, and the rig may have changed since.
-        try:
-            name = str(tomllib.loads(read_rig_text(rig_file)).get("data_dir", name))
-        except tomllib.TOMLDecodeError as error:
-            remedy = "Mend it: it says where the data are."
-            raise ConfigError(f"{rig_file}: {error}.", remedy=remedy) from None
-    return typed_path(study, name) if name != "data" or (study / name).is_dir() else study
+__all__ = ["Catalogue", "data_folder"]
 
 
 class Catalogue:
@@ -157,7 +141,7 @@ class Catalogue:
             if record.is_finished and record.meta.parts:
                 key = self._key(record.participant), record.protocol, record.visit, record.started
                 fuller = kept.setdefault((*key, record.meta.seed), [])
-                if holder := next((r for r in fuller if _holds_parts(r, record)), None):
+                if holder := next((r for r in fuller if holds_parts(r, record)), None):
                     copies[record.path] = holder
                 else:
                     fuller.append(record)
@@ -178,10 +162,7 @@ class Catalogue:
         return [record for record in here if record not in own and not _is_reassigned(record.meta)]
 
     def visit_of(self, record: Record) -> int:
-        """Its visit's number. One that has none gets it from the days of that person's sessions.
-
-        A day with only a calibration or rest is no visit, and goes with the next day's task.
-        """
+        """Its visit's number. One that has none gets it from the days of that person's sessions."""
         if record.visit is not None:
             return record.visit
         theirs = [
@@ -190,15 +171,7 @@ class Catalogue:
             if self.same(other.participant, record.participant)
             and (other.rehearsal == record.rehearsal or other.problem)
         ]
-        everything = visit_numbers([*theirs, record])
-        tasks = [one for one in (*theirs, record) if one.protocol not in ("mvt", "rest")]
-        numbers = visit_numbers([*tasks, *(one for one in theirs if one.visit is not None)])
-        if record.path in numbers:
-            return numbers[record.path]
-        later = [
-            numbers[one.path] for one in tasks if everything[one.path] >= everything[record.path]
-        ]
-        return min(later, default=everything[record.path])
+        return visit_numbers([*theirs, record])[record.path]
 
     @property
     def has_corrections(self) -> bool:
@@ -243,7 +216,7 @@ class Catalogue:
                 str(error),
                 state if state in ("cut_off", "recording") else "unreadable",
             )
-        inside = _relative(path, self.data) or Path(path.name)
+        inside = relative_path(path, self.data) or Path(path.name)
         folders = [unquote(part) for part in inside.parts[:-1]]
         named, notices = meta.participant, []
         # A listed participant's folder wins, since moving a file is how a mistyped ID is mended.
@@ -377,7 +350,7 @@ class Catalogue:
     ) -> list[Record]:
         own = self.of(participant)
         matching = (r for r in own if r.problem or not _mismatch(r, side, visit, rehearsal))
-        return [record for record in matching if not _fuller(record, own)]
+        return [record for record in matching if not fuller_state(record, own)]
 
     def _refusal(
         self, record: Record, who: str, side: Side | None, visit: int | None, rehearsal: bool
@@ -400,7 +373,7 @@ class Catalogue:
                 "it is complete" if record.state == "complete" else "another Cortirig is writing it"
             )
         others = [r for r in self.of(who) if r.rehearsal == rehearsal and r.path != record.path]
-        if fuller := _fuller(record, others):
+        if fuller := fuller_state(record, others):
             return f"it is an earlier state of {fuller.path.name}"
         later = max((r.visit or 0 for r in others), default=0)
         if visit is None and record.visit is not None and later > record.visit:
@@ -464,38 +437,6 @@ def _is_reassigned(meta: Meta) -> bool:
     return any(correction.participant for correction in meta.corrections)
 
 
-def _relative(path: Path, folder: Path) -> Path | None:
-    """Its path within a folder, also if a link leads to either. None if it lies outside."""
-    for normal in (os.path.abspath, os.path.realpath):
-        with suppress(ValueError):
-            return Path(normal(path)).relative_to(normal(folder))
-    return None
-
-
-def is_study_folder(folder: Path) -> bool:
-    """Whether it has a rig file, a plan or a participants table."""
-    names = ("rig.toml", "study.toml", "participants.csv", "participants.tsv", "participants.xlsx")
-    with suppress(OSError):
-        return any(path.name.lower() in names for path in folder.iterdir())
-    return False
-
-
-def study_folder_of(path: Path) -> Path | None:
-    """The folder of the study whose data folder holds a file."""
-    for folder in _possible_studies(Path(os.path.normpath(path.absolute()))):
-        if is_study_folder(folder) and _relative(path, data_folder(folder)):
-            return folder
-    return None
-
-
-def _possible_studies(path: Path) -> Iterator[Path]:
-    """The folders above a file, then the one that it was recorded from: data may lie elsewhere."""
-    yield from path.parents[:_DEEPEST]
-    meta = look_at(path).meta
-    if meta.step and meta.step.plan_file:
-        yield Path(meta.step.plan_file).parent
-
-
 def _checked(record: Record) -> Calibration:
     """Metadata have no checksum, and one changed digit is a wrong target. The log has one."""
     calibration = record.calibration
@@ -520,36 +461,6 @@ def _mismatch(record: Record, side: Side | None, visit: int | None, rehearsal: b
     if visit is not None and record.visit is None and not record.is_of_today:
         return f"it was begun on {record.started:%Y-%m-%d}, and not as visit {visit}"
     return ""
-
-
-def _holds_parts(fuller: Record, record: Record) -> bool:
-    """A part that was cut off and then resumed does not hold the same part played to its end."""
-    theirs = {part.get("started"): part for part in fuller.meta.parts}
-    return all(
-        (other := theirs.get(part.get("started"))) is not None
-        and _length_s(other) > _length_s(part) - _REALIGNED_S
-        and (other.get("ending") != "interrupted" or part.get("ending") == "interrupted")
-        for part in record.meta.parts
-    )
-
-
-def _length_s(part: dict[str, Any]) -> float:
-    return part.get("stop", 0.0) - part.get("start", 0.0)
-
-
-def _fuller(record: Record, others: Iterable[Record]) -> Record | None:
-    """The file of the same session that holds all of this old state, which a backup put back."""
-    for other in others:
-        is_same = (other.started, other.meta.seed) == (record.started, record.meta.seed)
-        if not (is_same and other.is_finished) or other.path == record.path:
-            continue
-        if record.state == "cut_off":
-            with suppress(OSError, RecordingError), journal_path(record.path).open("rb") as journal:
-                if relate(other.path, journal)[0] is Relation.STALE:
-                    return other
-        elif record.is_finished and _holds_parts(other, record) and not _holds_parts(record, other):
-            return other
-    return None
 
 
 def _composed(text: str) -> str:

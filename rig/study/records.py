@@ -127,8 +127,18 @@ def visit_numbers(records: Sequence[Record]) -> dict[Path, int]:
     """The visit of each of one person's recordings, by its path.
 
     One without a number has that of another recording of its day, or else its day's place among
-    the days.
+    the days. A day with only a calibration or rest is no visit, and goes with the next task.
     """
+    by_day = _numbers_by_day(records)
+    tasks = [one for one in records if one.protocol not in ("mvt", "rest")]
+    numbers = _numbers_by_day([*tasks, *(one for one in records if one.visit is not None)])
+    for record in (one for one in records if one.path not in numbers):
+        later = [numbers[one.path] for one in tasks if by_day[one.path] >= by_day[record.path]]
+        numbers[record.path] = min(later, default=by_day[record.path])
+    return numbers
+
+
+def _numbers_by_day(records: Sequence[Record]) -> dict[Path, int]:
     day_of = visit_days(record.started for record in records)
     days = sorted(set(day_of.values()))
     numbers = {day: place for place, day in enumerate(days, 1)}

@@ -111,6 +111,12 @@ def write_bids(
     return target.fpath
 
 
+def source_ids(root: Path) -> list[str]:
+    """The lab's own IDs of the people in a data set."""
+    people = _read_rows(root / "participants.tsv", "participant_id").values()
+    return [str(row["source_id"]) for row in people if "source_id" in row]
+
+
 def refuse_outdated(files: Sequence[Path], overwrite: bool) -> None:
     """Raises if a corrected recording would be in an export twice."""
     if files and not overwrite:

@@ -246,6 +246,14 @@ def test_a_correction_replaces_what_was_exported_and_rehearsals_stay_out(tmp_pat
         assert "P10" not in str(file.relative_to(out)) and b"P10" not in file.read_bytes()
 
 
+def test_a_person_stays_one_subject_when_the_table_drops_zeros(tmp_path):
+    for number, who in enumerate(["007", "7"]):
+        (tmp_path / "participants.csv").write_text(f"id\n{who}\n", "utf-8")
+        path = small(tmp_path / f"data/007/{number}.h5", number, participant=who, visit=number)
+        export(path, "bids", tmp_path / "bids")
+    assert [folder.name for folder in tmp_path.glob("bids/sub-*")] == ["sub-007"]
+
+
 def test_an_export_that_is_interrupted_leaves_no_run(tmp_path, monkeypatch):
     path, root, moved = small(tmp_path / "a.h5", participant="P01"), tmp_path / "bids", []
 
