@@ -17,7 +17,7 @@ def test_a_vendors_file_shows_its_kinds_and_events_and_its_slower_channel_shares
 
 
 def test_the_evidence_for_each_kind_and_unit_is_shown(run_cli, tmp_path):
-    rows = "".join(f"{k / 500},{k % 7},{k % 5}\n" for k in range(500))
+    rows = "".join(f"{k / 500},{np.sin(k):.3f},{np.cos(k):.3f}\n" for k in range(500))
     (tmp_path / "a.csv").write_text("time (s),RFDI,Grip (N)\n" + rows, encoding="utf-8")
     shown = " ".join(run_cli("info", tmp_path / "a.csv", "--unit", "uV").output.split())
     assert "RFDI emg the name V your option" in shown
