@@ -1,7 +1,11 @@
 """Recordings in; results, figures and reports out.
 
-`analyze` does what the command of that name does. Each method's array functions can be imported
-from its own subpackage, such as `analysis.mplv`. `analysis.methods` is their registry.
+analyzer      one recording, with its plan, marks and cache      computing   a method, by condition
+declaration   how a method declares itself                       methods     the list of methods
+measures      the numbers and curves that a method gives         analysed    a finished result
+provenance    the fingerprint                                    run         the command `analyze`
+
+Each method's array functions can be imported from its own subpackage, such as `analysis.mplv`.
 """
 
 from analysis.run import analyze

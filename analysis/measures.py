@@ -10,17 +10,36 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rig.errors import CortirigError
+
 if TYPE_CHECKING:
+    import mne
     import pandas as pd
 
 POOLED = "pooled"
 """The condition of a value that comes from several conditions together."""
 
 COLUMNS = (
-    "measure", "site", "region", "muscle", "condition", "value", "unit", "ci_low", "ci_high",
-    "p_value", "epochs", "why_missing", "label", "significant", "test", "statistic", "threshold",
-    "alpha", "basis",
-)  # fmt: skip
+    "measure",
+    "site",
+    "region",
+    "muscle",
+    "condition",
+    "value",
+    "unit",
+    "ci_low",
+    "ci_high",
+    "p_value",
+    "epochs",
+    "why_missing",
+    "label",
+    "significant",
+    "test",
+    "statistic",
+    "threshold",
+    "alpha",
+    "basis",
+)
 _NUMERIC = ("value", "ci_low", "ci_high", "p_value", "statistic", "threshold", "alpha")
 
 
@@ -203,6 +222,18 @@ class Curve:
         if self.positions is None:
             return self
         return replace(self, positions=self.positions * [-1, 1, 1])
+
+    def to_mne(self) -> mne.EvokedArray:
+        """A scalp map as one sample of unscaled values, for MNE's plots and statistics."""
+        import mne
+
+        if self.positions is None or self.values.ndim != 1:
+            raise CortirigError(f"The curve {self.name} is no scalp map.", remedy="Use to_series.")
+        names = self.axes["channel"].tolist()
+        places = dict(zip(names, self.positions, strict=True))
+        info = mne.create_info(names, 1.0, "eeg")
+        info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+        return mne.EvokedArray(self.values[:, np.newaxis], info, comment=self.name, verbose="error")
 
     def to_series(self) -> pd.Series:
         """Indexed by the axes."""

@@ -83,7 +83,9 @@ def mplv(epochs: int) -> Trial:
 def erd(trials: int, paired: bool) -> Trial:
     def trial(rng: np.random.Generator, percent: float) -> tuple[float, float]:
         rest, active = rng.normal(size=(2, trials, 21, 200))
-        active[:, 0] *= np.sqrt(1 - percent / 100)
+        spectrum = np.fft.rfft(active[:, 0])
+        spectrum[:, 18:23] *= np.sqrt(1 - percent / 100)  # 9 to 11 Hz
+        active[:, 0] = np.fft.irfft(spectrum)
         both = (Intervals(one, slice(None)) for one in (rest, active))
         seed = int(rng.integers(2**31))
         return desynchronisation_test(

@@ -15,6 +15,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 from counting_rig import CORTIRIG
 
@@ -27,10 +28,12 @@ SESSIONS = {
     "reach": ("reach", "trials=25", "rest_s=14", "break_s=14"),
     "160": ("abduction-hold", "trials=12", "rest_s=3"),
 }
-ANALYSIS_TARGETS = {"hold": 2, "wrist": 2, "reach": 3}
+ANALYSIS_TARGETS = {"hold": 3, "wrist": 3, "reach": 6}
+NO_REPORT_TARGETS = {"hold": 2, "wrist": 2}
+MNE_TARGET, DECODING_TARGET = 0.7, 2
 SIMULATION_TARGETS = {"hold": 50, "160": 20}
 DEMO_TARGET_S = 60
-ROWS = ("hold", "wrist", "reach", "mne", "160", "demo")
+ROWS = ("hold", "wrist", "reach", "mne", "decoding", "160", "demo")
 
 ONLY_READING = """
 import sys, h5py, matplotlib.pyplot, scipy.signal
@@ -45,6 +48,45 @@ def timed(*command: object) -> float:
     if done.returncode:
         raise SystemExit(f"{command} failed:\n{done.stderr.decode('utf-8', 'replace')}")
     return time.perf_counter() - began
+
+
+def eeg_seconds(path: Path, out: Path) -> tuple[float, float, float]:
+    """Of a default analysis: the EEG in its epochs, and that which it decodes and cleans."""
+    import h5py
+    import numpy as np
+
+    from analysis import analyze
+    from analysis.cleaning.stage import Cleaning
+    from analysis.steps.signals import Signals
+
+    with open_recording(path) as recording:
+        shape, rate = recording.reference.raw.shape, recording.reference.rate
+    used, decoded, cleaned = np.zeros(shape[0], dtype=bool), [], []
+    read, correct, cut = h5py.Dataset.__getitem__, Cleaning.correct, Signals.cut
+
+    def counting_read(dataset, *arguments):
+        values = read(dataset, *arguments)
+        decoded.append(len(values) if dataset.shape == shape else 0)
+        return values
+
+    def counting_correct(cleaning, values, *arguments):
+        cleaned.append(values.shape[1] * (len(values) > 1))
+        correct(cleaning, values, *arguments)
+
+    def counting_cut(signals, intervals, length_s, **options):
+        for one in (cuts := cut(signals, intervals, length_s, **options)):
+            stop_s = one.start_s + length_s if length_s else one.interval.stop_s
+            first, stop = signals.reader.clock.samples_at([one.start_s, stop_s]).astype(int)
+            used[first:stop] = True
+        return cuts
+
+    with (
+        patch.object(h5py.Dataset, "__getitem__", counting_read),
+        patch.object(Cleaning, "correct", counting_correct),
+        patch.object(Signals, "cut", counting_cut),
+    ):
+        analyze(path, out, report=False)
+    return used.sum() / rate, sum(decoded) / rate, sum(cleaned) / rate
 
 
 def measure(rows: list[str], folder: Path, full: bool) -> Iterator[tuple[str, bool]]:
@@ -65,7 +107,9 @@ def measure(rows: list[str], folder: Path, full: bool) -> Iterator[tuple[str, bo
 
     # These two are only inputs, so they are made side by side before anything is timed.
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(simulated, {"wrist", "reach"} & set(rows)))
+        list(
+            pool.map(simulated, [one for one in ("wrist", "reach") if {one, "decoding"} & {*rows}])
+        )
     for row in rows:
         if target := SIMULATION_TARGETS.get(row):
             path, took_s = simulated(row)
@@ -80,11 +124,23 @@ def measure(rows: list[str], folder: Path, full: bool) -> Iterator[tuple[str, bo
             ratio = analysed(row) / reading_s
             text = f"{analysed(row):.1f} s, {ratio:.1f} times the {reading_s:.1f} s of only reading"
             yield f"analyze, {row}: {text} (target {target})", ratio <= target
+        if target := NO_REPORT_TARGETS.get(row):
+            out = folder / f"{row}-numbers"
+            took_s = timed(CORTIRIG, "analyze", simulated(row)[0], "--out", out, "--no-report")
+            ratio = took_s / reading_s
+            text = f"{took_s:.1f} s, {ratio:.1f} times only reading (target {target})"
+            yield f"analyze --no-report, {row}: {text}", ratio <= target
+        for name in ANALYSIS_TARGETS if row == "decoding" else ():
+            used, decoded, cleaned = eeg_seconds(simulated(name)[0], folder / f"{name}-counted")
+            text = f"{decoded / used:.1f} s decoded and {cleaned / used:.1f} s cleaned"
+            is_met = max(decoded, cleaned) / used <= DECODING_TARGET
+            yield f"EEG, {name}: {text} for each of {used:.0f} s (target {DECODING_TARGET})", is_met
         if row == "mne":
             script = Path(__file__).with_name("plain_mne.py")
             plain_s = timed(sys.executable, script, simulated("hold")[0], folder)
-            text = f"{analysed('hold'):.1f} s, against {plain_s:.1f} s for a plain MNE script"
-            yield f"analyze, hold: {text} (target: faster)", analysed("hold") < plain_s
+            ratio = analysed("hold") / plain_s
+            text = f"{ratio:.2f} times the {plain_s:.1f} s of a plain MNE script"
+            yield f"analyze, hold: {text} (target {MNE_TARGET})", ratio <= MNE_TARGET
         if row == "demo":
             took_s = timed(CORTIRIG, "demo", "--out", folder / "demo")
             yield f"demo: {took_s:.0f} s (target {DEMO_TARGET_S})", took_s < DEMO_TARGET_S

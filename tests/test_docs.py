@@ -91,5 +91,9 @@ def test_the_observer_pauses_after_a_failure(tmp_path):
 
 def test_the_front_door_is_used_as_shown(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert run(examples("python.md", "python")[0])["results"]["epochs_used"] >= 8
+    names = run("\n".join(examples("python.md", "python")))
+    delays = names["delays"].set_index("condition")
+    assert delays["epochs"].to_dict() == {"pooled": 32, "10%": 16, "30%": 16}
+    assert len(names["stronger"]) == 16 and names["epochs"].rate == 250
+    assert names["results"]["epochs_used"] == 32 and (tmp_path / "delay.png").exists()
     assert (tmp_path / "session_raw.fif").exists()

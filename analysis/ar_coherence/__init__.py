@@ -4,7 +4,7 @@ model      bivariate fits of many pairs at once, and their spectra
 coherence  time-frequency coherence, the choice of an order, band power
 chance     the same with the trials re-paired
 behaviour  path deviation and force
-settings, prepare, measure, reaches, pipeline, figures: from a recording to a report
+declaration, prepare, measure, reaches, pipeline, figures: from a recording to a report
 """
 
 from analysis.ar_coherence.behaviour import force_along_path, lateral_deviation

@@ -4,7 +4,7 @@ power         spectra, band power and ERD %
 peak          the paper's search, its cross-validation and its test
 potential     the movement-related potential, which times the planning interval
 scalp_muscle  the paper's rule for tense trials
-settings, timing, prepare, pipeline, figures: from a recording to a report
+declaration, timing, prepare, pipeline, figures: from a recording to a report
 """
 
 from analysis.erd.peak import Intervals, cross_validate, desynchronisation_p_value, find_peak

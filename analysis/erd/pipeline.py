@@ -99,7 +99,7 @@ def run(request: Request[Settings]) -> MethodResult:
         summary=_summary(settings, eeg, values, electrodes, significant),
         tables=tables,
         plots=figures.plots(settings, eeg, timing, values, tables, significant),
-        detectable=Detectable(detectable_percent, "an ERD of {} throughout the interval", "%"),
+        detectable=Detectable(detectable_percent, "a lasting ERD of {} at one electrode", "%"),
         curves=list(_curves(eeg, tables)),
     )
 

@@ -1,9 +1,9 @@
 """Steps that the methods share. Arrays have time on their last axis.
 
-intervals   which stretches of time to use: trials, events or the whole file
-channels    which EEG and EMG to use, and which are left out
-sides       contralateral and ipsilateral, ipsilesional and contralesional
-reading     epochs with filter padding, on the EEG clock, never across a gap
-epochs      the one way to clean epochs: cut, reject, cap
-chance      permutation helpers
+intervals, conditions   which stretches of time to use: trials, events or the whole file
+channels, sides         which EEG and EMG to use, and how the hemispheres are named
+signals                 the one chain: reference, filter, resample, cut and reject
+epochs                  what it cuts, and the rules that reject it
+reading, blocks         padded samples on the EEG's clock, each unpacked and cleaned once
+chance                  pieces of the permutation tests
 """

@@ -66,3 +66,13 @@ def test_a_recording_cannot_name_a_file_to_run(tmp_path):
     file = write_hold(tmp_path, "a.h5", seconds=2, analyses=[str(saved(tmp_path))])
     with pytest.raises(ConfigError, match="no analysis method"):
         analyze(file, tmp_path / "out")
+
+
+def test_the_method_of_the_released_manual_gives_the_same_level(tmp_path):
+    released = Path(__file__).parents[1] / "stored" / "interface_2" / "emg_level.txt"
+    file = write_hold(tmp_path, "a.h5", seconds=4)
+    old, new = (
+        analyze(file, tmp_path / name, saved(tmp_path, text), report=False)["measures"][0]
+        for name, text in (("old", released.read_text("utf-8")), ("new", EXAMPLE))
+    )
+    assert old["value"] == pytest.approx(new["value"]) and old["label"] == "Rectified EMG (µV)"

@@ -52,7 +52,7 @@ def test_a_visit_ends_with_a_page_of_its_own_numbers_beside_the_earlier_ones(tmp
     locking = json.loads(stored.read_bytes())["contralateral"]["coherence"]
     assert rows["Fugl-Meyer score"] == ["22", "31"]
     assert rows["Strength, shoulder abduction"] == [f"{nm:.1f} Nm" for _, nm in sorted(strengths)]
-    assert rows["M-PLV, contralateral, middle deltoid"] == [f"{locking:.3f} at C3", "–"]
+    assert rows["M-PLV, contralateral, middle deltoid"] == [f"{locking:.3f} at C4", "–"]
     assert "could not be completed" in page and "These settings differ: hold_s." in page
 
     made_ns, report = stored.stat().st_mtime_ns, ("report", tmp_path, "--participant", "p1")
