@@ -66,10 +66,10 @@ class AnalysisResult(MethodResult):
         return InWords.of(self, self.figure_captions)
 
     def plot(self, name: str | None = None) -> Figure:
-        """Draw one of `plots`, by default the main one. A loaded result draws its curves."""
+        """Draw a figure of the report, by default the first. A loaded result draws its curves."""
         from analysis.report.style import make_figure
 
-        plots = {one.name: one for one in self.plots}
+        plots = {one.name: one for one in (self.plots if self.folder else output.plots_of(self))}
         if not plots:
             raise CortirigError(f"{self.method} has no figure.", remedy="See its measures.")
         if name is not None and name not in plots:
@@ -101,7 +101,7 @@ class AnalysisResult(MethodResult):
         for file, caption in self.figure_captions.items() if self.folder else ():
             with suppress(OSError):
                 return Drawing(file, caption, Path(self.folder or "", file).read_bytes())
-        return next(iter(output.draw(self.plots[:1])), None)
+        return next(iter(output.draw(output.plots_of(self)[:1])), None)
 
     def __repr__(self) -> str:
         counts = f"{self.epochs_used} epochs, {len(self.measured)} measures"

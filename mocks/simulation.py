@@ -159,7 +159,7 @@ class Simulation:
                     emulated=True,
                 )
 
-            with willing._virtual(rig, [], plan, needs_eeg=False) as stage:
+            with willing._virtual(rig, [], plan) as stage:
                 session = Session(stage.plan, [stage], stage.runtime)
                 meta = session.run_unrecorded()
         if session.interrupted:
@@ -200,7 +200,7 @@ class Simulation:
         return outcome
 
     def inhabit(
-        self, rig: Rig, start: float, needs_eeg: bool = True, session: tuple[object, ...] = ()
+        self, rig: Rig, start: float, session: tuple[object, ...] = ()
     ) -> tuple[World, VirtualParticipant]:
         self._exhaustion.move_clock(start)
         participant = VirtualParticipant(
@@ -212,7 +212,6 @@ class Simulation:
             start,
             behaviour=self.behaviour,
             realistic=self.realistic,
-            needs_eeg=needs_eeg,
             session=session,
             exhaustion=self._exhaustion,
         )
@@ -240,12 +239,11 @@ class Simulation:
         rig: Rig,
         faults: list[Fault],
         plan: Callable[[Rig], SessionPlan] | None = None,
-        needs_eeg: bool = True,
     ) -> Iterator["_Stage"]:
         rig = parse_rig(emulated_text(rig, None), rig.path)
         planned = plan(rig) if plan else None
         session = self._session_key(planned) if planned else ()
-        world, participant = self.inhabit(rig, 0.0, needs_eeg, session)
+        world, participant = self.inhabit(rig, 0.0, session)
         runtime = VirtualRuntime(build_wires(world), participant.perceive, participant.respond)
         check_electrodes(faults, runtime.wires)
         stage = _Stage(rig, runtime, participant, faults, self.progress)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from mocks.emulators.base import Emulator
 from mocks.stand_ins.daq_link import numbers_in, pack_frame
 from mocks.world import World
@@ -43,7 +41,7 @@ class NiAnalogEmulator(Emulator):
         if (sync := self.layout.trigger_column) is not None:
             volts = volts.copy()
             volts[:, sync] = _TTL_LOW_V
-            if np.count_nonzero(block.ttl):  # quicker than any()
+            if block.ttl.any():
                 volts[block.ttl >> self._sync_bit & 1 == 1, sync] = _TTL_HIGH_V
         return pack_frame(block.first, volts)
 

@@ -3,8 +3,6 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from mocks.participant.arm import Arm
 from mocks.participant.behaviour import Behaviour
 from mocks.participant.body import Body
@@ -31,8 +29,7 @@ class VirtualParticipant:
 
     `behaviour` is "normal", or for testing protocols "never_moves", "never_reaches" (the target)
     or "never_relaxes" (after the first effort). `start` is the true time at which it all begins.
-    `realistic` gives the signals of `mocks.participant.realistic`. Unless it `needs_eeg`, an
-    amplifier that carries no muscle or sensor is left flat. `session` tells one session of a
+    `realistic` gives the signals of `mocks.participant.realistic`. `session` tells one session of a
     visit from another, so that their signals differ; `exhaustion` is what the last one left.
     """
 
@@ -47,11 +44,10 @@ class VirtualParticipant:
         *,
         behaviour: str = "normal",
         realistic: bool = False,
-        needs_eeg: bool = True,
         session: tuple[object, ...] = (),
         exhaustion: Exhaustion | None = None,
     ) -> None:
-        self._rig, self._needs_eeg = rig, needs_eeg
+        self._rig = rig
         self._identity = {"profile": profile, "seed": seed, "side": side, "visit": visit}
         self._person = draw_person(profile, seed, side, visit)
         self._plan = Plan(own_efforts(rig))
@@ -82,9 +78,6 @@ class VirtualParticipant:
 
     def sampler(self, device: str, layout: StreamInfo) -> Sampler:
         wiring = Wiring(self._rig, device, layout, self._person.side)
-        carries_arm = wiring.leads or wiring.linkage or wiring.mechanics.any()
-        if wiring.scalp and not (self._needs_eeg or carries_arm):
-            return lambda first, times: np.zeros((len(times), len(layout.channels)), np.float32)
         mains_hz = self._rig.mains_hz or 50
         if isinstance(self._body, RealisticBody):
             return RealisticSampler(self._body, wiring, device, mains_hz, self._light)

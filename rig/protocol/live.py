@@ -7,7 +7,6 @@ from rig.dsp.signal_map import SignalMap
 from rig.errors import ProtocolError, suggest
 
 _KEPT_S = 30.0
-_MOST_WAITING_BYTES = 2**15
 
 
 class LiveSignal:
@@ -27,7 +26,7 @@ class LiveSignal:
         self._fresh = 0
 
     def append(self, values: np.ndarray, time: float, clipped: bool = False) -> None:
-        if np.count_nonzero(np.isfinite(values)) < values.size:  # quicker than all()
+        if not np.isfinite(values).all():
             values = values[np.isfinite(values).all(axis=1)]
         if len(values) > self._kept:
             values = values[-self._kept :]
@@ -108,42 +107,5 @@ class MappedSignal(LiveSignal):
         super().__init__(formula.spec.components, rate)
         self.formula = formula
 
-    def take(self, raw: np.ndarray, time: float, clipped: bool) -> None:
-        self.append(self.formula(raw), time, clipped)
-
-
-class BatchedSignal(MappedSignal):
-    """For one that is seldom looked at: small blocks wait, and are worked out together."""
-
-    def __init__(self, formula: SignalMap, rate: float) -> None:
-        super().__init__(formula, rate)
-        self._waiting: list[np.ndarray] = []
-        self._waiting_bytes = 0
-
-    def take(self, raw: np.ndarray, time: float, clipped: bool) -> None:
-        self._waiting.append(raw)
-        self._waiting_bytes += raw.nbytes
-        self.time = time
-        if clipped:
-            self.clipped_time = time
-        if self._waiting_bytes > _MOST_WAITING_BYTES:
-            self._catch_up()
-
-    def mark_seen(self) -> None:
-        self._catch_up()
-        super().mark_seen()
-
-    @property
-    def fresh(self) -> np.ndarray:
-        self._catch_up()
-        return super().fresh
-
-    def window(self, seconds: float) -> np.ndarray:
-        self._catch_up()
-        return super().window(seconds)
-
-    def _catch_up(self) -> None:
-        blocks, self._waiting, self._waiting_bytes = self._waiting, [], 0
-        if blocks:
-            raw = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
-            self.append(self.formula(raw), self.time)
+    def take(self, raw: np.ndarray, time: float) -> None:
+        self.append(self.formula(raw), time, self.formula.clipped(raw))

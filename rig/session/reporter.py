@@ -23,7 +23,6 @@ _T = TypeVar("_T")
 _TIMEOUT_S = 10.0
 _LAST_TIMEOUT_S = 4.0
 _BACKGROUND_STEP_S, _LONGEST_STEP_S = 0.02, 0.2
-_FREQUENT_CALLS = ("samples", "cue", "status")
 _LAST_CALLS = ("final_meta", "close")
 _ANSWERS: dict[str, Callable[[Any], Any]] = {"problem": str, "final_meta": dict}
 
@@ -34,13 +33,6 @@ class _Subscriber:
     def __init__(self, observer: Observer) -> None:
         self.observer, self.name = observer, type(observer).__name__
         self.waiting: deque[tuple[str, tuple[Any, ...]]] = deque()
-        self.ignored = {
-            method
-            for method in _FREQUENT_CALLS
-            if getattr(getattr(observer, method, None), "__func__", None)
-            is getattr(Observer, method)
-        }
-        """Those that it does not override."""
         self.answers: dict[str, Any] = {}
         self.method = ""
         self.error: BaseException | None = None
@@ -120,8 +112,7 @@ class Reporter:
 
     def notify(self, method: str, *args: Any) -> None:
         for subscriber in self._subscribers:
-            if method not in subscriber.ignored:
-                subscriber.waiting.append((method, args))
+            subscriber.waiting.append((method, args))
 
     def answers(self, method: str) -> list[Any]:
         """What each observer last returned from it, unless that was empty."""

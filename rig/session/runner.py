@@ -1,11 +1,9 @@
 """Run one protocol: give it signals, and pass on its cues, triggers, pulses and trials."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from rig.acquisition.block import Block
 from rig.body.efforts import known_efforts
@@ -14,7 +12,6 @@ from rig.cues.display import CueFailed, CueReport, Display, Focus, Pressed, Show
 from rig.cues.own import as_sent
 from rig.cues.values import Cue, Drawn, Heard
 from rig.devices.runtime import Runtime
-from rig.dsp.rails import Rails
 from rig.dsp.signal_map import SignalMap
 from rig.errors import ProtocolError, suggest
 from rig.operator import Notice
@@ -23,7 +20,7 @@ from rig.protocol.base import BUILT_IN_STATES, Protocol, ProtocolSettings
 from rig.protocol.context import Context
 from rig.protocol.features.live import LiveFeatures
 from rig.protocol.features.sources import Sources
-from rig.protocol.live import BatchedSignal, LiveSignal, MappedSignal, SignalTable
+from rig.protocol.live import LiveSignal, MappedSignal, SignalTable
 from rig.protocol.needs import muscles_read, signals_read
 from rig.protocol.participant_io import takes_responses
 from rig.protocol.sample_clock import SampleClock
@@ -73,8 +70,6 @@ class ProtocolRunner:
     ) -> None:
         self._runtime, self._display, self._bus, self._reporter = runtime, display, bus, reporter
         self._feeds: dict[str, list[MappedSignal]] = {}
-        self._clipping: dict[str, Callable[[np.ndarray], bool]] = {}
-        """By device, one check of all its signals. This nearly always spares a check of each."""
         self._awaited: dict[int, _Awaited] = {}
         self._cues = self._on_screen = 0
         self._pending: Cue | None = None
@@ -99,16 +94,13 @@ class ProtocolRunner:
         efforts = known_efforts(meta.efforts, meta.signals)
         specs = {muscle.name: muscle.emg_spec() for muscle in meta.muscles} | meta.signals
         signals = SignalTable(
-            (name, self._live(MappedSignal, specs[name], layouts))
+            (name, self._live(specs[name], layouts))
             for name in signals_read(cls, settings, efforts)
         )
         reads_emg = cls.reads_emg or muscles_read(cls, settings)
         self._names_read = {*signals, *muscles_read(cls, settings)}
-        # The rounding of a sum over channels can depend on the size of the block.
         muscles = {
-            m.name: self._live(
-                BatchedSignal if len(m.channels) == 1 else MappedSignal, m.emg_spec(), layouts
-            )
+            m.name: self._live(m.emg_spec(), layouts)
             for m in meta.muscles
             if reads_emg and m.stream in layouts
         }
@@ -196,9 +188,8 @@ class ProtocolRunner:
             raw, feeds = item.raw, self._feeds.get(item.device, ())
             if clock := self._clocks.get(item.device):
                 clock.arrived(item.first + len(raw), item.arrival, item.after_gap)
-            may_clip = len(feeds) < 2 or self._clipping[item.device](raw)
             for signal in feeds:
-                signal.take(raw, item.arrival, may_clip and signal.formula.clipped(raw))
+                signal.take(raw, item.arrival)
                 self._fresh = True
             pulses = [edge.sample for edge in item.edges if edge.is_sync] if item.edges else ()
             self._features.take(item.device, raw, item.arrival, item.after_gap, pulses)
@@ -298,17 +289,11 @@ class ProtocolRunner:
     def tell(self, text: str) -> None:
         self._reporter.tell(Notice("protocol", str(text), kind="info"))
 
-    def _live(
-        self, kind: type[MappedSignal], spec: SignalSpec, layouts: Mapping[str, StreamInfo]
-    ) -> LiveSignal:
+    def _live(self, spec: SignalSpec, layouts: Mapping[str, StreamInfo]) -> LiveSignal:
         info = layouts[spec.stream]
-        signal = kind(SignalMap(spec, info), info.rate)
-        feeds = self._feeds.setdefault(spec.stream, [])
-        feeds.append(signal)
+        signal = MappedSignal(SignalMap(spec, info), info.rate)
+        self._feeds.setdefault(spec.stream, []).append(signal)
         self._clocks.setdefault(spec.stream, SampleClock(info.rate))
-        columns = np.concatenate([one.formula.columns for one in feeds])
-        rails = Rails([info.channels[column] for column in columns])
-        self._clipping[spec.stream] = lambda raw: rails.any_touched(raw.take(columns, axis=1))
         return signal
 
     def _flipped(self, shown: Shown) -> None:
