@@ -16,10 +16,11 @@ import numpy as np
 
 from cortirig.console.bridge import Bridge
 from cortirig.console.job import Job
-from mocks import simulate
-from rig import open_recording
+from mocks.simulation import Simulation
 from rig.config.load import load_rig
+from rig.config.model import Rig
 from rig.config.template import rig_text
+from rig.session.plan import SessionPlan, plan_session
 
 TARGET_MS = 250
 AFTER_S = 0.1
@@ -63,26 +64,33 @@ def measure(rig_file: Path, sweeps: int) -> np.ndarray:
     """Milliseconds from each sweep's last sample until it was painted."""
     command = [sys.executable, __file__, "console", str(rig_file)]
     offscreen = {**os.environ, "QT_QPA_PLATFORM": "offscreen"}
+    person, path = Simulation(), rig_file.with_name("mep.h5")
+    settings = {"instructions_s": 0, "trials": sweeps}
+
+    def plan(rig: Rig) -> SessionPlan:
+        return plan_session(
+            "mep",
+            rig,
+            "P01",
+            side="right",
+            settings=settings,
+            out=path,
+            overwrite=True,
+            emulated=True,
+        )
+
     with (
         Bridge(Job(rig=rig_file, training=True)) as bridge,
         subprocess.Popen(command, stdout=subprocess.PIPE, env=offscreen) as process,
     ):
         try:
             assert bridge.watched.wait(60), "The console did not start."
-            outcome = simulate(
-                "mep",
-                rig_file.with_name("mep.h5"),
-                rig=load_rig(rig_file),
-                settings={"instructions_s": 0, "trials": sweeps},
-                realtime=True,
-                overwrite=True,
-                observers=[bridge],
-            )
+            person.run(load_rig(rig_file), plan, observers=[bridge], realtime=True)
         finally:
             process.kill()
         painted = np.array(process.communicate()[0].split(), dtype=float)
-    with open_recording(outcome.path) as recording:
-        fired = np.array((recording.meta.truth or {})["times"]["stimuli"])
+    assert person.world and person.world.cable.joined
+    fired = np.array(person.world.cable.joined.times[1::2])  # The stimulator's rising edges.
     assert len(painted) == len(fired), f"{len(painted)} of {len(fired)} sweeps were painted."
     return 1000 * (painted - fired - AFTER_S)
 

@@ -143,6 +143,7 @@ class Mep(EffortProtocol):
         self.instruct("mep_hold_instructions" if self.settings.target_mvt else "mep_instructions")
 
     def enter_rest(self) -> None:
+        self._has_pulsed = False
         if not self.finish_if_done():
             self.show(Fixation())
             # At rest there is no dead time, so that the operator's own rhythm wastes no stimulus.
@@ -164,7 +165,7 @@ class Mep(EffortProtocol):
             self.fire("at_rest")
 
     def enter_waiting(self) -> None:
-        self._wait_began, self._has_pulsed = self.now, False
+        self._wait_began = self.now
         self.timeout(_LONGEST_HOLD_S if self._is_hold else self.settings.wait_s)
         if self._is_hold:
             self.begin_trial()
@@ -219,7 +220,6 @@ class Mep(EffortProtocol):
         if not self.book.current:
             self.begin_trial()
         self.end_trial("no_stimulus", valid=False)
-        self._has_pulsed = False
         self.timeout(0)
 
     @property
@@ -280,7 +280,6 @@ class Mep(EffortProtocol):
         self.end_trial(outcome, valid=outcome == "completed")
         if outcome in _REASONS:
             self.tell(f"Sweep {sweep.number} does not count: {_REASONS[outcome]}.")
-        self._has_pulsed = False
         return True
 
     def _outcome(self, sweep: Sweep) -> str:

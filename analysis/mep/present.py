@@ -104,7 +104,7 @@ def summary(
         return {
             **row(group, ("amplitude_uv", "latency_ms", "background_uv", "silent_period_ms")),
             "Responses": f"{group.responds.sum()} of {len(group.sweeps)}",
-            "p": p_cell(group.test and group.test.p_value),
+            "p": p_cell(group.test.p_value if group.test else None),
         }
 
     order = [group.name for group in whole]

@@ -19,7 +19,7 @@ from rig.recording.annotations import NOTE_STREAMS
 from rig.recording.reader import Recording
 
 _SENT_TO_RECEIVED_S = 0.25
-_ENTERED = "intensity: "
+_ENTERED = r"^(?:[^:]*/)?operator/intensity: (.*)"
 
 
 @dataclass(frozen=True)
@@ -124,11 +124,12 @@ def _intensities(request: Request[Settings], times_s: np.ndarray) -> list[float 
 def _entered(recording: Recording) -> list[tuple[float, float | None]]:
     """When the operator entered each intensity. A resumed session begins without one."""
     events, states = recording.events, recording.states
-    typed = events[(events["stream"] == "operator") & events["name"].str.startswith(_ENTERED)]
+    # An exported file has the stream in the name.
+    typed = (events["stream"] + "/" + events["name"]).str.extract(_ENTERED)[0].dropna()
     entered: list[tuple[float, float | None]] = [(-math.inf, None)]
     entered += [(time_s, None) for time_s in states.loc[states["event"] == "start", "time"]]
     entered += [
-        (time_s, parse_intensity(name.removeprefix(_ENTERED)))
-        for time_s, name in zip(typed["time"], typed["name"], strict=True)
+        (time_s, parse_intensity(text))
+        for time_s, text in zip(events["time"][typed.index], typed, strict=True)
     ]
     return sorted(entered, key=lambda entry: entry[0])

@@ -224,9 +224,12 @@ def recruitment_measures(group: Group, unit: str) -> Iterator[Measure]:
         curve, why = None, "the responses were still growing at the highest intensities"
     elif curve and curve(intensities.min()) > curve(curve.midpoint):
         curve, why = None, "even the lowest intensity is above the curve's midpoint"
-    yield measure("plateau_uv", curve and 1e6 * curve.high_v, why_missing=why)
-    yield measure("midpoint", curve and curve.midpoint, unit=unit, why_missing=why)
-    yield measure("slope", curve and 1e6 * curve.steepest_v, unit=f"µV/{unit}", why_missing=why)
+    plateau_uv, midpoint, slope = (
+        (1e6 * curve.high_v, curve.midpoint, 1e6 * curve.steepest_v) if curve else (None,) * 3
+    )
+    yield measure("plateau_uv", plateau_uv, why_missing=why)
+    yield measure("midpoint", midpoint, unit=unit, why_missing=why)
+    yield measure("slope", slope, unit=f"µV/{unit}", why_missing=why)
 
 
 def average_curve(group: Group) -> Curve:

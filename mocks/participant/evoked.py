@@ -78,7 +78,7 @@ class Responses:
     def stimulate(self, time: float, intensity: float) -> None:
         medians_v = [self.pathway.amplitude_v(intensity, a) for a in self._plan.activation.at(time)]
         scatter = np.exp(self._random.normal(0, _SCATTER, len(medians_v)))
-        self._stimuli.append(_Stimulus(time, medians_v * scatter))
+        self._stimuli.append(_Stimulus(time, scatter * medians_v))
 
     def add_to(
         self, wiring: Wiring, delays_s: dict[int, float], times: np.ndarray, readings: np.ndarray

@@ -9,6 +9,7 @@ from rig.triggers.outputs import REWARD
 
 # "Stimulus" and "trigger" are not here: vendors' programs call any marker that.
 _USUAL_NAMES = re.compile(r"(?i)(?<![a-z])(tms|stimulator)(?![a-z])")
+_EXPORTED_NOTE = re.compile(rf"(Comment/)?({'|'.join(NOTE_STREAMS)})/")
 
 
 def stimulus_events(recording: Contents) -> list[str]:
@@ -16,5 +17,6 @@ def stimulus_events(recording: Contents) -> list[str]:
     events = recording.events
     events = events[~events["stream"].isin(NOTE_STREAMS)]
     outputs = set(recording.pulses["output"]) - {REWARD}
-    found = [name for name in set(events["name"]) if name in outputs or _USUAL_NAMES.search(name)]
+    names = (name for name in set(events["name"]) if not _EXPORTED_NOTE.match(name))
+    found = [name for name in names if name in outputs or _USUAL_NAMES.search(name)]
     return sorted(found, key=lambda name: (name != STIMULATOR, name))

@@ -154,8 +154,8 @@ class SweepCollector:
             # The stimulator's line may be high while the trigger box sends a code of its own.
             code = edge.code & self._code if self._is_line else edge.code & ~self._stimulator_mask
             is_ours = code == self._code and not edge.is_sync
-            if is_ours and (pending := self._note(device.time_of(edge.sample))):
-                pending.samples.setdefault(block.device, edge.sample)
+            if is_ours and (sweep := self._note(device.time_of(edge.sample))):
+                sweep.samples.setdefault(block.device, edge.sample)
 
     def advance(self, now: float) -> Sweep | None:
         """Measure what has arrived. Returns a sweep when it is complete."""

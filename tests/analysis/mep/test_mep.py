@@ -138,3 +138,12 @@ def test_real_sweeps_that_were_joined_end_to_end_keep_their_markers(shared_data,
     assert measure(result, "response_share").value == 1
     assert measure(result, "amplitude_uv").value == pytest.approx(963.2, rel=0.02)
     assert measure(result, "latency_ms").value == pytest.approx(24.42, abs=1)
+
+
+def test_an_exported_files_notes_give_the_intensity_and_are_no_stimuli(tmp_path):
+    notes = ("Comment/operator/intensity: 7,5", "Comment/session/The output tms is ARMED.")
+    events = [{"time": 0.5, "name": name} for name in notes]
+    events += [{"time": time_s, "name": "tms"} for time_s in TIMES]
+    streams = {"amp": stream({"EMG": stimulated(TIMES, artefact, wave)}, RATE)}
+    result = analyse(write_recording(tmp_path / "s.h5", streams, events=events), "mep")
+    assert (result.epochs_used, measure(result, "intensity").value) == (8, 7.5)
