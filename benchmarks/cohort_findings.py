@@ -20,6 +20,8 @@ def check(folder: Path, arguments: argparse.Namespace, null: bool) -> bool:
     met = not results["problems"]
     print(f"{folder.name}: {len(results['problems'])} sessions failed")
     for name, analysis in results["analyses"].items():
+        if not analysis["findings"]:  # behaviour has no paper
+            continue
         (finding,) = analysis["findings"]
         right = bool(finding["shown"]) != null
         met &= right

@@ -46,7 +46,7 @@ def cluster_test(
     if min(n, m) < 2 or orders * _ALPHA < 1:
         raise CannotTestError("There are too few people for a permutation test to reach p = 0.05.")
     sets = [second - first] if paired else [second, first]
-    spread = sum(own.std(axis=0) for own in sets)
+    spread = np.sum([own.std(axis=0) for own in sets], axis=0)
     used = np.flatnonzero(np.isfinite(spread) & (spread > 0))
     if not len(used):
         raise CannotTestError("There is no point at which everybody has a value.")
@@ -57,7 +57,7 @@ def cluster_test(
         "n_permutations": PERMUTATIONS,
         "tail": 0,
         "adjacency": coo_array((neighbours | neighbours.T)[np.ix_(used, used)]),
-        "seed": 0,
+        "rng": 0,
         "out_type": "indices",
         "verbose": "error",
     }

@@ -174,7 +174,7 @@ class _Split:
             covariance=covariance,
             basis=basis,
             covariance_slopes=np.array([product @ covariance for product in products]),
-            variance_covariance=np.linalg.inv(observed),
+            variance_covariance=np.linalg.inv(observed).astype(float),
         )
 
     def _solve(self, ratio: float) -> tuple[Array, Array, float]:

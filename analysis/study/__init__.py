@@ -4,7 +4,8 @@ sessions, vendors, people   what is in the folder, and whose it is
 work, jobs, workers         each session's analysis, skipped if unchanged
 design, table               who is compared with whom, and the table of measures
 questions                   the plan's questions: rows, model, sentence and figure
-section, explore, presets   each method's exploratory tests, and its paper's
+section, repeats, explore   each method's exploratory tests
+presets                     the papers' findings, tests and figures
 averages, reliability       grand averages with cluster tests; retest and split halves
 results, output, page       all of it together, and its files
 manuscript                  participants, flow, Methods, numbered figures and the frozen record

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,8 +12,9 @@ import numpy as np
 from analysis.report import style
 from analysis.report.scalp import scalp_map
 from analysis.report.words import muscle_text
+from analysis.result import Plot
 from analysis.stats.clusters import Cluster
-from analysis.study.averages import MIRRORED, SITE_POSITIONS, Average, Cell
+from analysis.study.averages import MIRRORED, SITE_POSITIONS, Average, Cell, grand_averages
 from analysis.study.figures import colour_of
 from analysis.study.questions.answer import ALPHA
 from analysis.study.section import Section
@@ -23,6 +25,37 @@ if TYPE_CHECKING:
 _UNITS = {"hz": "Hz", "s": "s", "ms": "ms"}
 _LINES = (":", "--", "-.", "-")
 _MOST_MAPS_IN_A_ROW = 6
+
+
+# The names that these figures were released under.
+_STEMS = {
+    ("mplv", "delay_curve"): "delay_curves",
+    ("erd", "erd_curve"): "curves",
+    ("ar-coherence", "spectrum"): "spectra",
+    ("multitaper", "scalp_beta"): "scalp_maps",
+}
+
+
+def add_averages(section: Section) -> None:
+    """One figure for each curve, and for each factor that the study repeats."""
+    averages, cells = grand_averages(section)
+    factors = list(dict.fromkeys(cell.factor for cell in cells if cell.factor)) or [""]
+    for name in dict.fromkeys(average.example.name for average in averages):
+        own = [average for average in averages if average.example.name == name]
+        for factor in factors:
+            divided = {cell.group for cell in cells if cell.factor == factor}
+            shown = [
+                cell
+                for cell in cells
+                if any(cell in average.values for average in own)
+                and (cell.factor == factor or not (cell.factor or cell.group in divided))
+            ]
+            if shown:
+                draw = draw_maps if own[0].axis == "channel" else draw_curves
+                stem = _STEMS.get((section.sample.method, name), name)
+                stem += f"_by_{factor}" * (factor != factors[0])
+                plot = partial(draw, section, own, shown)
+                section.plots.append(Plot(stem, caption_of(own, shown), plot))
 
 
 def caption_of(averages: Sequence[Average], cells: Sequence[Cell]) -> str:
@@ -83,7 +116,7 @@ def draw_curves(section: Section, averages: Sequence[Average], cells: Sequence[C
     from matplotlib.colors import to_rgb
 
     figure, panels = _panels(averages)
-    lines = {}
+    lines: dict[Cell, tuple[Any, set[int]]] = {}
     for axes, average in zip(panels, averages, strict=True):
         x = average.points
         for cell in (cell for cell in cells if cell in average.values):
@@ -117,10 +150,9 @@ def draw_curves(section: Section, averages: Sequence[Average], cells: Sequence[C
         f"{cell.text} (n = {'–'.join(map(str, sorted({min(sizes), max(sizes)})))})"
         for cell, (_, sizes) in lines.items()
     ]
+    place: Any = "outside upper center"
     columns = 2 if figure.get_figwidth() < style.WIDTH_IN else 3
-    figure.legend(
-        [line for line, _ in lines.values()], labels, loc="outside upper center", ncols=columns
-    )
+    figure.legend([line for line, _ in lines.values()], labels, loc=place, ncols=columns)
     return figure
 
 

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from analysis.measures import Curve
-from analysis.result import Plot
 from analysis.stats import CannotTestError
 from analysis.stats.clusters import Cluster, cluster_test
 from analysis.study.design import Entry, Key
-from analysis.study.explore import repeats
+from analysis.study.repeats import repeats
 from analysis.study.section import Section
 from analysis.study.sessions import StudySession
 from rig.body.electrodes import site_position
@@ -79,48 +77,21 @@ def at_common_sites(curve: Curve, session: StudySession) -> np.ndarray:
     return np.where(distances.min(axis=1) < _SAME_SITE_M, nearest, np.nan)
 
 
-def add_averages(section: Section) -> None:
-    """Add the figures, the averaged data and the tests."""
-    from analysis.study.average_figures import caption_of, draw_curves, draw_maps
-
+def grand_averages(section: Section) -> tuple[list[Average], list[Cell]]:
+    """Average and test the section's curves, and give it the tables of both."""
     cells, comparisons = _cells(section)
     averages = _averages(cells)
     for average in averages:
         for first, second in comparisons:
             if first in average.values and second in average.values:
                 average.clusters[first, second] = _test(average, first, second)
-    factors = list(dict.fromkeys(cell.factor for cell in cells if cell.factor)) or [""]
-    for name in dict.fromkeys(average.example.name for average in averages):
-        own = [average for average in averages if average.example.name == name]
-        for factor in factors:
-            divided = {cell.group for cell in cells if cell.factor == factor}
-            shown = [
-                cell
-                for cell in cells
-                if any(cell in average.values for average in own)
-                and (cell.factor == factor or not (cell.factor or cell.group in divided))
-            ]
-            if shown:
-                draw = draw_maps if own[0].axis == "channel" else draw_curves
-                stem = _STEMS.get((section.sample.method, name), name)
-                stem += f"_by_{factor}" * (factor != factors[0])
-                plot = partial(draw, section, own, shown)
-                section.plots.append(Plot(stem, caption_of(own, shown), plot))
     if averages:
         section.tables["averages"] = "", pd.concat(chain.from_iterable(map(_rows, averages)))
     if tests := [row for average in averages for row in _test_rows(average)]:
         table = pd.DataFrame(tests)
         heading = "Cluster-permutation tests, each corrected within its own curve or map"
         section.tables["clusters"] = heading * bool(table["p_value"].notna().any()), table
-
-
-# The names that these figures were released under.
-_STEMS = {
-    ("mplv", "delay_curve"): "delay_curves",
-    ("erd", "erd_curve"): "curves",
-    ("ar-coherence", "spectrum"): "spectra",
-    ("multitaper", "scalp_beta"): "scalp_maps",
-}
+    return averages, list(cells)
 
 
 def _cells(section: Section) -> tuple[dict[Cell, Sequence[Entry]], list[tuple[Cell, Cell]]]:

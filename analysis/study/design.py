@@ -256,7 +256,7 @@ def people_of(entries: Iterable[Entry]) -> set[str]:
 
 
 def _is_impaired(session: StudySession) -> bool:
-    scores = (session.fugl_meyer, session.row and session.row.fugl_meyer)
+    scores = (session.fugl_meyer, session.row.fugl_meyer if session.row else None)
     return bool(session.lesion_side) or any(s is not None and s < _FULL_ARM_SCORE for s in scores)
 
 

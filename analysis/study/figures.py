@@ -15,12 +15,11 @@ from analysis.result import Plot
 from analysis.study.design import Entry, Key
 from analysis.study.questions.answer import ALPHA
 from analysis.study.questions.wording import column_text
+from analysis.study.repeats import Repeats
 from analysis.study.section import Section, by_visit, values
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from analysis.study.explore import Repeats
 
 MOST_PANELS = 12
 

@@ -101,12 +101,13 @@ def _question(declared: Declared, content: dict[str, Any]) -> dict[str, Any]:
     answer, question = declared.answer, declared.question
     terms = " and ".join(wording.column_text(n) for n in (question.between, question.within) if n)
     heading = question.name or answer.selection.quantity.label + f", by {terms}" * bool(terms)
-    verdicts = {None: "No answer.", False: "Not shown.", True: "Shown."}
+    # Never "yes": the lab's own words may ask about the opposite direction.
+    is_slope = len(answer.selection.pairs) < len({question.between, question.within} - {None})
+    shown = "An association is shown" if is_slope else "A difference is shown"
+    shown += ", with a caution." if answer.cautions else "."
     return content | {
         "heading": heading,
-        "verdict": "Shown, with a caution."
-        if declared.shown and answer.cautions
-        else verdicts[declared.shown],
+        "verdict": {None: "No answer.", False: "Not shown.", True: shown}[declared.shown],
         "sentence": declared.text,
         "notes": answer.model.warnings if answer.model else [],
         "factors": [

@@ -12,7 +12,7 @@ import pandas as pd
 
 from analysis.methods import Method
 from analysis.report.words import list_text
-from analysis.study.averages import add_averages
+from analysis.study.average_figures import add_averages
 from analysis.study.design import Entry, Key, Sample, people_of
 from analysis.study.people import People
 from analysis.study.presets import nuisances_of, preset_of
@@ -100,15 +100,18 @@ class StudyResults:
         """measures.csv."""
         added = [name for name in self.columns if name not in COLUMNS]
         scores = [each.answer.selection.quantity.name for each in self.questions if each.is_score]
-        scores += [score.measure for section in self.sections for score in section.scores]
+        scores += [score.measure for section in self.sections for score in section.scores[1:]]
         table = self._rows()
         # Behaviour is measured in every task, and the first stands for the person.
         compared = table[(table["compared"] == "yes") & table["method"].map(is_further)]
         again = compared.duplicated(["participant", "method", "measure", "region", "muscle"])
         table.loc[again.index[again], "compared"] = "no"
+        added += ["fugl_meyer"] * any(
+            "fugl_meyer" in q.answer.question.columns for q in self.questions
+        )
         for name in added:
             table = with_columns(table, self.people, [name], name if name in scores else None)
-        return table[[*COLUMNS, *added]]
+        return table[list(dict.fromkeys([*COLUMNS, *added]))]
 
     def scores(self) -> pd.DataFrame | None:
         """The measures from the participants table, also of visits without a recording."""
@@ -137,7 +140,7 @@ class StudyResults:
 
 def _add_scores(sample: Sample, people: People) -> None:
     word, entries = preset_of(sample.method).score_word, sample.entries
-    places = [(e.session.participant, e.session.row and e.session.row.visit) for e in entries]
+    places = [e.session.place for e in entries]
     # One score copied to several visits would pass for a patient who did not recover.
     is_once = len({(e.session.participant, e.session.visit) for e in entries}) == len(
         people_of(entries)
@@ -145,7 +148,7 @@ def _add_scores(sample: Sample, people: People) -> None:
     for name in (name for name in people.columns if word in name.split("_")):
         with suppress(CortirigError):  # of a column of notes
             for entry, cell in zip(entries, people.values(name, places, is_once), strict=True):
-                is_own = is_once or bool(entry.session.row and entry.session.row.visit)
+                is_own = is_once or entry.session.place[1] is not None
                 if isinstance(cell, float) and is_own:
                     entry.more_scores[name] = cell
 

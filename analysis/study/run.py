@@ -88,7 +88,9 @@ def analyze_study(
     asked = [] if only else [name for name in map(method_of, questions) if name in method_names()]
     asked = list(dict.fromkeys([*filter(None, asked), *["coherence"] * bool(pair)]))
     planned = [n for n in map(as_name, plan.analysis if plan else ()) if n in method_names()]
-    found = survey(study, only, [files] if isinstance(files, str) else files, planned, asked)
+    own_files = [name for name, each in methods.items() if each.file]
+    files = [files] if isinstance(files, str) else list(files)
+    found = survey(study, only, files, planned, asked, bool(own_files))
     entries = _entries(found, results, [*methods] or method_names(), [*methods, *asked])
     methods = methods or {entry.method: load_method(entry.method) for entry in entries}
     if not entries:
@@ -97,7 +99,7 @@ def analyze_study(
         visits = sorted({entry.session.visit for entry in entries})
         raise ConfigError(f"No session is of visit {visit}. {suggest('', map(str, visits))}")
     if plan:
-        check_questions(plan, People.of(found), methods)
+        check_questions(plan, People.of(found), own_files)
     found.departures = recorded_departures(study, plan)
     shares = _planned_settings(methods, settings or {}, plan, reason, unblind, found)
     unblind = unblind or any(own.get("unblind") for own in shares.values())

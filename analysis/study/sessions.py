@@ -13,6 +13,7 @@ from rig.recording.task import task_efforts
 from rig.study.catalogue import Catalogue
 from rig.study.participants import Participant, column_names, find_participant, find_table
 from rig.study.records import Record
+from rig.system.plugins import plugins
 
 if TYPE_CHECKING:
     from rig.body.sides import Side
@@ -58,6 +59,11 @@ class StudySession:
     plan_text: str = field(default="", repr=False)
     started: float = 0.0
     """As a timestamp."""
+
+    @property
+    def place(self) -> tuple[str, str | None]:
+        """The participant and the visit, as the participants table spells them."""
+        return self.participant, self.row.visit if self.row else None
 
     @property
     def mirrored(self) -> bool | None:
@@ -126,28 +132,32 @@ class _Choice:
     asked: Sequence[str]
     named: set[str]
     """By the protocol of any recording."""
+    is_own: bool
+    """Whether `only` is a lab's file, which may have the name of a built-in method."""
 
     def of(self, analyses: Sequence[str], protocol: str | None) -> tuple[str, ...]:
         is_task = protocol not in _NOT_A_TASK
-        usual = for_study(analyses, protocol, self.only) if is_task or analyses else ()
-        if self.only and self.only not in analyses and (is_further(self.only) or not is_task):
-            usual = ()
+        if self.is_own and self.only:
+            return (self.only,) if is_task or self.only in analyses else ()
+
+        def fits(name: str) -> bool:
+            return name in analyses or (is_task and not (is_further(name) and protocol))
+
+        usual = [name for name in for_study(analyses, protocol, self.only) if fits(name)]
         # A method that no protocol names is wanted for every task.
-        more = [
-            name
-            for name in self.asked
-            if name in analyses or (is_task and name not in self.named and not is_further(name))
-        ]
+        more = [n for n in self.asked if fits(n) and (n in analyses or n not in self.named)]
         return tuple(dict.fromkeys([*usual, *more]))
 
     def if_suited(self, analyses: Sequence[str], protocol: str | None) -> tuple[str, ...]:
+        if self.is_own or not protocol:
+            return ()
         wanted = [self.only] if self.only else self.asked if protocol == CALIBRATION else BUILT_IN
         return tuple(name for name in wanted if is_further(name) and name not in analyses)
 
 
 def is_further(method: str) -> bool:
     """Whether a study runs it by default on the recordings that it suits."""
-    return BUILT_IN.get(method) == "further" and method != GENERAL
+    return BUILT_IN.get(method) == "further" and method not in (GENERAL, *plugins("analyses"))
 
 
 def survey(
@@ -156,6 +166,7 @@ def survey(
     files: Sequence[str] = (),
     planned: Sequence[str] = (),
     asked: Sequence[str] = (),
+    is_own: bool = False,
 ) -> Survey:
     """Every session that `method`, or else its own protocol's methods, can be run on.
 
@@ -163,13 +174,16 @@ def survey(
         files: patterns that choose among them.
         planned: the methods for vendors' files.
         asked: methods to run as well, such as those that the plan's questions need.
+        is_own: whether `method` is a lab's file.
     """
     catalogue, table = Catalogue.of_folder(study), find_table(study)
     rows = catalogue.participants
     found = Survey(table=table, rows=rows, headers=column_names(table) if table else {})
     vendors = find_vendor_sessions(catalogue, files)
     records = _usable(catalogue, vendors, found)
-    choice = _Choice(method, asked, {name for record in records for name in record.meta.analyses})
+    choice = _Choice(
+        method, asked, {name for record in records for name in record.meta.analyses}, is_own
+    )
     spellings = {record.participant.casefold(): record.participant for record in records}
     people: dict[str, list[Record]] = {}
     for record in records:
@@ -188,7 +202,7 @@ def survey(
             if not (methods or method or meta.protocol):
                 found.problems.append(Problem(name, None, _NO_METHOD, owner, visit))
             if_suited = choice.if_suited(meta.analyses, meta.protocol)
-            if not (methods or (if_suited and (method or meta.protocol))):
+            if not (methods or if_suited):
                 continue
             row = find_participant(rows, owner, visit) or Participant(owner)
             tested, effort = meta.side or row.side, next(iter(task_efforts(meta)), None)
@@ -216,7 +230,7 @@ def survey(
                 started=record.started.timestamp(),
             )
             found.sessions.append(session)
-    _add_vendors(catalogue, vendors, method, list(dict.fromkeys([*planned, *asked])), found)
+    _add_vendors(catalogue, vendors, choice, list(dict.fromkeys([*planned, *asked])), found)
     if not any(session.group for session in found.sessions):
         where = f"{table.name} gives no participant's" if table else "No participants.csv gives a"
         found.no_groups = f"{where} group, so no groups are compared."
@@ -228,12 +242,12 @@ def survey(
 def _add_vendors(
     catalogue: Catalogue,
     vendors: Vendors,
-    method: str | None,
+    choice: _Choice,
     planned: Sequence[str],
     found: Survey,
 ) -> None:
     found.warnings += vendors.warnings
-    any_real = _any_real(catalogue, vendors)
+    method, any_real = choice.only, _any_real(catalogue, vendors)
 
     def name_of(path: Path) -> str:
         return path.relative_to(catalogue.data).as_posix()
@@ -244,7 +258,7 @@ def _add_vendors(
         reason = _REHEARSAL if each.is_emulated and any_real else ""
         if reason or not (each.analyses or method or planned):
             problems.append(Problem(name_of(path), None, reason or _NO_METHOD, row.id, each.visit))
-        elif methods := for_study(each.analyses or (() if method else planned), each.task, method):
+        elif methods := _of_vendors_file(choice, each.analyses, each.task, planned):
             visits = {other.visit for other in vendors.sessions if other.row.id == row.id}
             session = StudySession(
                 path=path,
@@ -261,12 +275,22 @@ def _add_vendors(
                 fugl_meyer=_score(row, catalogue.participants, len(visits), found),
                 row=row,
                 step=each.task or "",
-                methods=methods if method or each.analyses else tuple(planned),
+                methods=methods,
                 beside=tuple(beside),
                 emg=_muscles(row),
             )
             found.sessions.append(session)
     found.problems += sorted(problems, key=lambda problem: problem.file)
+
+
+def _of_vendors_file(
+    choice: _Choice, analyses: Sequence[str], task: str | None, planned: Sequence[str]
+) -> tuple[str, ...]:
+    """Only Cortirig's own export names analyses. Nothing runs on a vendor's file unasked."""
+    if not analyses:
+        return (choice.only,) if choice.only else tuple(planned)
+    further = [name for name in (choice.only, *choice.asked) if name and is_further(name)]
+    return tuple(dict.fromkeys([*choice.of(analyses, task), *further]))
 
 
 def _any_real(catalogue: Catalogue, vendors: Vendors) -> bool:
@@ -300,9 +324,10 @@ def _usable(catalogue: Catalogue, vendors: Vendors, found: Survey) -> list[Recor
             usable.append(record)
         elif not (record.is_finished and record.protocol in _NOT_A_TASK):
             name = record.path.relative_to(catalogue.data).as_posix()
-            # A rehearsal's ID, or the name of a folder with a stray file, is no participant.
+            # A stray file's folder names nobody, and a copy or a rehearsal is nobody's loss.
             is_known = find_participant(catalogue.participants, record.participant) is not None
-            whose = (record.participant, catalogue.visit_of(record)) if is_known else (None, None)
+            is_lost = is_known and not (record.is_finished or (any_real and record.rehearsal))
+            whose = (record.participant, catalogue.visit_of(record)) if is_lost else (None, None)
             found.problems.append(Problem(name, None, reason, *whose))
     found.warnings += [str(notice) for notice in catalogue.notices]
     if (usable or vendors.sessions) and not any_real:

@@ -77,7 +77,7 @@ def with_columns(
     The column `by_visit` must have been typed for the very visit.
     """
     sessions = [entry.session for entry in table["entry"]]
-    places = [(s.participant, s.row.visit if s.row else None) for s in sessions]
+    places = [session.place for session in sessions]
     added = {}
     for name in names:
         cells = people.values(name, places, fill=name != by_visit)

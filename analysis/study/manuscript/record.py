@@ -22,6 +22,13 @@ _NAME = re.compile(r"(\d+)-([0-9a-f]{12})")
 _KEPT = ("questions", "reliability", "analyses", "problems", "departures", "methods_text")
 
 
+def _plan_text(study: StudyResults) -> str | None:
+    """The seed gives the allocation away, and results get passed around."""
+    if study.choices.unblind or not any(step.allocate for step in study.plan.steps):
+        return study.plan.text or None
+    return re.sub(r"""(?im)^\W*seed["' ]*=.*""", "# The seed is hidden.", study.plan.text)
+
+
 def freeze(
     study: StudyResults,
     content: Mapping[str, Any],
@@ -34,7 +41,7 @@ def freeze(
         "versions": study_versions(),
         "options": {**study.choices.options, "visit": study.choices.visit},
         "unblinded": study.choices.unblind,
-        "plan": study.plan.text or None,
+        "plan": _plan_text(study),
         "participants_table": table
         and {table.name: hashlib.sha256(table.read_bytes()).hexdigest()},
         "inputs": [

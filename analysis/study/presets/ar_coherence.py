@@ -93,10 +93,10 @@ def _add_maps(section: Section) -> None:
             )
         pair = [np.stack(list(maps[name].coherence.values()), axis=1) for name in (first, second)]
         tests = [
-            stats.pixelwise_t(*(own[:, at] for own in pair), ALPHA) for at in range(len(places))
+            stats.pixelwise_t(pair[0][:, at], pair[1][:, at], ALPHA) for at in range(len(places))
         ]
         # The paper's count is of the gamma band alone, corrected over all places together.
-        gamma = stats.pixelwise_t(*(own[..., in_gamma] for own in pair), ALPHA)
+        gamma = stats.pixelwise_t(pair[0][..., in_gamma], pair[1][..., in_gamma], ALPHA)
         counts = np.array(_count(gamma.t, gamma.significant)).T
         for place, test, of_gamma in zip(places, tests, counts, strict=True):
             rows.append((comparison, *place, *_count(test.t, test.significant), *of_gamma))

@@ -96,11 +96,11 @@ class Claim:
         finding = GroupFinding(
             self.text,
             shown,
-            contrast and contrast.p_value,
+            contrast.p_value if contrast else None,
             text + more + "".join(f" Caution: {caution}" for caution in cautions),
             cautions,
             applies=fits,
-            estimate=contrast and contrast.estimate,
-            estimate_ci=contrast and contrast.interval(),
+            estimate=contrast.estimate if contrast else None,
+            estimate_ci=contrast.interval() if contrast else None,
         )
         section.findings.append(finding)

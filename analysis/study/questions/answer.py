@@ -155,8 +155,8 @@ def _require_people(selection: Selection) -> None:
 def _require_like_counts(selection: Selection) -> None:
     if not selection.quantity.depends_on_epochs:
         return
-    counts = [own["epochs"].mean() for own in selection.cells().values()]
-    if max(counts) > _MOST_UNEQUAL_COUNTS * min(counts):
+    counts = [own["epochs"].mean() for own in selection.cells().values() if own["epochs"].count()]
+    if counts and max(counts) > _MOST_UNEQUAL_COUNTS * min(counts):
         raise CannotTestError(
             "This measure depends on the number of epochs, and the values to be compared rest on "
             f"{min(counts):.0f} and {max(counts):.0f} on average.",

@@ -131,7 +131,7 @@ def check_questions(plan: StudyPlan, people: People, own_methods: Collection[str
     for place, question in enumerate(plan.questions):
         method, where = method_of(question), plan.where("questions", place, "measure")
         of_table = [*people.headers, *people.columns, *people.settings, *allocated]
-        if method in method_names():
+        if method in method_names() and method not in own_methods:
             _check_measure(question, where)
         elif _score_of(question, people):
             if not all(
@@ -240,6 +240,11 @@ def _answer(
         rows = score_rows(people, score, [*question.columns, *question.where], question.within)
         if rows.empty:
             return unanswered(f"There is nobody in {people.table_name}.")
+        counts = rows.groupby("participant")["value"].transform("count")
+        if not question.within and counts.max() == 1:  # it was measured only once
+            rows = rows[
+                rows["value"].notna() | ~(counts.astype(bool) | rows.duplicated("participant"))
+            ]
         return ask(question, rows, {"visit": people.visit_order()})
     method, name = str(method_of(question)), question.measure.partition(".")[2]
     of_method = table[table["method"] == method]

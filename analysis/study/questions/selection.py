@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -183,7 +184,11 @@ def _prefer_whole(selection: Selection) -> None:
     for name in (name for name in ("region", "muscle", "condition") if name in selection.rows):
         rows = selection.rows
         is_whole = rows[name].isin(["", POOLED])
-        if name in question.columns and not is_whole.all():
+        is_term = name in question.columns or (name, question.within) == (
+            "region",
+            "lesion_relation",
+        )
+        if is_term and not is_whole.all():
             for person in set(rows["participant"]) - set(rows["participant"][~is_whole]):
                 selection.dropped.append(Exclusion(person, f"the recording has only one {name}"))
             selection.rows = rows[~is_whole]
@@ -208,7 +213,10 @@ def _type_column(selection: Selection, name: str, order: Sequence[str]) -> None:
 def _refuse_ambiguity(selection: Selection) -> None:
     question, rows = selection.question, selection.rows
     if rows.empty:
-        raise CannotTestError("No session is left for this question.")
+        reasons = Counter(each.reason for each in selection.dropped).most_common(1)
+        raise CannotTestError(
+            "No row is left" + "".join(f", because {r}" for r, _ in reasons) + "."
+        )
     within, between = question.within, question.between
     is_slope = within is not None and not selection.is_factor(within)
     roles = ["participant", *(["visit"] if is_slope else [within] if within else [])]
