@@ -13,9 +13,12 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from rig.body.efforts import EffortSpec
 from rig.body.signals import Muscle, SignalSpec
 from rig.errors import RecordingError
 from rig.formats.source import Annotation, SidecarEntry, VendorFile
+from rig.recording.entries import IS_DURATION
+from rig.recording.meta import TaskRecord
 from rig.recording.writer import RecordingWriter
 from rig.tables.numbers import is_number
 from rig.tables.text import read_text
@@ -207,6 +210,10 @@ def apply_description(file: VendorFile, writer: RecordingWriter, stream: str) ->
             name: SignalSpec(**spec, stream=stream, matrix=np.eye(len(spec["channels"])).tolist())
             for name, spec in described.get("CortirigSignals", {}).items()
         }
+        meta.efforts = {
+            name: EffortSpec(**spec) for name, spec in described.get("CortirigEfforts", {}).items()
+        }
+        meta.task = TaskRecord(**task) if (task := described.get("CortirigTask")) else None
     except (ValidationError, TypeError, KeyError):
         raise file.error(
             "the Cortirig entries in its JSON sidecar are damaged. Export it again."
@@ -229,7 +236,7 @@ def _trial(file: VendorFile, row: dict[str, str]) -> dict[str, Any]:
     }
     for key in (key for key in row if key not in _NOT_OF_TRIALS):
         trial[key] = {"True": True, "False": False}.get(row[key], row[key])
-        if key.endswith("_time"):
+        if key.endswith("_time") and key + IS_DURATION not in row:
             trial[key] = _on_clock(file, _number(file, row, key))
         elif key not in ("condition", "outcome"):
             with suppress(ValueError):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rig.recording.contents import Contents
+from rig.recording.entries import IS_DURATION
 from rig.recording.marks_file import BURST
 from rig.recording.review import BY_EYE, is_burst
 from rig.recording.stream import Stream
@@ -103,7 +104,8 @@ def _trials(recording: Contents) -> Iterator[Mark]:
         text = f"trial/{trial['condition']}" if valid else f"BAD_trial/{trial['outcome']}"
         details = {str(key): value for key, value in trial.items() if not pd.isna(value)}
         for key, value in details.items():
-            if key.endswith("_time") and not isinstance(value, str):
+            is_moment = key.endswith("_time") and key + IS_DURATION not in details
+            if is_moment and not isinstance(value, str):
                 details[key] = float(reference.samples_at(value)) / reference.rate
         yield Mark(start, stop, text, details=details)
 

@@ -6,6 +6,7 @@ from rig import open_recording
 from rig.config.load import load_rig, parse_rig
 from rig.cues import values as cues
 from rig.errors import ConfigError, ProtocolError
+from rig.formats import open_any
 from rig.recording.calibration import Calibration
 from rig.recording.task import effort_trace, outcome_columns, task_efforts
 from rig.session.plan import plan_session
@@ -178,3 +179,19 @@ def test_two_sessions_of_one_visit_do_not_share_their_noise(tmp_path):
             emg.append(recording.streams["daq"].read(0, 1500, ["ai2"])[:, 0])
     first, second = (np.diff(one - one.mean()) for one in emg)
     assert not np.allclose(first, second, atol=1e-7)
+
+
+def test_a_bids_export_keeps_the_effort_its_tare_and_its_target(tmp_path, run_cli):
+    settings = {"effort": "other_grip", "trials": 1, "hold_s": 2, **QUICK}
+    rig = parse_rig(GRIP_RIG + '[devices.eeg]\nurl = "biosemi://127.0.0.1:8888"\nrate = 256\n')
+    path = grip_session(tmp_path / "s.h5", settings=settings, rig=rig).path
+    done = run_cli("export", path, "--format", "bids", "--out", tmp_path / "bids")
+    assert done.exit_code == 0, done.output
+    means = []
+    for source in (path, next(tmp_path.glob("bids/**/*.vhdr"))):
+        with open_any(source) as recording:
+            trial = recording.trials.query("valid").to_dict("records")[0]
+            trace = effort_trace(recording, *task_efforts(recording.meta), trial)
+            means.append((trace.values.mean(), trace.target.mean()))
+            assert recording.meta.task.side == "left"
+    assert means[1] == pytest.approx(means[0], rel=0.005)

@@ -266,6 +266,10 @@ def _sidecar(view: View) -> dict[str, Any]:
         "CortirigHiddenSettings": meta.hidden_settings,
         "CortirigPractice": bool(meta.step and meta.step.practice),
         **_roles(view),
+        "CortirigEfforts": {
+            name: one.model_dump(mode="json") for name, one in meta.efforts.items()
+        },
+        "CortirigTask": meta.task.model_dump(mode="json") if meta.task else None,
         "CortirigCalibration": calibration.model_dump(include={"mvt_nm", "mvt_n", "max_emg_v"}),
         "CortirigAlignment": {
             view.labels[name]: {
