@@ -52,7 +52,7 @@ def place(
     step = stage.step if stage else step_like(plan.steps, cls, source)
     planned = as_fields(step.settings, cls.Settings) if step else {}
     allocated = as_fields(lot.allocated(step, number), cls.Settings) if step else {}
-    record.enrolment = allocation.entry and allocation.entry.model_dump(mode="json")
+    record.enrolment = allocation.entry.model_dump(mode="json") if allocation.entry else None
     record.departures += [allocation.doubt] * bool(allocation.doubt)
     if stage:
         at = visit.planned.index(stage)

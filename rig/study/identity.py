@@ -9,6 +9,7 @@ from rig.errors import CortirigError
 from rig.recording.corrections import (
     corrected_values,
     read_corrections,
+    session_key,
     with_corrections,
     with_side,
 )
@@ -53,6 +54,8 @@ def identified(path: Path, meta: Meta, study: Catalogue | None = None) -> Meta:
     except CortirigError as error:
         study = Catalogue.beside(path)
         warnings.append(f"The study could not be asked whose this recording is: {error}")
+    if own_file and own_file.session != session_key(meta):
+        warnings.append(f"{corrections_path(path).name} is of another recording, and is not used.")
     record = study.record(path)
     meta = with_corrections(meta, study.corrections_of(meta, own_file))
     listed = find_participant(study.participants, record.participant, meta.visit)

@@ -127,7 +127,7 @@ class Lot:
     def completed(self, entry: Enrolled) -> Enrolled:
         """An entry with every value and order that the plan now asks for."""
         allocated = {(one.visit, one.step, one.setting): one for one in self.stored}
-        orders = {}
+        orders: dict[int, list[list[str]]] = {}
         for visit in range(1, self.plan.visits + 1):
             steps = self.steps(visit)
             for label in sorted({step.counterbalance for step in steps} - {""}):
