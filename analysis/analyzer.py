@@ -110,8 +110,10 @@ class Analyzer:
     def _opened(self) -> Recording:
         if self._given:
             return self._given
-        options = self._file_options | {"beside": self._beside, "progress": self._progress}
-        return self._exits.enter_context(open_any(self.path, **options))
+        opened = open_any(
+            self.path, beside=self._beside, progress=self._progress, **self._file_options
+        )
+        return self._exits.enter_context(opened)
 
     @cached_property
     def recording(self) -> Recording:
@@ -259,8 +261,7 @@ class Analyzer:
             pair=self._pair,
             progress=self._progress,
             condition=self._condition,
-            other_arm_works=bool(effort)
-            and (effort.arm == "other" or working != (tested or working)),
+            other_arm_works=working != tested if tested else bool(effort and effort.arm == "other"),
             cache=self._cache,
             leaves_out_stimuli=method is None or method.declaration.leaves_out_stimuli,
         )

@@ -81,7 +81,7 @@ def analyze(
             jobs=jobs,
             progress=progress,
         ) as analyzer:
-            needed, optional = asked or usual_methods(analyzer.recording, pair), []
+            needed, optional = asked or usual_methods(analyzer.recording, pair), list[Method]()
             if not (asked or pair):
                 needed, optional = _with_further(analyzer, needed, settings)
             batch = _Batch(out, needed[0].name, overwrite, drawer if report else None)

@@ -99,10 +99,20 @@ def measure(request: Request[Settings], epochs: TrialData) -> Measured:
     bands_hz = list(settings.bands_hz.values())
 
     chance = repair_trials(
-        epochs.eeg, epochs.emg, rate, coarse, bands_hz=bands_hz, sites=weights, order=order,
-        windows=windows, averaged=averaged, surrogates=settings.surrogates, alpha=settings.alpha,
-        seed=settings.seed, progress=request.progress,
-    )  # fmt: skip
+        epochs.eeg,
+        epochs.emg,
+        rate,
+        coarse,
+        bands_hz=bands_hz,
+        sites=weights,
+        order=order,
+        windows=windows,
+        averaged=averaged,
+        surrogates=settings.surrogates,
+        alpha=settings.alpha,
+        seed=settings.seed,
+        progress=request.progress,
+    )
     request.progress("Fitting the models", 0.0)
     coherence = ar_coherence(
         epochs.eeg, epochs.emg, rate, frequencies, order=order, windows=windows

@@ -171,12 +171,16 @@ def _evidence(settings: Settings, tables: dict[str, pd.DataFrame]) -> dict[str, 
         shown = own[passed].head(_MOST_PLACES_SHOWN) if passed.any() else own.head(1)
         rows += [
             {
-                "Band": band, "Where": one["place"], "Muscle": muscle_text(one["muscle"]),
-                "Coherence": one["coherence"], "Chance level": one["chance_level"],
-                "Corrected p": p_cell(one["p_value"]), "Above chance": bool(passed.any()),
+                "Band": band,
+                "Where": one["place"],
+                "Muscle": muscle_text(one["muscle"]),
+                "Coherence": one["coherence"],
+                "Chance level": one["chance_level"],
+                "Corrected p": p_cell(one["p_value"]),
+                "Above chance": bool(passed.any()),
             }
             for one in shown.to_dict("records")
-        ]  # fmt: skip
+        ]
     return {"The strongest places in each band": pd.DataFrame(rows)}
 
 
@@ -191,10 +195,12 @@ def _summary(
             cells = {
                 muscle_title(muscle): f"{coherence:.3f} ({p_text(p_value)})"
                 for muscle, coherence, p_value in zip(
-                    muscles, found.bands[place, :, column], found.p_values[place, :, column],
+                    muscles,
+                    found.bands[place, :, column],
+                    found.p_values[place, :, column],
                     strict=True,
                 )
-            }  # fmt: skip
+            }
             chance = f"{found.band_chance[place, :, column].mean():.3f}"
             rows.append({"Region": region.label, **cells, "Chance level": chance})
         if rows:
@@ -204,9 +210,13 @@ def _summary(
             summary[heading] = pd.DataFrame(rows)
     if values["behaviour"]["reaches"]:
         headings = (
-            "Reaches", "Arrived", "Duration (s)", "Lateral deviation (mm)", "Mean force (N)",
+            "Reaches",
+            "Arrived",
+            "Duration (s)",
+            "Lateral deviation (mm)",
+            "Mean force (N)",
             "Peak force (N)",
-        )  # fmt: skip
+        )
         summary["Behaviour"] = pd.DataFrame([list(values["behaviour"].values())], columns=headings)
     return summary
 

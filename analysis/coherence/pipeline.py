@@ -261,11 +261,18 @@ def _judge(
             "a shared reference or one signal recorded twice."
         )
     return present.PairCoherence(
-        pair, a, b, spectrum, mains, sorted(lines), float(frequencies[peak]),
-        float(coherence[peak]), corrected_limit,
+        pair,
+        a,
+        b,
+        spectrum,
+        mains,
+        sorted(lines),
+        float(frequencies[peak]),
+        float(coherence[peak]),
+        corrected_limit,
         coherence_p(coherence[peak], segments[peak], tests),
         limits,
-    )  # fmt: skip
+    )
 
 
 def _stands_out(

@@ -87,10 +87,19 @@ def measure(request: Request[Settings], data: Segments, muscles: list[str]) -> l
         fitted = search.fit(emg[:, band])
         found.append(
             MuscleCoupling(
-                muscle, p_value, bool(used), fitted, search.correlation(fitted), spectrum, chance,
-                peak, timing, direction, delay,
+                muscle,
+                p_value,
+                bool(used),
+                fitted,
+                search.correlation(fitted),
+                spectrum,
+                chance,
+                peak,
+                timing,
+                direction,
+                delay,
             )
-        )  # fmt: skip
+        )
     return found
 
 

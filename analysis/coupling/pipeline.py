@@ -173,12 +173,14 @@ def _tables(
         summary[[f"{name}_low_ms", f"{name}_high_ms"]] = ends
     patterns = [
         {
-            "muscle": one.muscle, "channel": eeg.names, "correlation": one.correlation,
+            "muscle": one.muscle,
+            "channel": eeg.names,
+            "correlation": one.correlation,
             "pattern": _scaled(one.filter.pattern),
             "weight": _scaled(one.filter.weights @ reference),
         }
         for one in found
-    ]  # fmt: skip
+    ]
     spectra = [
         {"muscle": one.muscle, "frequency_hz": data.frequencies_hz, "coherence": one.spectrum}
         for one in found

@@ -29,9 +29,17 @@ from analysis.steps.reading import Reader
 __all__ = ["METHOD", "Settings", "run"]
 
 _PEAK_KEYS = (
-    "peak_channel", "mu_hz", "peak_erd_percent", "peak_site", "peak_side", "peak_lesion_relation",
-    "peak_time_s", "mean_erd_percent", "mu_band_erd_percent", "beta_band_erd_percent",
-)  # fmt: skip
+    "peak_channel",
+    "mu_hz",
+    "peak_erd_percent",
+    "peak_site",
+    "peak_side",
+    "peak_lesion_relation",
+    "peak_time_s",
+    "mean_erd_percent",
+    "mu_band_erd_percent",
+    "beta_band_erd_percent",
+)
 
 
 def run(request: Request[Settings]) -> MethodResult:

@@ -193,9 +193,11 @@ def _tense(
     tense: set[str] = set()
     for kind in (at_rest, moving):
         hits = scalp_muscle.tense_trials(
-            [piece.muscle_power for piece in kind], watched, settings.muscle_sd,
+            [piece.muscle_power for piece in kind],
+            watched,
+            settings.muscle_sd,
             settings.muscle_neighbours,
-        )  # fmt: skip
+        )
         tense |= {kind[row].interval.label for row in np.flatnonzero(hits.any(axis=1))}
     left = min(sum(one.interval.label not in tense for one in kind) for kind in (at_rest, moving))
     if left < settings.min_epochs:

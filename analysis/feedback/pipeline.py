@@ -40,10 +40,13 @@ def run(request: Request[Settings]) -> MethodResult:
         next(c.feature for c in reversed(changes) if c.feature and c.name == "brain")
     )
     session = present.Training(
-        meta, FeedbackCalibration(**meta.result), feature, success,
+        meta,
+        FeedbackCalibration(**meta.result),
+        feature,
+        success,
         is_hidden="sham" in meta.hidden_settings and not request.settings.unblind,
         answers=recording.responses[recording.responses["question"] != ""],
-    )  # fmt: skip
+    )
     updates, associations = _confounds(request, session)
     p_value = success.p_value
     significant = None if p_value is None else p_value <= request.settings.alpha

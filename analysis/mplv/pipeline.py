@@ -58,17 +58,29 @@ def run(request: Request[Settings]) -> Result:
     epochs, samples = phasors[-1, :, history:].shape
     request.progress("Testing against chance", 0.0)
     search = (reader.rate, settings.band_hz[1] - settings.band_hz[0], settings.surrogates)
+    # Otherwise the delay and its interval come from the pooled test below.
+    bootstraps = settings.bootstraps if settings.as_published else 1
     estimates = estimate_delays(
-        phasors[:-1], phasors[-1, :, history:], *search, settings.bootstraps, settings.alpha,
+        phasors[:-1],
+        phasors[-1, :, history:],
+        *search,
+        bootstraps,
+        settings.alpha,
         settings.seed,
-    )  # fmt: skip
+    )
     pooled: list[Pooled | None] = [None] * len(estimates)
     left, means = without_evoked(phasors.swapaxes(0, 1), positions)
     if not settings.as_published:
         pooled[:] = tested = pooled_locking(
-            left[:, :-1].swapaxes(0, 1), left[:, -1], history, *search, settings.bootstraps,
-            settings.alpha, request.rng(1), np.sqrt(epochs / (epochs - means)),
-        )  # fmt: skip
+            left[:, :-1].swapaxes(0, 1),
+            left[:, -1],
+            history,
+            *search,
+            settings.bootstraps,
+            settings.alpha,
+            request.rng(1),
+            np.sqrt(epochs / (epochs - means)),
+        )
         estimates = [_judged_by(settings, *both) for both in zip(estimates, tested, strict=True)]
     request.progress("Testing against chance", 1.0)
 
@@ -163,10 +175,12 @@ def _judged_by(settings: Settings, estimate: DelayEstimate, pooled: Pooled) -> D
     passed = pooled.p_value <= settings.alpha
     given = passed and 0 < pooled.lag_ms < longest and high - low <= _WIDEST_SHARE * longest
     return replace(
-        estimate, p_value=pooled.p_value, significant=passed,
+        estimate,
+        p_value=pooled.p_value,
+        significant=passed,
         delay_ms=pooled.lag_ms if given else None,
         delay_ci_ms=(max(low, 0.0), high) if given else None,
-    )  # fmt: skip
+    )
 
 
 def _caution_feedback(request: Request[Settings], findings: list[present.Locking]) -> None:
@@ -201,17 +215,32 @@ def _published(estimate: DelayEstimate, threshold: float) -> dict[str, Any]:
 
 def _values(request: Request[Settings], findings: list[present.Locking]) -> dict[str, Any]:
     keys = (
-        "channel", "hemisphere", "lesion_relation", "coherence", "threshold", "p_value",
-        "significant", "delay_ms", "delay_ci_ms", "published",
-    )  # fmt: skip
+        "channel",
+        "hemisphere",
+        "lesion_relation",
+        "coherence",
+        "threshold",
+        "p_value",
+        "significant",
+        "delay_ms",
+        "delay_ci_ms",
+        "published",
+    )
     values: dict[str, Any] = {key: dict.fromkeys(keys) for key in ("contralateral", "ipsilateral")}
     for finding in findings:
         estimate = finding.estimate
         row = (
-            finding.channel, finding.hemisphere, sides.lesion_relation(request, finding.hemisphere),
-            estimate.coherence, estimate.threshold, estimate.p_value, estimate.significant,
-            estimate.delay_ms, estimate.delay_ci_ms, finding.published,
-        )  # fmt: skip
+            finding.channel,
+            finding.hemisphere,
+            sides.lesion_relation(request, finding.hemisphere),
+            estimate.coherence,
+            estimate.threshold,
+            estimate.p_value,
+            estimate.significant,
+            estimate.delay_ms,
+            estimate.delay_ci_ms,
+            finding.published,
+        )
         values[finding.key] = dict(zip(keys, row, strict=True))
         if pooled := finding.pooled:
             values[finding.key]["pooled"] = {"plv": pooled.locking, "threshold": pooled.threshold}

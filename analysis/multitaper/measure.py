@@ -58,9 +58,11 @@ class Measured:
 def measure(request: Request[Settings], data: Prepared) -> Measured:
     settings = request.settings
     sites = searched_sites(
-        request, data.eeg, settings.sites,
+        request,
+        data.eeg,
+        settings.sites,
         advice=" Compare significant_bins only with sessions that have the same sites.",
-    )  # fmt: skip
+    )
     rows = list(sites.values())
     band = in_band(data.frequencies_hz, settings.band_hz)
     smoothing_hz = settings.time_half_bandwidth / settings.epoch_s
@@ -95,10 +97,16 @@ def measure(request: Request[Settings], data: Prepared) -> Measured:
 
     motor = data.eeg_spectra[:, rows]
     null = random_start_null(
-        motor[..., band], data.emg_epochs, counts, request.rng(2), rate_hz=data.rate_hz,
-        band_hz=settings.band_hz, time_half_bandwidth=settings.time_half_bandwidth,
-        permutations=settings.permutations, progress=request.progress,
-    )[..., ~at_mains[band]]  # fmt: skip
+        motor[..., band],
+        data.emg_epochs,
+        counts,
+        request.rng(2),
+        rate_hz=data.rate_hz,
+        band_hz=settings.band_hz,
+        time_half_bandwidth=settings.time_half_bandwidth,
+        permutations=settings.permutations,
+        progress=request.progress,
+    )[..., ~at_mains[band]]
     tested = motor[..., bins], data.emg_spectra[..., bins]
     if settings.as_published:
         maxima = repaired_maxima(*tested, settings.surrogates, request.rng(3))
@@ -112,11 +120,16 @@ def measure(request: Request[Settings], data: Prepared) -> Measured:
     peak = rows[site], int(bins[column])
     passing = int(settings.alpha * (settings.permutations + 1) + 1e-9)
     return Measured(
-        drawn, whole, size, sites, bins, at_mains,
+        drawn,
+        whole,
+        size,
+        sites,
+        bins,
+        at_mains,
         bin_limits=critical_value(null, settings.alpha),
         bins_by_chance=searched.size * passing / (settings.permutations + 1),
         corrected_limit=float(critical_value(maxima, settings.alpha)),
         peak=peak,
         p_value=permutation_p(float(whole[peak]), maxima),
         equalised_peak=float(peak_of_each_draw(*tested, subsets).mean(dtype=float)),
-    )  # fmt: skip
+    )

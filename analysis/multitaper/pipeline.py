@@ -203,10 +203,13 @@ def _summary(values: dict[str, Any]) -> dict[str, pd.DataFrame]:
         above = values["peak"]["coherence_all_epochs"] > values["corrected_limit"]
         peaks.insert(0, values["peak"] | {"significant": bool(above)})
     headings = {
-        "location": "Where", "channel": "Electrode", "frequency_hz": "Frequency (Hz)",
-        "coherence": "Coherence, mean of draws", "coherence_all_epochs": "Over all epochs",
+        "location": "Where",
+        "channel": "Electrode",
+        "frequency_hz": "Frequency (Hz)",
+        "coherence": "Coherence, mean of draws",
+        "coherence_all_epochs": "Over all epochs",
         "significant": "Above the corrected limit",
-    }  # fmt: skip
+    }
     extent = {
         "Bins tested": values["bins_tested"],
         "Significant, uncorrected": values["significant_bins"],

@@ -59,7 +59,7 @@ def _measures(values: Values, settings: Values) -> Iterator[Measure]:
         return " + ".join(sorted([pair["a"], pair["b"]]))
 
     def pattern(name: str, pair: Values) -> Measure:
-        value, error = pair.get("pattern_overlap"), pair.get("pattern_overlap_se")
+        value, error = pair.get("pattern_overlap"), pair.get("pattern_overlap_se") or 0.0
         interval = None if value is None else (value - 1.96 * error, value + 1.96 * error)
         why = "a muscle's pattern is mostly noise"
         return Measure(name, value, muscle=muscles(pair), interval=interval, why_missing=why)

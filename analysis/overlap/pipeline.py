@@ -57,10 +57,14 @@ def run(request: Request[Settings]) -> MethodResult:
         )
     coherence = coherence_maps(spectra.eeg, spectra.emg)
     estimate = estimate_overlap(
-        spectra.eeg[:, scalp.sensorimotor][..., band], spectra.emg[..., band],
-        settings.surrogates, settings.alpha, settings.seed, request.progress,
+        spectra.eeg[:, scalp.sensorimotor][..., band],
+        spectra.emg[..., band],
+        settings.surrogates,
+        settings.alpha,
+        settings.seed,
+        request.progress,
         rotate=not settings.as_published,
-    )  # fmt: skip
+    )
     names = [muscle.name for muscle in muscles]
     peaks = _peaks(request, names, scalp, coherence[..., band], hz[band], estimate)
     for peak, muscle in zip(peaks, muscles, strict=True):
@@ -69,9 +73,13 @@ def run(request: Request[Settings]) -> MethodResult:
             near_hz = around_peak(peak["frequency_hz"], spectra.signals.reader.rate)
             examine(spectra.signals.reader, behaviour.holds, weights, muscle, near_hz)
     patterns = pattern_overlaps(
-        spectra.eeg[:, scalp.sensorimotor][..., band], spectra.emg[..., band], hz[band],
-        settings.surrogates, settings.alpha, settings.seed,
-    )  # fmt: skip
+        spectra.eeg[:, scalp.sensorimotor][..., band],
+        spectra.emg[..., band],
+        hz[band],
+        settings.surrogates,
+        settings.alpha,
+        settings.seed,
+    )
     pairs = _pairs(request, peaks, estimate, patterns)
     headline = _headline(request, pairs)
     torque, emg = levels.scale_behaviour(request, behaviour)

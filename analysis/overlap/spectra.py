@@ -72,9 +72,13 @@ def plan_scalp(request: Request[Settings], eeg: EegChannels) -> Scalp:
         )
     nearest = [settings.sites[column] for column in distances_m.argmin(axis=1)]
     return Scalp(
-        [eeg.names[row] for row in rows], eeg.positions[rows], hemispheres,
-        [standard_name(site) or site for site in nearest], weights, np.flatnonzero(chosen),
-    )  # fmt: skip
+        [eeg.names[row] for row in rows],
+        eeg.positions[rows],
+        hemispheres,
+        [standard_name(site) or site for site in nearest],
+        weights,
+        np.flatnonzero(chosen),
+    )
 
 
 def read_spectra(

@@ -27,6 +27,7 @@ from rig.errors import ConfigError, CortirigError, suggest
 from rig.recording.stream import Stream
 from rig.recording.task import task_of
 from rig.streams import StreamInfo
+from rig.system.cores import spread
 
 Reference = Literal["average", "laplacian", "recorded"]
 
@@ -278,7 +279,7 @@ def choose_eeg(
             reference = _keep_reference(request, names[rows[row]], faults, for_any_method)
     left_out = {name: why for name in names if (why := marked.get(name) or faults.get(name))}
     if windows and (rows := [k for k, name in enumerate(names) if name not in left_out]):
-        _warn_of_unit(request, whole[:, rows])
+        _warn_of_unit(request, whole[::4, rows])
         bad = find_bad_electrodes(whole[:, rows], stream.rate)
         left_out |= {names[rows[one.row]]: one.reason for one in bad}
     for name, reason in left_out.items():
@@ -398,7 +399,9 @@ def survey_windows(
 ) -> list[NDArray[np.float64]]:
     """Windows of a second, (channels, time), spread evenly over the intervals."""
     starts, length = _survey_starts(request, stream, names, intervals), max(32, round(stream.rate))
-    return [blocks.read_rows(request, stream, start, start + length, names) for start in starts]
+    return list(
+        spread(lambda at: blocks.read_rows(request, stream, at, at + length, names), starts)
+    )
 
 
 def _survey_starts(
