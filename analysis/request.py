@@ -10,6 +10,7 @@ import numpy as np
 
 from analysis.cache import Cache
 from analysis.settings import AnalysisSettings, Artefact
+from rig.advice import to_analyse_otherwise
 from rig.body.sides import Side
 from rig.errors import CortirigError
 from rig.system.progress import Progress, no_progress
@@ -161,7 +162,7 @@ class Request(Generic[S]):
         raise AnalysisError(
             f"Too few {what}: {found} usable, and at least {needed} are needed."
             + (f" Left out: {lost}." if lost else "")
-            + f" {remedy or 'Use a longer recording, or a wider window.'}"
+            + f" {to_analyse_otherwise(remedy or 'Use a longer recording, or a wider window.')}"
         )
 
     def rng(self, stream: int = 0) -> np.random.Generator:

@@ -14,6 +14,7 @@ from analysis.request import AnalysisError, Request
 from analysis.steps import channels, sides
 from analysis.steps.channels import EegChannels, Reference, Source
 from analysis.steps.intervals import Interval
+from rig.advice import to_analyse_otherwise
 from rig.body.electrodes import electrode_positions, standard_name
 from rig.errors import CortirigError, suggest
 
@@ -65,7 +66,10 @@ def plan_pairs(
         plan.pairs = list(combinations(range(len(plan.sources)), 2))
         if not plan.pairs:
             faults = "; ".join(f"{each.name} {each.reason}" for each in request.rejections)
-            raise AnalysisError(f"Only one muscle is usable: {faults}. Name two with --pair A B.")
+            raise AnalysisError(
+                f"Only one muscle is usable: {faults}.",
+                remedy=to_analyse_otherwise("Name two with --pair A B."),
+            )
         return plan
 
     voltages = [
@@ -82,8 +86,11 @@ def plan_pairs(
         else "the EMG to pair with the EEG with --emg"
     )
     raise AnalysisError(
-        "The file has no obvious pair for coherence. Name two channels with --pair A B, or "
-        f"{other_way}. {suggest('', channels.data_channels(request))}"
+        "The file has no obvious pair for coherence.",
+        remedy=to_analyse_otherwise(
+            "Name two channels with --pair A B, or "
+            f"{other_way}. {suggest('', channels.data_channels(request))}"
+        ),
     )
 
 
@@ -105,7 +112,10 @@ def _electrodes_with_muscles(
             plan.eeg_rows.append(row)
             _name_side(request, plan, row, standard_name(site))
     if not plan.eeg_rows:
-        raise AnalysisError(f"{' '.join(problems)} Name others as in --set sites=FC1,FC2.")
+        raise AnalysisError(
+            " ".join(problems),
+            remedy=to_analyse_otherwise("Name others as in --set sites=FC1,FC2."),
+        )
     plan.eeg_rows.sort(key=lambda row: plan.relations[row]["relation"] != "contralateral")
     first = len(eeg.names)
     plan.pairs = [(row, first + index) for index in range(len(muscles)) for row in plan.eeg_rows]

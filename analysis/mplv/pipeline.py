@@ -29,6 +29,7 @@ from analysis.steps.epochs import EVOKED_TEXT, artefacts_text, trigger_positions
 from analysis.steps.intervals import Interval, describe_intervals, steady_intervals
 from analysis.steps.latency import caution_unknown_latency
 from analysis.steps.signals import Signals
+from rig.advice import to_analyse_otherwise
 from rig.body.sides import Side
 from rig.dsp import filters
 from rig.errors import ConfigError, CortirigError
@@ -150,7 +151,10 @@ def _electrode_rows(
             )
             problems.append(str(error))
     if not rows:
-        raise AnalysisError(f"{' '.join(problems)} Another can be named as in --set site=FC1.")
+        raise AnalysisError(
+            " ".join(problems),
+            remedy=to_analyse_otherwise("Another can be named as in --set site=FC1."),
+        )
     return rows
 
 

@@ -24,6 +24,7 @@ from analysis.steps import channels, sides
 from analysis.steps.chance import require_surrogates
 from analysis.steps.channels import Source
 from analysis.steps.intervals import Interval, steady_intervals
+from rig.advice import to_analyse_otherwise
 from rig.dsp.spectra import in_band, near_mains
 from rig.errors import ConfigError, suggest
 
@@ -163,7 +164,8 @@ def _muscles(
         lost = [f" {one.name} {one.reason}." for one in request.rejections if one.kind == "channel"]
         raise AnalysisError(
             f"Overlap needs two or more different muscles, and has {list_text(names)}."
-            f"{''.join(lost)} Name each with its own --emg."
+            f"{''.join(lost)}",
+            remedy=to_analyse_otherwise("Name each with its own --emg."),
         )
     if "headline" in request.settings.model_fields_set:
         for name in set(request.settings.headline) - set(names):

@@ -15,6 +15,7 @@ from analysis.request import AnalysisError, Request
 from analysis.steps import blocks
 from analysis.steps.intervals import Interval
 from analysis.steps.marks import marked_channels
+from rig.advice import to_analyse_otherwise
 from rig.body import electrodes
 from rig.body.sides import Side, opposite
 from rig.dsp import spatial
@@ -119,11 +120,14 @@ def choose_muscles(request: Request, intervals: Sequence[Interval]) -> list[Sour
     if not usable:
         if faults:
             raise AnalysisError(
-                f"No EMG is usable: {'; '.join(faults)}. Choose another with --emg."
+                f"No EMG is usable: {'; '.join(faults)}.",
+                remedy=to_analyse_otherwise("Choose another with --emg."),
             )
         raise AnalysisError(
-            "The file does not say which channels are the tested arm's EMG. Name one, or a "
-            f"bipolar pair, with --emg. {suggest('', data_channels(request))}"
+            "The file does not say which channels are the tested arm's EMG.",
+            remedy=to_analyse_otherwise(
+                f"Name one, or a bipolar pair, with --emg. {suggest('', data_channels(request))}"
+            ),
         )
     return usable
 
@@ -140,8 +144,10 @@ def choose_muscle(request: Request, intervals: Sequence[Interval], preferred: st
     if len(muscles) > 1 and (request.emg or len(fitting) != 1):
         raise AnalysisError(
             f"This method takes one muscle, and there are {len(muscles)}: "
-            f"{', '.join(muscle.name for muscle in muscles)}. Name one with --emg, or two "
-            "channels of a bipolar pair as --emg A,B."
+            f"{', '.join(muscle.name for muscle in muscles)}.",
+            remedy=to_analyse_otherwise(
+                "Name one with --emg, or two channels of a bipolar pair as --emg A,B."
+            ),
         )
     narrowed = replace(request, emg=(fitting[0].name,)) if len(muscles) > 1 else request
     return choose_muscles(narrowed, intervals)[0]
@@ -161,7 +167,10 @@ def declared_muscles(request: Request, arm: Literal["tested", "other"] = "tested
         ]
     fixed = any(muscle.arm in ("left", "right") for muscle in recording.meta.muscles)
     if fixed and request.side is None and arm == "tested":
-        raise AnalysisError("The file has EMG of both arms. Name the tested one with --side.")
+        raise AnalysisError(
+            "The file has EMG of both arms.",
+            remedy=to_analyse_otherwise("Name the tested one with --side."),
+        )
     other = request.side and opposite(request.side)
     working, resting = ("other", "tested") if request.other_arm_works else ("tested", "other")
     arms = (working, request.side) if arm == "tested" else (resting, other)
@@ -308,7 +317,9 @@ def searched_sites(
     sites = {site: row for site, row in rows if weights is None or weights[row].any()}
     absent = f"There is no usable electrode at {list_text(s for s in wanted if s not in sites)}"
     if not sites:
-        raise AnalysisError(f"{absent}. Name others, as in --set sites=F3,P3.")
+        raise AnalysisError(
+            f"{absent}.", remedy=to_analyse_otherwise("Name others, as in --set sites=F3,P3.")
+        )
     if set(wanted) - set(sites):
         request.warn(f"{absent}, so {len(sites)} of {len(wanted)} sites were searched.{advice}")
     return sites

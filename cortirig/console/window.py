@@ -24,6 +24,7 @@ from cortirig.console.pages.setup import SetupPage
 from cortirig.console.pages.starting import MvtPage, ProtocolPage, ask_for_protocol_file
 from cortirig.console.pages.visit import VisitPage
 from cortirig.console.training import may_change_study, training_rig
+from rig.advice import advise_for_console
 from rig.body.electrodes import site_position
 from rig.config.load import load_rig
 from rig.config.model import Rig
@@ -45,6 +46,7 @@ class ConsoleWindow(QWidget):
         self, rig_file: Path | None = None, training: bool = False, faults: Sequence[str] = ()
     ) -> None:
         super().__init__()
+        advise_for_console()
         self.setWindowTitle("Cortirig")
         self.setStyleSheet(style.SHEET)
         # Loads MNE now. During a session that would take long enough to pass for a freeze.
@@ -467,6 +469,7 @@ class ConsoleWindow(QWidget):
         self.setup.drop()
         self.preflight.forget()
         self.results.task.cancel()
+        advise_for_console(False)
 
     def _close_anyway(self) -> None:
         self._may_close = True

@@ -21,6 +21,7 @@ from cortirig.console.messages import (
     Written,
 )
 from cortirig.console.wire import encode
+from rig.advice import advise_for_console
 from rig.errors import CortirigError
 from rig.system.progress import Progress
 
@@ -33,6 +34,7 @@ _PATIENCE_S = 60.0
 
 
 def main() -> None:
+    advise_for_console()
     job = Job.model_validate_json(sys.stdin.buffer.read())
     if job.kind in ("session", "monitor"):
         _serve_session(job)

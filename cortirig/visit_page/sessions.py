@@ -8,6 +8,7 @@ from analysis.analysed import AnalysisResult
 from analysis.report.words import list_text
 from analysis.run import PartlyAnalysedError
 from cortirig.visit_page.results import current_analyses, results_folder
+from rig.advice import to_recover
 from rig.errors import CortirigError
 from rig.quality import Quality, assess
 from rig.recording.reader import open_recording
@@ -47,7 +48,7 @@ def read_session(stage: Stage, analyse: bool, progress: Progress) -> ShownSessio
     if record is None:
         return session
     if not record.is_finished:
-        remedy = f'Make it into a file with: cortirig recover "{record.path}"'
+        remedy = to_recover(record.path)
         session.problem = record.problem or remedy * (record.state == "cut_off")
         return session
     try:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from rig.advice import advice
 from rig.config.model import Rig
 from rig.dsp.contact import ANY_OFFSET_V
 from rig.dsp.quality import ChannelQuality, Fault, assess_channels
@@ -116,7 +117,9 @@ def _at_rest(signal: str, formula: SignalMap, info: StreamInfo, raw: np.ndarray)
         return _six_axis_at_rest(name, formula, info, raw)
     reading = f"It reads {' and '.join(f'{value:.3g}' for value in values)} {spec.unit}."
     if np.abs(values).max() > _RESTING.get(spec.unit, np.inf):
-        remedy = "Unload the sensor. If it still reads this, run: cortirig calibrate --zero"
+        remedy = "Unload the sensor. If it still reads this, " + advice(
+            "run: cortirig calibrate --zero", "press Zero on the Set-up page."
+        )
         return Check(name, "warn", reading, remedy)
     return Check(name, "pass", reading)
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
+from rig.advice import advice
 from rig.cues.values import Instruction, MuscleBar
 from rig.protocol.base import Protocol, ProtocolSettings, TrialSettings
 from rig.protocol.context import Context
@@ -154,7 +155,8 @@ class EmgProtocol(Protocol):
         if maximum_v is None:
             self.tell(
                 f"Gave up: no effort raised the EMG of {muscle} to three times its resting level. "
-                "Check its electrodes, or choose another with --set muscle=NAME."
+                "Check its electrodes, or choose another "
+                + advice("with --set muscle=NAME.", "in the protocol's setting Muscle.")
             )
             return False
         self.emg.rescale(maximum_v=maximum_v, rest_v=rest_v)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rig.advice import to_name_the_arm
 from rig.body.sides import Side
 from rig.cues.own import check_file
 from rig.errors import ProtocolError, suggest
@@ -114,7 +115,7 @@ def _check_closed_loop(
         if not (side or is_placed or (isinstance(feature, Survey) and feature.both_hemispheres)):
             raise ProtocolError(
                 f"{cls.name} reads the EEG opposite the tested arm, which is not known.",
-                remedy="Give --side left or --side right.",
+                remedy=to_name_the_arm(),
             )
     if cls.uses_reward_line(settings) and not (rig.triggers and rig.triggers.reward_mask):
         raise ProtocolError(

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from rig.advice import to_name_the_arm
 from rig.body.efforts import EffortSpec, torque_efforts
 from rig.body.sides import Side
 from rig.body.signals import BUILT_IN_SIGNALS, DIRECTIONS, JOINT_TORQUES, Muscle
@@ -70,7 +71,7 @@ def check_needs(
         if name == "torque" and rig.torque:
             raise ProtocolError(
                 f"{cls.name} needs torque, which in {rig.label} depends on the arm. "
-                "Give --side left or --side right."
+                f"{to_name_the_arm()}"
             )
         if name in BUILT_IN_SIGNALS:
             raise ProtocolError(

@@ -192,7 +192,7 @@ def _session_findings(
     if planned and valid < planned:
         yield Shortcoming(
             "warn" if 2 * valid >= planned else "fail",
-            f"Trials done: {valid} of {planned}. Add --resume to the command to go on.",
+            f"Trials done: {valid} of {planned}. Resume the session to record the others.",
         )
     elif meta.ending not in (None, "completed"):
         yield Shortcoming("warn", f"It did not run to its end ({meta.ending}).")

@@ -12,6 +12,7 @@ from enum import Enum, auto
 from pathlib import Path
 from typing import BinaryIO
 
+from rig.advice import to_recover
 from rig.errors import RecordingError
 from rig.recording.entries import Began, Declared, Gap, Marked, StoredGap, Warned
 from rig.recording.journal import Damage, SampleRecord
@@ -86,7 +87,7 @@ def read_log(path: Path) -> SessionLog:
         if relation in (Relation.APART, Relation.UNREAD):
             raise RecordingError(
                 f"{path} and the journal beside it cannot be joined.",
-                remedy=f'Save both with: cortirig recover "{path}"',
+                remedy=to_recover(path),
             )
         for record in new_records(file, log.part_ids):
             if not isinstance(record, Damage):

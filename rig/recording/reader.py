@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 import pandas as pd
 
+from rig.advice import to_recover
 from rig.errors import CortirigError, RecordingError
 from rig.recording.contents import Contents
 from rig.recording.corrections import own_corrections, with_corrections
@@ -77,8 +78,8 @@ def open_recording(path: str | Path, *, reread: bool = False) -> Recording:
     if not path.is_file():
         if journal_path(path).exists():
             raise RecordingError(
-                f"{path} is unfinished: it is still being recorded, or was cut off. "
-                f'If it was cut off, run: cortirig recover "{path}"'
+                f"{path} is unfinished: it is still being recorded, or was cut off. If it "
+                f"was cut off: {to_recover(path)}"
             )
         raise RecordingError(f"There is no file {path}. Check the path.")
     try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from rig.advice import advice
 from rig.body.efforts import known_efforts
 from rig.body.sides import Side
 from rig.config.model import Rig
@@ -33,8 +34,12 @@ def vet_calibration(meta: Meta, efforts: Sequence[str], rig: Rig) -> list[str]:
         arm, option = (f"{meta.side} arm", f" --side {meta.side}") if meta.side else ("arm", "")
         raise ConfigError(
             f"{meta.protocol} needs an MVT calibration of {meta.participant}'s {arm} in "
-            f"{', '.join(missing).replace('_', ' ')}, and there is none. First run: cortirig mvt "
-            f'--rig "{rig.path or rig.label}" --participant "{meta.participant}"{option}{which}'
+            f"{', '.join(missing).replace('_', ' ')}, and there is none.",
+            remedy=advice(
+                f'First run: cortirig mvt --rig "{rig.path or rig.label}" '
+                f'--participant "{meta.participant}"{option}{which}',
+                "Measure it on the MVT page.",
+            ),
         )
     warnings = []
     for name in efforts:
@@ -68,7 +73,8 @@ def _vet_effort(meta: Meta, name: str, calibration: Calibration, rig: Rig) -> li
         raise ConfigError(
             f"A measurement of {meta.participant}'s arm, or the sensor's arm, lever arm, matrix or "
             f"scale in {rig.label}, has changed since the MVT was measured ({calibration.file}), "
-            "so the target would be wrong. Undo the change, or calibrate again with cortirig mvt."
+            "so the target would be wrong. Undo the change, or calibrate again "
+            + advice("with cortirig mvt.", "on the MVT page.")
         )
     warnings = []
     if calibration.is_altered:

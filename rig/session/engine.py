@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rig.acquisition.devices import Acquisition
+from rig.advice import to_recover, to_resume
 from rig.cues.display import Display, DisplayEvent, Pressed
 from rig.devices.runtime import Runtime
 from rig.errors import CortirigError, ProtocolError, RecordingError
@@ -257,7 +258,7 @@ def _finish_somewhere(path: Path, unwritten: bytes, progress: Progress) -> Path:
             finish(path, unwritten, progress, target=rescue)
         except (RecordingError, OSError):
             raise RecordingError(
-                f'{error} The journal is kept; once that is fixed, run: cortirig recover "{path}"'
+                f"{error} The journal is kept. Fix that first. {to_recover(path)}"
             ) from error
         return rescue
 
@@ -276,5 +277,5 @@ def _explained(error: BaseException, path: Path) -> CortirigError:
         isinstance(error, CortirigError) and type(error).__module__ == CortirigError.__module__
     )
     kind: Any = type(error) if is_ours else ProtocolError
-    remedy = "Fix the cause, then resume the session (--resume)."
+    remedy = f"Fix the cause. {to_resume()}"
     return kind(f"{_cause(error)} Everything up to then is saved in {path}.", remedy=remedy)

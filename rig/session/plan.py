@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
+from rig.advice import advice, to_begin_anew, to_calibrate, to_name_the_arm, to_recover, to_resume
 from rig.body.sides import Side
 from rig.config.model import Rig
 from rig.errors import ConfigError, RecordingError
@@ -188,7 +189,8 @@ def _refuse_without_plan(
             raise ConfigError(
                 f"A plan allocated {lost[0]} to {record.participant} in {record.path.name}, but "
                 "there is no study.toml with steps beside the rig file now.",
-                remedy=f"Put the study's plan and enrolment.json back, or give --set {lost[0]}=...",
+                remedy="Put the study's plan and enrolment.json back"
+                + advice(f", or give --set {lost[0]}=...", "."),
             )
 
 
@@ -208,8 +210,7 @@ def _about_folder(study: Catalogue, participant: str) -> list[Notice]:
         Notice(
             "unfinished",
             f"{record.path} was cut off.",
-            f'Finish it with: cortirig recover "{record.path}", or go on with it by adding '
-            "--resume to the command that began it.",
+            f"{to_resume()} If not: {to_recover(record.path)}",
         )
         for record in study.cut_off()
     ]
@@ -249,7 +250,7 @@ def _in_force(
                     f"used: it was recorded as {record.meta.participant}, and does not lie right "
                     "in that participant's folder.",
                     remedy="Move it to where it belongs. If its ID was mistyped, enter the right "
-                    "one in the participants table too. Or calibrate again (cortirig mvt).",
+                    f"one in the participants table too. {to_calibrate()}",
                 )
     return found
 
@@ -307,14 +308,14 @@ def _calibrated_arm(
     if len(arms) > 1:
         raise ConfigError(
             f"{who} may be tested on either arm.",
-            remedy=f"Add --side left or --side right, or enter {who} in the participants table.",
+            remedy=f"{to_name_the_arm()} Or enter {who} in the participants table.",
         )
     if not arms:
         text = (
             f"The tested arm of {who} is not known, so the analysis cannot tell contralateral from "
             "ipsilateral."
         )
-        remedy = f"Enter {who} in the participants table, or give analyze --side."
+        remedy = f"Enter {who} in the participants table" + advice(", or give analyze --side.", ".")
         notices.append(Notice("arm", text, remedy))
     return next(iter(arms), None)
 
@@ -331,7 +332,7 @@ def _plan_resume(
     cls, path, log = loaded.cls, record.path, read_log(record.path)
     meta = log.meta()
     if meta.ending == "completed":
-        remedy = f'Finish its file with: cortirig recover "{path}"'
+        remedy = to_recover(path)
         raise RecordingError(f"{path} cannot be resumed: it is complete.", remedy=remedy)
     if log.parts and log.parts[0].head.continues:
         raise RecordingError(
@@ -364,7 +365,7 @@ def _plan_resume(
         raise ConfigError(
             f"{rig.label} now derives an effort, a signal or the EMG otherwise than when "
             f"{path.name} began.",
-            remedy="Undo that change, or begin a new session (without --resume).",
+            remedy=f"Undo that change. {to_begin_anew()}",
         )
     warnings = [str(notice) for notice in record.notices if notice.kind != "info"]
     if loaded.source != meta.protocol_source:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from rig.acquisition.block import Block
 from rig.acquisition.link import Link
+from rig.advice import advice
 from rig.recording.recorder import Recorder
 from rig.session.observer import DeviceStatus
 from rig.session.reporter import Reporter
@@ -135,7 +136,8 @@ class Watchdog:
         if missed := watch.missed_event(heard):
             self._reporter.warn(
                 f"{link.name} did not receive the trigger {missed.name} (code {missed.code}). "
-                "Test the trigger lines with cortirig check."
+                "Test the trigger lines "
+                + advice("with cortirig check.", "on the Pre-flight page.")
             )
         return None
 

@@ -12,6 +12,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
+from rig.advice import advice
 from rig.errors import ConfigError
 from rig.operator import Notice
 from rig.recording.corrections import session_key
@@ -97,7 +98,7 @@ def enrol_for_session(
             raise AllocationError(
                 found.doubt,
                 remedy=f"Check the ID, and that {ENROLMENT_NAME} and the recordings are the "
-                "study's latest. To go on anyway, give a reason (--reason).",
+                "study's latest. To go on anyway, give a reason" + advice(" (--reason).", "."),
             )
         # A doubt is settled only by the recording that holds the reason.
         if not found.doubt and enrolment.participants != before.participants:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Self
 from urllib.parse import unquote
 
+from rig.advice import to_begin_anew, to_calibrate, to_recover
 from rig.body.sides import Side
 from rig.config.model import Rig
 from rig.errors import CortirigError, RecordingError
@@ -251,7 +252,7 @@ class Catalogue:
                 notices.append(Notice("misfiled", text, remedy))
         if has_stale_journal:
             text = f"{journal_path(path).name} is left over: {path.name} holds all of it."
-            remedy = f'Check and tidy it with: cortirig recover "{path}"'
+            remedy = to_recover(path)
             notices.append(Notice("stale journal", text, remedy, "info"))
         # A correction moves no file. One that was moved out of everybody's folder is set aside.
         homes = [owner, (meta.recorded_as or meta).participant or "", *map(self._in_table, folders)]
@@ -274,14 +275,14 @@ class Catalogue:
             is_blank = record.is_finished and not (record.meta.started or record.protocol)
             if is_blank and named.protocol == "mvt" and side in (named.side, None):
                 cause = f"{record.path} is named like an MVT, but its description is lost."
-                raise RecordingError(cause, remedy="Calibrate again (cortirig mvt).")
+                raise RecordingError(cause, remedy=to_calibrate())
             if record.protocol != "mvt" or (side and record.side not in (side, None)):
                 continue
             if record.state == "unreadable":
                 # Going on to an older one would set a wrong target without a word.
-                raise RecordingError(record.problem, remedy="Or calibrate again (cortirig mvt).")
+                raise RecordingError(record.problem, remedy=to_calibrate())
             if record.state == "cut_off" and record.rehearsal == rehearsal and record.path.exists():
-                remedy = f'First run: cortirig recover "{record.path}", or calibrate again.'
+                remedy = f"{to_recover(record.path)} Or calibrate again."
                 raise RecordingError(f"{record.path} is unfinished.", remedy=remedy)
             found = record.calibration
             if not found.sets_targets or (effort and effort not in found.mvt):
@@ -332,7 +333,7 @@ class Catalogue:
             if not found:
                 raise RecordingError(
                     f"{participant} has no {protocol} session to resume in {self.data}.",
-                    remedy="Check the ID, or begin a new session (without --resume).",
+                    remedy=f"Check the ID. {to_begin_anew()}",
                 )
             record = found[-1]
         if record.problem:
@@ -341,7 +342,7 @@ class Catalogue:
         if record.protocol != protocol:
             refusal = f"it holds no {protocol} session of {participant}"
         if refusal:
-            remedy = "Begin a new session (without --resume)."
+            remedy = to_begin_anew()
             raise RecordingError(f"{record.path} cannot be resumed: {refusal}.", remedy=remedy)
         return record
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from rig.advice import advice
 from rig.config.model import Rig
 from rig.errors import ConfigError, CortirigError, suggest
 from rig.operator import Notice
@@ -29,7 +30,10 @@ class Placed:
     @property
     def notices(self) -> list[Notice]:
         text = f"This departs from the plan: {' '.join(self.record.departures)}"
-        remedy = "The study's report lists it. Say why with --reason." * (not self.record.reason)
+        remedy = "The study's report lists it. " + advice(
+            "Say why with --reason.", "Type the reason."
+        )
+        remedy *= not self.record.reason
         return [Notice("departure", text, remedy)] if self.record.departures else []
 
 

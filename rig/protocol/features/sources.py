@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from rig.advice import to_name_the_arm
 from rig.body.electrodes import (
     electrode_positions,
     find_electrode,
@@ -141,7 +142,7 @@ class Sources:
         if not (site or self.meta.side):
             raise ConfigError(
                 f"{self.meta.protocol} reads the EEG opposite the tested arm, which is not known.",
-                remedy="Give --side left or --side right.",
+                remedy=to_name_the_arm(),
             )
         site = site or self._opposite_site()
         found = self._laplacians(()).get(find_electrode(self.eeg().info, site))
@@ -202,5 +203,5 @@ def choose_muscle(name: str, muscles: Mapping[str, Muscle], side: str | None, us
     raise ConfigError(
         f"{user} needs the EMG of a muscle of the tested arm, and the rig has none.",
         remedy="Add a [muscles.NAME] table to the rig file"
-        + (", or give --side." if muscles and not side else "."),
+        + (f". {to_name_the_arm()}" if muscles and not side else "."),
     )

@@ -97,7 +97,7 @@ def test_with_both_arms_calibrated_the_arm_must_be_named(lab):
     calibrate(lab, 30, "left")
     assert plan_session("abduction-hold", lab, "P01").meta.side == "left"
     calibrate(lab, 30, "right")
-    with pytest.raises(ConfigError, match="Add --side"):
+    with pytest.raises(ConfigError, match="Give --side"):
         plan_session("abduction-hold", lab, "P01")
 
 
