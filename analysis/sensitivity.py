@@ -65,6 +65,9 @@ def detectable_coherence(segments: float, limit: float) -> Detectable:
         return coherence_power(coherence, segments, limit) - POWER
 
     top = min(_NEARLY_ONE, 10 * limit + 10 / segments)
+    # Near 1 the mixture has a million terms, so a lower bracket is tried first.
+    if segments > 1 and shortfall(lower := min(top, (1 + limit) / 2)) > 0:
+        top = lower
     is_possible = segments > 1 and shortfall(top) > 0
     value = float(optimize.brentq(shortfall, 1e-12, top, rtol=1e-4)) if is_possible else None
     return Detectable(value, "a coherence of {} at one frequency")

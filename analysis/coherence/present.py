@@ -40,7 +40,7 @@ class PairCoherence:
     corrected_limit: float
     p_value: float
     corrected_limits: NDArray[np.float64]
-    """At every frequency: higher where the two signals swell together."""
+    """At every frequency: higher where the two signals are loud together."""
 
     @property
     def significant(self) -> bool:

@@ -77,7 +77,7 @@ def estimate_overlap(
 
     All muscles are re-paired together. Muscles that are coherent with each other have similar
     maps even without any EEG coupling, and so the chance level keeps that similarity. With
-    `rotate`, segments get a random phase instead, which holds when EEG and EMG swell together.
+    `rotate`, segments get a random phase instead, which holds when EEG and EMG are loud together.
     """
     if len(eeg) != len(emg) or eeg.shape[2] != emg.shape[2] or min(emg.shape[:2]) < 2:
         raise CortirigError(

@@ -53,7 +53,7 @@ def rotated_maxima(
     """The largest magnitude of the sums of (epochs, tests), each epoch turned by a random phase.
 
     Re-pairing parts the loud epochs of one signal from the loud epochs of the other, and so makes
-    chance too small when both swell together. Turning keeps them together.
+    chance too small when both are loud together. Turning keeps them together.
     """
     values, maxima = np.asarray(products, dtype=np.complex64), []
     batch = max(16, _BATCH_VALUES // max(values.shape))
