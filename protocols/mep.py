@@ -254,7 +254,7 @@ class Mep(EffortProtocol):
             if not self.in_band(bar.value, bar.target, bar.tolerance, _SETTLE_S):
                 return "Wait: the effort is not on target."
             if (trial := self.book.current) and "hold_time" not in trial.values:
-                self.mark(hold_time=self.now)
+                self.mark(hold_time=self.now - _SETTLE_S)
         else:
             emg = self.muscles[self._muscle]
             level_uv = 1e6 * background_rms_v(emg.window(0.2)[:, 0], emg.rate, self.sweeps.mains_hz)

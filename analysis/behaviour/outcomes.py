@@ -13,6 +13,7 @@ from analysis.behaviour.declaration import METHOD, Settings
 from analysis.behaviour.estimate import find_movement, force_cv, sparc
 from analysis.request import Request
 from analysis.steps.reading import Unusable, read_signal
+from analysis.steps.stimuli import NEAR_STIMULUS, away_from_stimuli
 from rig.body.efforts import EffortSpec
 from rig.recording.calibration import Calibration
 from rig.recording.task import (
@@ -90,7 +91,7 @@ def effort_outcomes(
     """Of the holds. A maximal effort is no hold, and has only its MVT."""
     recording, meta = request.recording, request.recording.meta
     holds = [trial for trial in trials if math.isfinite(trial.get("hold_time", math.nan))]
-    outcomes = []
+    outcomes, is_away = [], away_from_stimuli(request)
     for place, effort in enumerate(task_efforts(meta)):
         targeted = [trial for trial in trials if trial_target(meta, trial, effort.name)]
         if not (held := holds or targeted):
@@ -105,13 +106,17 @@ def effort_outcomes(
                 reason = f"its {effort.words} has a gap, or no resting value"
                 request.reject("trial", trial["label"], reason)
                 continue
+            if not (kept := is_away(trace.times_s)).any():
+                request.reject("trial", trial["label"], NEAR_STIMULUS)
+                continue
+            values = trace.values[kept]
             if (target := trial_target(meta, trial, effort.name)) and target.shape:
                 variability.why_missing = "the target moves"
             else:
-                variability.add(trial, force_cv(trace.values))
-            mean.add(trial, trace.values.mean() / mvt)
+                variability.add(trial, force_cv(values))
+            mean.add(trial, values.mean() / mvt)
             if trace.target is not None:
-                error.add(trial, math.sqrt(np.mean((trace.values - trace.target) ** 2)) / mvt)
+                error.add(trial, math.sqrt(np.mean((values - trace.target[kept]) ** 2)) / mvt)
             axis = f"{effort.quantity.capitalize()} ({effort.unit})"
             since_s = trace.times_s - analysed_span(trial)[0]
             label = trial["condition_label"]
@@ -128,12 +133,15 @@ def reach_outcomes(
     if position is None or not reaches or task_efforts(request.recording.meta):
         return []
     outcomes = [declared(name) for name in _REACH_MEASURES]
-    rate = _REACH_RATE_HZ
+    rate, is_away = _REACH_RATE_HZ, away_from_stimuli(request)
     for trial in reaches:
         # After a time-out the hand may be on its way back, which is no part of the reach.
         after_s = _AFTER_ARRIVAL_S * (trial["outcome"] != "timed_out")
         last_s = min(trial["stop"] + after_s, float(position.times_of(len(position) - 2)))
         times_s = np.arange(trial["onset_time"] - _BEFORE_ONSET_S, last_s, 1 / rate)
+        if not is_away(times_s).all():
+            request.reject("trial", trial["label"], NEAR_STIMULUS)
+            continue
         try:
             path_m = read_signal(position, times_s).T
         except Unusable as reason:

@@ -26,6 +26,7 @@ from analysis.request import AnalysisError, Request
 from analysis.result import MethodResult, Plot
 from analysis.steps.conditions import NOT_THE_TASK, condition_labels, task_conditions
 from analysis.steps.intervals import valid_trials
+from analysis.steps.stimuli import stimulus_text
 from rig.protocol.trials import INTERRUPTIONS
 from rig.recording.calibration import Calibration
 from rig.recording.review import BY_EYE
@@ -75,7 +76,7 @@ def run(request: Request[Settings]) -> MethodResult:
         answer="measured",
         epochs_used=len(trials),
         values={one.name: one.value for one in measured if one.is_whole},
-        methods=present.methods(request, outcomes, marked, len(trials)),
+        methods=present.methods(request, outcomes, marked, len(trials)) + stimulus_text(request),
         summary={"Means, with 95 % confidence intervals": present.summary(measured)},
         tables={"trials": _trial_table(shown, valid)},
         plots=plots,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect, insort
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,6 +53,12 @@ def stimulus_names(request: Request, names: str | None = None) -> list[str]:
 def stimulus_spans(request: Request) -> NDArray[np.float64]:
     """Start and stop, shaped (stimuli, 2), of the stretches that other methods leave out."""
     return stimulus_times(request)[:, None] + np.array(request.settings.stimulus_span_s)
+
+
+def away_from_stimuli(request: Request) -> Callable[[NDArray[np.float64]], NDArray[np.bool_]]:
+    """A function that says which of some times lie outside all `stimulus_spans`."""
+    starts_s, stops_s = stimulus_spans(request).T
+    return lambda times_s: starts_s.searchsorted(times_s) == stops_s.searchsorted(times_s)
 
 
 def stimulus_text(request: Request) -> str:

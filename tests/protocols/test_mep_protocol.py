@@ -97,6 +97,11 @@ def test_an_output_fires_only_on_target_and_the_hold_shows_a_silent_period(tmp_p
         times_s, grip = recording.pulses["time"].to_numpy(), recording.signals["grip"]
         levels = grip.data[np.rint(grip.samples_at(times_s)).astype(int), 0] / truth["mvt"]["grip"]
     assert levels == pytest.approx(0.15, rel=0.3) and np.diff(times_s).min() >= 4
+    with cortirig.Analyzer(path) as analyzer:
+        steadiness = analyzer.compute("behaviour")
+        too_wide = analyzer.compute("behaviour", stimulus_span_s=(-3, 1))
+    assert "around each stimulus was left out" in steadiness.methods and not steadiness.rejections
+    assert [one.reason for one in too_wide.rejections] == ["is close to a stimulus"] * 3
 
 
 def test_a_disarmed_output_sends_nothing_and_the_session_ends(tmp_path):
