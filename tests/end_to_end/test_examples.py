@@ -29,6 +29,8 @@ SHORTER = {
 @pytest.fixture
 def run_study(tmp_path, run_cli, monkeypatch):
     draw_nothing(monkeypatch)
+    # No question asks for mplv, which would take most of the time.
+    monkeypatch.setattr("protocols.hold.Hold.analyses", ("coherence",))
     monkeypatch.setattr("cortirig.cli.commands.visit._write_page", lambda *arguments: None)
 
     def run(name, people):
@@ -43,9 +45,7 @@ def run_study(tmp_path, run_cli, monkeypatch):
                 "visit", "--rig", folder / "rig.toml", "--participant", person, "--simulate"
             )
             assert done.exit_code == 0, done.output
-        done = run_cli(
-            "study", folder, "--out", folder / "out", "--jobs", 1, "--method", "coherence"
-        )
+        done = run_cli("study", folder, "--out", folder / "out", "--jobs", 1)
         assert done.exit_code == 0, done.output
         questions = json.loads((folder / "out" / "results.json").read_text("utf-8"))["questions"]
         # Each study asks one question between groups, which two people cannot answer.

@@ -185,7 +185,7 @@ def test_a_bids_export_keeps_the_effort_its_tare_and_its_target(tmp_path, run_cl
     settings = {"effort": "other_grip", "trials": 1, "hold_s": 2, **QUICK}
     rig = parse_rig(GRIP_RIG + '[devices.eeg]\nurl = "biosemi://127.0.0.1:8888"\nrate = 256\n')
     path = grip_session(tmp_path / "s.h5", settings=settings, rig=rig).path
-    done = run_cli("export", path, "--format", "bids", "--out", tmp_path / "bids")
+    done = run_cli("export", path, "--to", "bids", "--out", tmp_path / "bids")
     assert done.exit_code == 0, done.output
     means = []
     for source in (path, next(tmp_path.glob("bids/**/*.vhdr"))):
