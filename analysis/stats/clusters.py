@@ -34,7 +34,8 @@ def cluster_test(
     """Compare two sets of curves or maps, two-sided, and return every cluster.
 
     Args:
-        first, second: (participants, points). Points with a NaN are left out.
+        first: (participants, points). Points with a NaN are left out.
+        second: the other set, with the same points.
         paired: whether each row is the same person in both.
         neighbours: (points, points), true where two adjoin. By default they lie along a line.
     """

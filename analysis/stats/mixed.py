@@ -112,6 +112,9 @@ class MixedModel:
         table: one row for each participant and level of `within`.
         value: the column of the measure.
         participant: the column of IDs.
+        between: the column in which people differ.
+        within: the column in which one person's rows differ.
+        covariates: the columns to adjust for.
 
     Raises:
         CannotTestError: if the data are too few, or the fit does not converge.

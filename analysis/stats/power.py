@@ -28,6 +28,9 @@ def sample_size(
         effect_size: for the design "groups", the difference in SDs of the measure. For "paired",
             the mean change in SDs of the change. For "interaction", the difference between two
             groups' changes, in SDs of the change. For "correlation", Pearson's r.
+        power: the chance of finding that effect.
+        alpha: the significance level.
+        design: "groups", "paired", "interaction" or "correlation".
         correlation: between a person's two values. With it, the effect of a "paired" or
             "interaction" design is in SDs of the measure itself.
         dropout: the fraction of those enrolled who will give no complete data.

@@ -52,7 +52,9 @@ def compare(
     """Test a column between the groups in another, which are taken in alphabetical order.
 
     Args:
+        table: a CSV, TSV or xlsx file, or a DataFrame.
         value: a column, or two columns, contralateral and ipsilateral, for their laterality index.
+        group: the column of groups.
         test: one of `TESTS`.
         where: conditions such as "arm=dominant", "visit!=1,2" or "age>=60".
         covariate: the second measure of ANCOVA and Pearson. A mixed model takes several.

@@ -45,11 +45,16 @@ def analyze_study(
     """Bring the results of the study in `folder` up to date.
 
     Args:
+        folder: the study's, with its participants table and plan.
         out: the folder for the results; by default `results` in the study's folder.
         method: only this one, by name or from a lab's .py file. It is also run on recordings
             whose protocol names none; a lab's is run on all.
-        emg, event, pair, delay, file_options: as for `analysis.analyze`, for every session.
+        emg: the muscle, channel or bipolar pair, as for `analyze`.
+        event: the events to cut epochs around, in place of the trials.
+        pair: two muscles or channels, for `coherence` between them.
+        delay: known latencies in ms, in place of the stored ones.
         files: only those whose path within the data folder has one of these patterns.
+        file_options: what vendors' files do not say about themselves, as for `cortirig import`.
         settings: each method takes the keys that it has; "METHOD.KEY" is for that method alone.
             What they leave open comes from the study's plan.
         reason: why `settings` depart from the plan, for the report.
@@ -59,6 +64,7 @@ def analyze_study(
         jobs: how many processes to use; by default one per core.
         scheduler: the address of a Dask scheduler, to use its workers instead.
         overwrite: analyse unchanged sessions too, and replace results that are not a study's.
+        progress: is called with each stage's name and the fraction of it that is done.
 
     Returns:
         The study's results.json, and how many analyses were `analysed` now or `unchanged`.

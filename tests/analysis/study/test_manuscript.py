@@ -14,9 +14,10 @@ from analysis.study.design import Key
 from analysis.study.manuscript import figures
 from analysis.study.manuscript.methods import merged
 from analysis.study.output import write_study
+from analysis.study.reliability import add_split_halves
 from rig.body.electrodes import site_position
 from rig.system.progress import no_progress
-from support.studies import OPPOSITE, draw_nothing, entry, studied
+from support.studies import OPPOSITE, described, draw_nothing, entry, studied
 
 PEAK = Key("equalised_peak")
 SITES = ["FC3", "C3", "CP3", "C5", "Cz", "FC4", "C4", "CP4", "C6"]
@@ -110,6 +111,19 @@ def test_a_rerun_keeps_the_earlier_record_and_removes_stale_files(tmp_path, monk
     assert record["questions"] == first["questions"] and "numpy" in record["versions"]
     assert not any((tmp_path / name).exists() for name in {*first["files"]} - {*second["files"]})
     assert cortirig.load_study(tmp_path).measures["value"].min() > 1
+
+
+def test_split_halves_say_how_many_trials_are_needed():
+    """One trial's noise has the variance of the people, so n trials give an ICC of n / (n + 1)."""
+    rng, entries = np.random.default_rng(0), [entry(f"P{n}", "a", {PEAK: 1}) for n in range(300)]
+    section, halves = described("multitaper", entries), {}
+    for each, own in zip(entries, rng.normal(size=300), strict=True):
+        rows = [(n, half, own + rng.normal() / n**0.5) for n in (1, 4) for half in (0, 1)]
+        halves[each] = {"values": [[n, half, *PEAK[:3], value] for n, half, value in rows]}
+    add_split_halves(section, halves, [PEAK], one_muscle=True)
+    table = section.tables["split_half"][1]
+    assert table["icc"].tolist() == pytest.approx([0.5, 0.8], abs=0.07)
+    assert table["trials_needed"].tolist() == pytest.approx([4, 4], abs=1)
 
 
 def test_figures_have_a_journals_width(written):

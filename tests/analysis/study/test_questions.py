@@ -1,5 +1,7 @@
 """From a plan's question to its answer, on sessions whose values are given."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -171,6 +173,27 @@ def test_a_hidden_allocation_is_in_no_answer_and_no_table_until_unblinding(tmp_p
     assert blind.questions[0].to_json()["means"] == []
     assert unblind.questions[0].to_json()["contrast"] == "dose 8 minus dose 4"
     assert unblind.measures()["dose"].tolist() == [4, 8] * 3
+
+
+def test_the_example_of_a_trial_answers_both_its_questions(tmp_path):
+    example = Path(__file__).parents[3] / "examples" / "trial"
+    plan, table = (
+        (example / name).read_text("utf-8") for name in ("study.toml", "participants.csv")
+    )
+    rows = pd.read_csv(example / "participants.csv", encoding="utf-8")
+    rows[["group", "lesion_side"]] = rows.groupby("id")[["group", "lesion_side"]].ffill()
+    rows["peak"] = 0.1 + noise(len(rows), 1)[:, 0] / 200
+    peak = Key("peak_coherence", "contralateral")
+    entries = [
+        entry(r.id, r.group, {peak: r.peak}, r.visit)
+        for r in rows.dropna(subset="arat").itertuples()
+    ]
+    found = answers(tmp_path, entries, plan.replace("format = 1", ""), table, "coherence")
+    for answer, column in zip(found, ("arat", "peak"), strict=True):
+        means = rows.pivot_table(column, "group", "visit")
+        change = means[3] - means[1]
+        assert answer["estimate"] == pytest.approx(change["robot"] - change["usual care"])
+        assert [each["participant"] for each in answer["incomplete"]] == ["P04"]
 
 
 def measured(**fields):

@@ -13,10 +13,12 @@ import cortirig
 from analysis.run import run_method
 from analysis.steps.intervals import _events_named
 from analysis.study.sessions import survey
+from rig.body.signals import Muscle
 from rig.formats import open_any
 from support.coupled import RATE_HZ, coupled_signals
-from support.recordings import analyse, reasons
+from support.recordings import analyse, reasons, stream, write_recording
 from support.reviewing import mark, write_session
+from support.studies import draw_nothing
 from support.vendor_files import write_bdf, write_brainvision, write_table
 
 DELAYS_MS = {"C1": 24, "C2": 30, "P1": 70, "P2": 78}
@@ -34,6 +36,11 @@ def bdf(path, signals=None):
         for name, v in (signals or signals_of(1, 2)).items()
     }
     return write_bdf(path, counts, int(RATE_HZ))
+
+
+@pytest.fixture(autouse=True)
+def no_figures(monkeypatch):
+    draw_nothing(monkeypatch)
 
 
 def study(run_cli, folder, *options):
@@ -157,6 +164,42 @@ def test_the_other_arm_is_not_taken_for_the_tables(tmp_path, arms):
         bdf(tmp_path / name)
     found = survey(tmp_path, "mplv")
     assert {s.name: s.side for s in found.sessions} | {p.file: None for p in found.problems} == arms
+
+
+def test_a_correction_wins_over_a_files_name(run_cli, tmp_path):
+    (tmp_path / "participants.csv").write_text(TABLE, encoding="utf-8")
+    bdf(tmp_path / "P1_visit1_right.bdf")
+    wrong = bdf(tmp_path / "P1_visit3_right.bdf", signals_of(2, 2))
+    changes = ("--participant", "P2", "--side", "left", "--visit", 2, "--reason", "Misnamed")
+    assert run_cli("correct", wrong, *changes).exit_code == 0
+    found = survey(tmp_path, "mplv")
+    assert [(s.participant, s.visit, s.side) for s in found.sessions] == [
+        ("P1", 1, "right"),
+        ("P2", 2, "left"),
+    ]
+
+
+def test_muscles_are_paired_and_halves_are_analysed_apart(run_cli, tmp_path):
+    (tmp_path / "participants.csv").write_text(TABLE, encoding="utf-8")
+    trials = [{"start": 1.0 + 4 * n, "stop": 5.0 + 4 * n} for n in range(8)]
+    muscles = [Muscle(name=name, stream="emg", channels=(name,)) for name in ("a", "b")]
+    for seed, (person, share) in enumerate(zip(DELAYS_MS, (0.3, 0.7, 1.2, 3), strict=True)):
+        common, *own = np.random.default_rng(seed).normal(0, 1e-4, (3, 34 * 250))
+        emg = stream({"a": own[0] + share * common, "b": own[1] + share * common}, 250.0)
+        meta = {"participant": person, "muscles": muscles, "side": "right", "mains_hz": 50.0}
+        write_recording(tmp_path / f"{person}.h5", {"emg": emg}, trials, **meta)
+    options = ("--pair", "a", "b", "--split-half", "--set", "rectify=false", "--jobs", 1)
+    done = run_cli("study", tmp_path, *options)
+    assert done.exit_code == 0, done.stderr
+    loaded = cortirig.load_study(tmp_path)
+    peaks = loaded.measures.query("measure == 'peak_coherence'")
+    assert set(peaks["muscle"]) == {"a + b"} and peaks["value"].is_monotonic_increasing
+    means = loaded.curves.query("10 < frequency_hz < 40").groupby("participant")["value"].mean()
+    assert means["P2"] == pytest.approx(0.81, abs=0.03)  # (9 / (9 + 1))²
+    stamp = json.loads(next(tmp_path.rglob("P2/coherence/halved.json")).read_text("utf-8"))
+    halves = [row for row in stamp["found"]["values"] if row[2] == "peak_coherence"]
+    assert [row[:2] for row in halves[-4:]] == [[2, 0], [2, 1], [4, 0], [4, 1]]
+    assert len({row[-1] for row in halves}) == len(halves)
 
 
 def test_a_folder_that_may_name_the_other_arm_gives_a_warning(tmp_path):
