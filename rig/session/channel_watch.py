@@ -100,6 +100,8 @@ class ChannelWatch:
         self._meta, self._also_needed, self._log = meta, also_needed, log
         self._counted = {count.attempt: count for count in earlier}
         self._counted_for: object = None
+        self._valid: list[int] = []
+        self._spans: dict[int, tuple[float, float]] = {}
         is_watched = meta.protocol != "mvt"
         muscles = [m for m in meta.muscles if m.stream in layouts and is_watched]
         self._own = [muscle for muscle in task_muscles(meta) if muscle in muscles]
@@ -173,7 +175,10 @@ class ChannelWatch:
         """Of the valid trials so far. The first `inherited` trials are from before a resume."""
         if not (counts_seconds(self._meta) and (self._scan or self._own)):
             return None
-        spans = task_spans(self._meta, (trial.to_json() for trial in trials))
+        if (valid := [trial.attempt for trial in trials if trial.valid]) != self._valid:
+            self._valid = valid
+            self._spans = task_spans(self._meta, (trial.to_json() for trial in trials))
+        spans = self._spans
         ours = {t.attempt: spans[t.attempt] for t in trials[inherited:] if t.attempt in spans}
         # The last seconds of a trial are judged shortly after it.
         is_settling = any(stop > now - 3 * clean.EPOCH_S for _, stop in ours.values())
