@@ -92,6 +92,8 @@ class _Operator:
         elif window.session and draw < 0.12:
             key = list(_KEYS)[self.random.integers(len(_KEYS))]
             is_off = key == "c" and not window.session.buttons["continue"].isEnabled()
+            # With the question open, Esc only takes it back.
+            is_off |= key == Qt.Key.Key_Escape and "stop" in window.session._dialogs
             self._do("" if is_off else _KEYS[key], lambda: press(window, key))
         elif window.session and draw < 0.15:
             window.close()

@@ -115,8 +115,15 @@ class SessionPage(QWidget):
         button.setEnabled(name in ("pause", "stop"))
         shortcut = QShortcut(QKeySequence(_KEY_OF[name]), self)
         shortcut.setAutoRepeat(False)
-        shortcut.activated.connect(button.click)
+        shortcut.activated.connect(self._escape if name == "stop" else button.click)
         return button
+
+    def _escape(self) -> None:
+        """A second Esc takes the question back, whichever window has the keyboard."""
+        if "stop" in self._dialogs:
+            self._dismiss("stop")
+        else:
+            self.buttons["stop"].click()
 
     def _send(self, name: CommandName, text: str = "") -> None:
         self.link.send(Command(name, text))
@@ -153,6 +160,7 @@ class SessionPage(QWidget):
         for keys in (_KEY_OF["pause"], f"Ctrl+{_KEY_OF['pause']}"):
             QShortcut(QKeySequence(keys), dialog).activated.connect(self.buttons["pause"].click)
         dialog.show()
+        dialog.activateWindow()
 
     def _dismiss(self, topic: str) -> None:
         if dialog := self._dialogs.get(topic):
