@@ -23,7 +23,7 @@ from analysis.mep.sweeps import MuscleSweeps, read_muscle
 from analysis.request import AnalysisError, Request
 from analysis.result import MethodResult
 from analysis.steps.channels import choose_muscles
-from analysis.steps.reading import _require_one_latency
+from analysis.steps.reading import require_one_latency
 from rig.errors import suggest
 
 __all__ = ["METHOD", "Settings", "run"]
@@ -85,7 +85,7 @@ def _read_muscles(request: Request[Settings], stimuli: Sequence[Stimulus]) -> li
     sources, muscles = choose_muscles(request, []), []
     for done, source in enumerate(sources):
         request.progress("Measuring sweeps", done / len(sources))
-        _require_one_latency(request, source)
+        require_one_latency(request, source)
         channel = source.stream.info.channels[source.stream.info.index(source.channels[0])]
         if channel.unit != "V":
             raise AnalysisError(

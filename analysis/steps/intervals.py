@@ -116,7 +116,7 @@ def event_moments(request: Request, names: str | None = None) -> list[Moment]:
     is_baseline, names = bool(names), names or request.event or ""
     events = request.recording.events
     wanted = [names] if (events["name"] == names).any() else names.split(",")
-    chosen = pd.concat([_events_named(request, name.strip()) for name in wanted])
+    chosen = pd.concat([events_named(request, name.strip()) for name in wanted])
     times = sorted(time for time in set(chosen["time"]) if _in_range(request, time, time))
     if not is_baseline:
         labels = condition_labels(request.recording.trials)
@@ -230,7 +230,7 @@ def _trial_at(request: Request, time_s: float) -> int | None:
     return int(begun[-1])
 
 
-def _events_named(request: Request, name: str) -> pd.DataFrame:
+def events_named(request: Request, name: str) -> pd.DataFrame:
     events = request.recording.events
     loose = [_loosely(text) for text in events["name"]]
     tests = (

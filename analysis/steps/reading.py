@@ -81,7 +81,7 @@ def emg_preparation(
     return prepare
 
 
-def _require_one_latency(request: Request, source: Source) -> None:
+def require_one_latency(request: Request, source: Source) -> None:
     """Two electrodes that are moved apart no longer cancel what they share."""
     stream = source.stream
     delays_ms = request.recording.meta.delays_ms.get(stream.name, {})
@@ -125,7 +125,7 @@ class Reader:
         self._spans = self._unbroken_spans()
         self._warn_of_weak_alignment()
         for source in self.sources:
-            _require_one_latency(request, source)
+            require_one_latency(request, source)
 
     def require_band(self, highest_hz: float) -> None:
         """Refuse a band that any of the streams is too slow for."""

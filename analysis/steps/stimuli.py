@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.request import Request
-from analysis.steps.intervals import _events_named
+from analysis.steps.intervals import events_named
 from rig.body.stimulator import SAME_STIMULUS_S
 from rig.recording.stimuli import stimulus_events
 
@@ -30,7 +30,7 @@ def stimulus_times(request: Request, names: str | None = None) -> NDArray[np.flo
     """
     kept: list[float] = []
     for name in stimulus_names(request, names):
-        for time_s in sorted(_events_named(request, name)["time"]):
+        for time_s in sorted(events_named(request, name)["time"]):
             at = bisect(kept, time_s)
             neighbours = kept[max(at - 1, 0) : at + 1]
             if all(abs(time_s - other) >= SAME_STIMULUS_S for other in neighbours):

@@ -1,17 +1,26 @@
 """The protocol mep on the virtual participant, from the stimulator's trigger to the analysis."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import cortirig
 from cortirig.cli.keyboard import KeyReader
 from mocks import simulate
 from rig import open_recording
+from rig.body.stimulator import Stimulator
 from rig.config.load import parse_rig
 from rig.config.template import rig_text
 from rig.errors import ConfigError, ProtocolError
 from rig.operator import Command
+from rig.protocol.sweeps import MuscleSweep, Sweep
+from rig.recording.log_tables import Received, _with_stimuli_apart
 from rig.session.observer import Observer
+from support.bench import Bench
 
 QUICK = {"instructions_s": 0, "trials": 3}
 
@@ -154,3 +163,67 @@ def test_the_terminal_takes_an_intensity_and_still_pauses():
     assert keys.feed("i56\x7f5\r") == [Command("intensity", "55")]
     assert keys.feed("i4p") == [Command("pause")] and keys.intensity is None
     assert keys.feed("i4") + keys.feed("\x1b") == []
+
+
+def test_the_manuals_protocol_marks_each_response(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "evoked-responses.md").read_text("utf-8")
+    (tmp_path / "own.py").write_text(re.findall(r"(?s)```python\n(.*?)```", page)[0], "utf-8")
+    path, watcher = session(tmp_path, {"trials": 1, "trial_s": 2}, protocol=tmp_path / "own.py")
+    with open_recording(path) as recording:
+        assert (
+            recording.trials["amplitude_uv"][0] == watcher.sweeps[0].muscles[0].amplitude_uv > 100
+        )
+
+
+@pytest.mark.parametrize("codes", [(3, 67, 3), (3, 67, 64), (64, 67, 3), (64, 67, 64), (67,)])
+def test_a_stimulus_during_an_event_code_gives_one_event_of_each(codes):
+    received = [Received(1 + n / 500, "eeg", n, code) for n, code in enumerate(codes)]
+    events = _with_stimuli_apart(received, Stimulator(bit=6))
+    assert sorted((one.code, one.text) for one in events) == [(3, ""), (64, "stimulator")]
+
+
+ACTIONS = (
+    "pause",
+    "continue",
+    "discard",
+    "skip",
+    "tense",
+    "relax",
+    "disarm",
+    "arm",
+    "lose",
+    "wait",
+)
+
+
+@settings(max_examples=25)
+@given(st.lists(st.tuples(st.sampled_from(ACTIONS), st.integers(1, 30)), max_size=12))
+def test_pulses_keep_their_interval_and_wait_for_rest_whatever_happens(actions):
+    level = {"volts": 3e-6}
+
+    def person(bench):
+        return {"biceps": level["volts"] * np.resize([1, -1], bench.per_step)[:, None]}
+
+    bench = Bench("mep", person, step_s=0.2, output="tms", muscle="biceps", instructions_s=0)
+    answered, loses = 0, False
+    for action, steps in [("wait", 14), *actions]:
+        if action in ("tense", "relax"):
+            level["volts"] = 100e-6 if action == "tense" else 3e-6
+        elif action in ("arm", "disarm"):
+            bench.refusal = "disarmed" * (action == "disarm")
+        elif action in ("lose", "wait"):
+            loses = action == "lose"
+        else:
+            bench.command(action)
+        for _ in range(steps):
+            before, fresh = len(bench.sent("tms")), bench.protocol.sweeps.fresh
+            if before > answered and not loses:
+                part = MuscleSweep("biceps", 500.0, 20.0, 3.0, True)
+                fresh.append(Sweep(before, bench.sent("tms")[-1], None, (10, 60), (part,)))
+            answered = before
+            bench.step()
+            fresh.clear()
+            assert len(bench.sent("tms")) == before or level["volts"] < 20e-6
+    assert (np.diff(bench.sent("tms")) >= 4).all()
+    times = [trial.values["stimulus_time"] for trial in bench.trials if trial.valid]
+    assert len(set(times)) == len(times) and set(times) <= set(bench.sent("tms"))

@@ -11,7 +11,7 @@ import pytest
 
 import cortirig
 from analysis.run import run_method
-from analysis.steps.intervals import _events_named
+from analysis.steps.intervals import events_named
 from analysis.study.sessions import survey
 from rig.body.signals import Muscle
 from rig.formats import open_any
@@ -216,5 +216,5 @@ def test_bids_events_of_one_type_are_told_apart_by_their_values(tmp_path):
     )
     with open_any(path) as recording:
         request = SimpleNamespace(recording=recording)
-        times_s = {x: _events_named(request, x)["time"].tolist() for x in ("left", "cue", "7")}
+        times_s = {x: events_named(request, x)["time"].tolist() for x in ("left", "cue", "7")}
     assert times_s == {"left": [0.5], "cue": [0.5, 1], "7": [1.5]}
