@@ -7,9 +7,12 @@ from rig.errors import DeviceError
 
 _CAUSES = {
     -50103: ("another program is using it.", "Close that program, or NI MAX's test panel."),
-    -200220: ("NI-DAQmx knows no such device.", "Look up its name in NI MAX."),
+    -200220: ("NI-DAQmx cannot find this device.", "Look up its name in NI MAX."),
     -200170: ("the device has no such channel.", "Differential inputs take two terminals each."),
-    -200077: ("the device cannot do this rate, range or terminal mode.", "See its data sheet."),
+    -200077: (
+        "the device does not support this rate, range or terminal mode.",
+        "See its data sheet.",
+    ),
     -200081: ("the rate is too high for this many channels.", "Lower the rate."),
 }
 

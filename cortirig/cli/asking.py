@@ -14,17 +14,24 @@ if TYPE_CHECKING:
     from rig.recording.reader import Recording
 
 _T = TypeVar("_T")
-_PANEL = "For a vendor's file that does not say"
+_PANEL = "If a vendor's file does not state these"
 
 RateOption = Annotated[
     float | None, typer.Option(metavar="HZ", help="Samples per second.", rich_help_panel=_PANEL)
 ]
 UnitOption = Annotated[
     list[str] | None,
-    typer.Option(metavar="[CH=]UNIT", help="Such as mV. Repeatable.", rich_help_panel=_PANEL),
+    typer.Option(
+        metavar="[CH=]UNIT",
+        help="The unit of the values, such as mV. Repeatable.",
+        rich_help_panel=_PANEL,
+    ),
 ]
 SampleWidthOption = Annotated[
-    int | None, typer.Option(metavar="BITS", help="16 or 32, for CNT.", rich_help_panel=_PANEL)
+    int | None,
+    typer.Option(
+        metavar="BITS", help="Bits per sample of a CNT file: 16 or 32.", rich_help_panel=_PANEL
+    ),
 ]
 DelayOption = Annotated[
     list[str] | None,

@@ -9,20 +9,29 @@ from rig.system.plugins import plugins
 # By module, since loading every driver would slow every command down.
 _AMPLIFIERS = [name for name, point in plugins("drivers").items() if ".sensors." not in point.value]
 AmplifierOption = Annotated[
-    str | None, typer.Option(metavar="A", help=f"{', '.join(_AMPLIFIERS)}. Default: the paper's.")
+    str | None,
+    typer.Option(
+        metavar="A",
+        help=f"{', '.join(_AMPLIFIERS)}. Default: the amplifier in the protocol's paper.",
+    ),
 ]
 ProfileOption = Annotated[
-    str, typer.Option("--profile", metavar="P", help="control, stroke, or null (nothing planted).")
+    str,
+    typer.Option("--profile", metavar="P", help="control, stroke, or null (no simulated effects)."),
 ]
 RealisticOption = Annotated[
     bool,
     typer.Option(
         "--realistic",
-        help="Weak or no coupling, displaced sources, motor units, feedback, a heart and knocks.",
+        help="Make the participant more realistic: weak or no coupling, displaced sources, motor "
+        "units, sensory feedback, ECG and movement artefacts.",
     ),
 ]
 SeedOption = Annotated[
-    int, typer.Option("--seed", metavar="N", min=0, help="Chooses the virtual person.")
+    int,
+    typer.Option(
+        "--seed", metavar="N", min=0, help="The random seed, which chooses the virtual participant."
+    ),
 ]
 FaultOption = Annotated[
     list[str] | None,

@@ -74,7 +74,9 @@ class Terminal(Observer):
             self._keys.outputs = [output.name for output in status.outputs]
             self.message(OUTPUT_HELP if has_keyboard() else "No output can be armed without keys.")
         if status.faulty_channels and not (self._status and self._status.faulty_channels):
-            self.message("The spoilt trials are repeated. To go on without the fix, press a.")
+            self.message(
+                "The affected trials are repeated. To continue without fixing it, press a."
+            )
         if status.alarms:
             self._keys.asking = None
         self._status = status

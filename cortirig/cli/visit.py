@@ -19,16 +19,21 @@ ParticipantOption = Annotated[
     str, typer.Option("--participant", metavar="ID", help="The participant's ID.")
 ]
 VisitOption = Annotated[
-    int | None, typer.Option("--visit", min=0, help="The visit's number, in a study of several.")
+    int | None,
+    typer.Option("--visit", min=0, help="The visit's number, if the study has several visits."),
 ]
 ResumeOption = Annotated[
-    bool, typer.Option("--resume", help="Go on with the latest session, at its interrupted trial.")
+    bool,
+    typer.Option(
+        "--resume", help="Continue the latest session from the trial that was interrupted."
+    ),
 ]
-NoCheckOption = Annotated[
-    bool, typer.Option("--no-check", help="Leave out the pre-flight, and start despite it.")
-]
+NoCheckOption = Annotated[bool, typer.Option("--no-check", help="Skip the pre-flight check.")]
 NoAnalysisOption = Annotated[
-    bool, typer.Option("--no-analysis", help="Put only results that exist on the visit's page.")
+    bool,
+    typer.Option(
+        "--no-analysis", help="Run no new analyses. The visit's page shows only existing results."
+    ),
 ]
 ReasonOption = Annotated[
     str, typer.Option("--reason", metavar="TEXT", help="Why this departs from the study's plan.")
@@ -118,8 +123,8 @@ def run_in_terminal(plan: "SessionPlan", check: bool) -> "Outcome":
         show_checks(checks)
         if any(found.status == "fail" for found in checks):
             raise CortirigError(
-                "The pre-flight failed, so nothing was started. Fix what it names, or add "
-                "--no-check to start anyway."
+                "The pre-flight failed, so nothing was started. Fix the problems that it lists, "
+                "or add --no-check to start anyway."
             )
     with progress_bars() as progress:
         outcome = Session(plan, [Terminal(plan.rig.display.buttons)]).run(progress)

@@ -38,7 +38,10 @@ def run_monitor(job: Job) -> None:
 def _run(app: QApplication, window: ConsoleWindow | MonitorWindow) -> None:
     def report(kind: type[BaseException], error: BaseException, _: TracebackType | None) -> None:
         # Without this, PyQt ends the process at the first error in a slot.
-        text = f"The console met an error ({kind.__name__}: {error}). No recording is harmed."
+        text = (
+            f"The console had an error ({kind.__name__}: {error}). Your recordings are not "
+            "affected."
+        )
         if text != window.trouble.text():
             traceback.print_exception(error)
         window.trouble.say(text)

@@ -19,8 +19,8 @@ from cortirig.console.wire import Decoder, WireError
 from rig.cues.display import Pressed
 from rig.operator import Command
 
-GONE = "The console was closed or has crashed. Start it again; the recording goes on."
-FROZEN = "The console has frozen. Close it and start it again; the recording goes on."
+GONE = "The console was closed or has crashed. Start it again. The recording continues."
+FROZEN = "The console has frozen. Close it and start it again. The recording continues."
 
 _TURN_S = 0.025
 _FROZEN_S = 1.5

@@ -66,4 +66,4 @@ class Task(QObject):
         printed = self._process.readAllStandardError().data().decode("utf-8", "replace").strip()
         reason = printed.rpartition("\n")[2] or self._process.errorString()
         self.cancel()
-        self._done(self._result or Failed(f"It broke off ({reason}). Try again."))
+        self._done(self._result or Failed(f"It stopped unexpectedly ({reason}). Try again."))

@@ -261,9 +261,13 @@ class ConsoleWindow(QWidget):
         assert self._rig and self._rig.path
         page = self.participant
         return Job(
-            rig=self._rig.path, training=self._training, faults=self._faults * self._training,
-            participant=page.participant, side=page.side, visit=page.visit_number,
-        )  # fmt: skip
+            rig=self._rig.path,
+            training=self._training,
+            faults=self._faults * self._training,
+            participant=page.participant,
+            side=page.side,
+            visit=page.visit_number,
+        )
 
     def _whose(self) -> tuple[object, ...]:
         return self._rig and self._rig.path, self.participant.participant, self.participant.side
@@ -456,8 +460,9 @@ class ConsoleWindow(QWidget):
             event.ignore()
             self.session.ask(
                 "close",
-                "A session is running. If you close the console, it pauses and goes on recording "
-                "until you start the console again.\n\nTo end the session, use Stop.",
+                "A session is running. If you close the console, the task pauses and the "
+                "recording continues until you start the console again.\n\nTo end the session, "
+                "use Stop.",
                 {"Close the console": self._close_anyway},
                 "Keep it open",
             )
@@ -487,6 +492,6 @@ def _why_lost(job: Job, last_words: str) -> str:
             "back, close this console and start it again."
         )
     return (
-        f"THE SESSION HAS BROKEN OFF{f' ({last_words})' * bool(last_words)}. Ask the participant "
-        "to relax. What was recorded is safe: resume it below."
+        f"THE SESSION STOPPED UNEXPECTEDLY{f' ({last_words})' * bool(last_words)}. Ask the "
+        "participant to relax. What was recorded is safe: resume it below."
     )

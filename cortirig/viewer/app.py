@@ -53,7 +53,7 @@ def run_viewer(recording: Recording, checks: Sequence[Check], event: str | None)
     def report(kind: type[BaseException], error: BaseException, _: TracebackType | None) -> None:
         # Without this, PyQt ends the process at the first error in a slot.
         traceback.print_exception(error)
-        viewer.panel.say(f"The viewer met an error ({kind.__name__}: {error}).", True)
+        viewer.panel.say(f"The viewer had an error ({kind.__name__}: {error}).", True)
 
     hook, sys.excepthook = sys.excepthook, report
     # Qt's loop would swallow Ctrl-C, and every mark is saved already.
@@ -74,6 +74,7 @@ def run_viewer(recording: Recording, checks: Sequence[Check], event: str | None)
         write_marks(elsewhere, viewer.sheet.marks)
         raise CortirigError(
             f"The marks were not saved. {viewer.trouble}",
-            remedy=f"They are kept in {marks_path(elsewhere)}: copy that beside the recording.",
+            remedy=f"They are kept in {marks_path(elsewhere)}. Copy that file to the recording's "
+            "folder.",
         )
     return viewer.sheet.marks

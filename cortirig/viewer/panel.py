@@ -37,7 +37,8 @@ class Panel(QWidget):
         self.filtered = QCheckBox("Filter for display")
         self.filtered.setChecked(True)
         self.filtered.setToolTip(
-            "EEG above 0.5 Hz and less the median electrode; EMG above 10 Hz. Only for show."
+            "Shows the EEG above 0.5 Hz, minus the median of the electrodes, and the EMG above "
+            "10 Hz. It changes only the display."
         )
         self.trials = QTableWidget(0, 3)
         self.trials.setHorizontalHeaderLabels(["Use", "", "Onset (s)"])

@@ -108,11 +108,22 @@ class Viewer(QObject):
         raw.set_annotations(annotations, verbose="error")
         with mne.use_log_level("error"), mne.viz.use_browser_backend("qt"):
             browser = raw.plot(
-                title=f"{self.recording.path.name} – Cortirig", order=[*range(len(raw.ch_names))],
-                group_by="original", scalings=traces.scalings, color=_COLOURS, clipping=None,
-                duration=15, n_channels=24, bad_color="#e89a9a", precompute=False, use_opengl=False,
-                theme="light", overview_mode="empty", splash=False, show=False,
-            )  # fmt: skip
+                title=f"{self.recording.path.name} – Cortirig",
+                order=[*range(len(raw.ch_names))],
+                group_by="original",
+                scalings=traces.scalings,
+                color=_COLOURS,
+                clipping=None,
+                duration=15,
+                n_channels=24,
+                bad_color="#e89a9a",
+                precompute=False,
+                use_opengl=False,
+                theme="light",
+                overview_mode="empty",
+                splash=False,
+                show=False,
+            )
         # The browser's stored setting would overrule the argument, and paint the overview black.
         browser.mne.overview_mode = "empty"
         browser.mne.overview_bar.set_background()
@@ -302,5 +313,7 @@ def _typed_seconds(text: str) -> float | None:
     if not text.strip():
         return None
     if not re.fullmatch(r"\s*\d+([.,]\d*)?\s*", text):
-        raise CortirigError(f"{text!r} is no time.", remedy="Type seconds, or nothing to undo.")
+        raise CortirigError(
+            f"{text!r} is no time.", remedy="Type the time in seconds, or leave it empty to undo."
+        )
     return float(text.replace(",", "."))

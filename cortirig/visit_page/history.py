@@ -74,25 +74,32 @@ def differences(visits: Visits) -> Iterator[str]:
             one.stage.record.meta for one in sessions.values() if one.stage.record and one.quality
         ]
         if keys := _unlike([_open_settings(meta) for meta in metas]):
-            yield f"{name} was not run alike at every visit. These settings differ: {keys}."
+            yield (
+                f"{name} was not run in the same way at every visit. These settings differ: {keys}."
+            )
         mvts = [meta for meta in metas if meta.protocol == "mvt"]
         setups = [(meta.torque_setup, _sensor_setups(meta)) for meta in mvts]
         if any(setup != setups[0] for setup in setups):
-            yield "Strength was measured with unlike arm lengths, postures or sensor calibrations."
+            yield (
+                "Strength was measured with different arm lengths, postures or sensor calibrations."
+            )
         by_method: dict[str, list[AnalysisResult]] = {}
         for analysis in (each for session in sessions.values() for each in session.analyses):
             by_method.setdefault(analysis.method, []).append(analysis)
         uneven = False
         for method, results in by_method.items():
             if keys := _unlike([one.settings for one in results]):
-                yield f"{name} was not analysed alike. These settings of {method} differ: {keys}."
+                yield (
+                    f"{name} was not analysed in the same way at every visit. These settings of "
+                    f"{method} differ: {keys}."
+                )
             counts = [one.epochs_used for one in results]
             matters = any(one.depends_on_epochs for one in results[0].quantities.values())
             uneven |= matters and max(counts) > _UNLIKE_EPOCHS * min(counts)
         if uneven:
             yield (
-                f"The results of {name} rest on unlike numbers of epochs, and fewer epochs give "
-                "higher coherence by chance. cortirig study compares equal numbers."
+                f"The results of {name} are based on different numbers of epochs, and fewer "
+                "epochs give higher coherence by chance. cortirig study compares equal numbers."
             )
 
 

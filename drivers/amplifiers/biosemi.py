@@ -54,7 +54,7 @@ class BioSemiOptions(Settings):
     @model_validator(mode="after")
     def _has_channels(self) -> Self:
         if self.width == self.status:
-            raise ValueError("cap = 0 and ex = 0 leave no channel to record; raise one of them")
+            raise ValueError("cap = 0 and ex = 0 leave no channel to record; increase one of them")
         return self
 
     @property
@@ -161,7 +161,7 @@ class BioSemiDecoder(Decoder):
         if options.status_bits and status.width_by_status(words, self._width, False) == self._width:
             raise DeviceError(
                 f"the last of its {self._width} channels holds "
-                f"0x{words[self._width - 1] & 0xFFFFFF:06X}, which is no Status word.",
+                f"0x{words[self._width - 1] & 0xFFFFFF:06X}, which is not a Status word.",
                 remedy="Add the trigger channel in ActiView's TCP tab; if it is there, set "
                 "status_bits = 0.",
             )

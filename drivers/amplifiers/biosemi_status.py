@@ -13,8 +13,14 @@ _CMS_IN_RANGE = 1 << 20
 _BATTERY_LOW = 1 << 22
 _MK2 = 1 << 23
 _MODE_RATES = (
-    *(2048, 4096, 8192, 16384) * 2, 2048, 16384, 4096, 8192, 8192, 16384,
-)  # fmt: skip
+    *(2048, 4096, 8192, 16384) * 2,
+    2048,
+    16384,
+    4096,
+    8192,
+    8192,
+    16384,
+)
 _MOST_CHANGES_IN_A_ROW = 32
 _COUNTS_PER_MV = 32_000
 
@@ -24,7 +30,7 @@ _CMS = Notice(
     "Check the CMS and DRL electrodes, then look for a broken electrode or lead.",
     "alarm",
 )
-_BATTERY = Notice("battery", "The amplifier's battery is low.", "Swap it at the next rest.")
+_BATTERY = Notice("battery", "The amplifier's battery is low.", "Replace it during the next rest.")
 _CONDITIONS = {_CMS: (_CMS_IN_RANGE, 0), _BATTERY: (_BATTERY_LOW, _BATTERY_LOW)}
 
 

@@ -51,7 +51,9 @@ def announce(info: StreamInfo, options: DescribedOptions) -> list[Message]:
     """The layout, and whether it is the expected one."""
     differences = []
     if options.rate and abs(info.rate / options.rate - 1) > 1e-4:
-        differences.append(f"It sends {info.rate:g} Hz, not the {options.rate:g} Hz of rate.")
+        differences.append(
+            f"It sends {info.rate:g} Hz, but the rig file has rate = {options.rate:g}."
+        )
     if options.cap and len(info.channels) < options.cap:
         differences.append(
             f"It sends {len(info.channels)} channels, too few for cap = {options.cap}."

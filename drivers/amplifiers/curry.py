@@ -29,7 +29,7 @@ _REPLY_TO = {1: _VERSION, 2: _BASIC_INFO, 4: _CHANNEL_INFO, 7: _STATUS}
 _KNOWN_VERSIONS = (802, 803)
 _ASK_AGAIN_S = 1.0
 _NOT_RUNNING = "The amplifier is not running. Connect it and start acquisition in CURRY."
-_MEASURING = "CURRY is checking impedances, so the samples are no EEG. End the check."
+_MEASURING = "CURRY is checking impedances, so the samples are not EEG. End the impedance check."
 
 
 class CurryOptions(DescribedOptions):
@@ -124,8 +124,8 @@ class CurryDecoder(PacketDecoder):
         number = int.from_bytes(body[:4], "little", signed=True)
         if self._awaited == _VERSION:
             doubt = (
-                f"It speaks version {number} of NetStreaming, and this driver knows 803. Check "
-                "the channel names and amplitudes against CURRY's own."
+                f"It uses version {number} of NetStreaming, but this driver was written for 803. "
+                "Check the channel names and amplitudes against CURRY's own."
             )
             self.out.append(Notice("version", "" if number in _KNOWN_VERSIONS else doubt))
             self._ask(_STATUS)

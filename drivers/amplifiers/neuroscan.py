@@ -90,7 +90,7 @@ class NeuroScanDecoder(PacketDecoder):
             self._begin(self._basic, b"")
         elif self.now - self._asked_at > _BASIC_INFO_PATIENCE_S:
             raise DeviceError(
-                "it does not say what it records.",
+                "it does not report its channels.",
                 remedy="Open a set-up in Acquire and enable its server; if the program is CURRY, "
                 "write the address with curry://.",
             )
@@ -137,7 +137,8 @@ class NeuroScanDecoder(PacketDecoder):
         elif not any(channel.scale == step_v for channel in described):
             doubt = (
                 f"Acquire states {basic.microvolts:.4g} µV per count, but other gains for its "
-                "channels, which are the ones used. Check the amplitudes with a calibration signal."
+                "channels. The channels' gains are used. Check the amplitudes with a "
+                "calibration signal."
             )
         self.out.append(Notice("channels", doubt))
         self.requests += _request(*[_START_ACQUISITION] * self._options.start, _START_SENDING)

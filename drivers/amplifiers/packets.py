@@ -58,9 +58,9 @@ class PacketDecoder(Decoder):
 
     def malformed(self, what: str) -> DeviceError:
         return DeviceError(
-            f"it sent {what}, which {self.program} does not.",
-            remedy="Check that the address and the kind of device are right; if they are, keep a "
-            "capture of its bytes for a bug report.",
+            f"it sent {what}, which {self.program} never sends.",
+            remedy="Check that the address and the kind of device are right. If they are, save its "
+            "raw bytes for a bug report with cortirig check --capture.",
         )
 
     def _split(self, data: bytes) -> None:

@@ -24,7 +24,7 @@ class CommandPort:
     def greeting(self) -> None:
         if "trigno" not in (text := self._await("greet")).lower():
             raise DeviceError(
-                f"it greets with {text[:40]!r}, which the Trigno Control Utility does not.",
+                f"it greets with {text[:40]!r}, so it is not the Trigno Control Utility.",
                 remedy="Check that the address has its command port, which is usually 50040.",
             )
 

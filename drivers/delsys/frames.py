@@ -70,9 +70,9 @@ class TrignoDecoder(Decoder):
     def feed(self, data: bytes, now: float) -> list[Message]:
         if self._emg.is_spoilt or self._aux.is_spoilt:
             raise DeviceError(
-                "it sent values that no sensor can.",
-                remedy="Check emg_port and aux_port against the Trigno Control Utility's; if "
-                "they are right, keep a capture for a bug report.",
+                "it sent values that no sensor can produce.",
+                remedy="Check emg_port and aux_port in the Trigno Control Utility. If they are "
+                "right, save its raw bytes for a bug report with cortirig check --capture.",
             )
         before = self._emg.count
         self._emg.add(data)

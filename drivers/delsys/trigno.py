@@ -104,13 +104,17 @@ class Trigno(Driver):
         """Only the first client may start it. Another's acquisition is read, and left running."""
         triggers, waiting = self._commands.ask("TRIGGER?"), ""
         if self._commands.ask("MASTER?") == "NO":
-            waiting = "Another program controls it. Start the acquisition there, or close that."
+            waiting = (
+                "Another program controls it. Start the acquisition there, or close that program."
+            )
         else:
             self._commands.send("START")
             self._is_started = True
             if "START ON" in triggers:
-                waiting = "It waits for its start trigger. Give that, or switch it off."
-        stops = "Its stop trigger is armed, so a pulse there ends the EMG. Switch that off."
+                waiting = "It is waiting for its start trigger. Send the trigger, or switch it off."
+        stops = (
+            "Its stop trigger is armed, so a pulse there ends the EMG. Switch the stop trigger off."
+        )
         self._notices = [
             Notice("acquisition", waiting),
             Notice("stop trigger", stops if "STOP ON" in triggers else ""),
@@ -119,6 +123,6 @@ class Trigno(Driver):
 
     def _rate_notice(self, rate: float) -> Notice:
         expected = self.options.rate or rate
-        text = f"It sends {rate:g} Hz, not the {expected:g} Hz of rate."
+        text = f"It sends {rate:g} Hz, but the rig file has rate = {expected:g}."
         remedy = "Load the study's sensor modes in the Control Utility, or correct the rig file."
         return Notice("set-up", text if abs(expected / rate - 1) > 1e-3 else "", remedy)

@@ -97,7 +97,7 @@ def describe(stream: Any, dtype: str, options: LslOptions) -> list[Message]:
         names = ", ".join(info.names[column] for column in unitless[:4])
         doubts.append(
             f"It states no known unit for {names}{', …' * (len(unitless) > 4)}, so their values "
-            'are kept as they come. Set unit, such as unit = "uV".'
+            'are stored without scaling. Set unit, such as unit = "uV".'
         )
     return [*announce(info, options), Notice("channels", " ".join(doubts))]
 

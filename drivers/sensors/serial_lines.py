@@ -35,7 +35,7 @@ class SerialOptions(Settings):
     @classmethod
     def _distinct(cls, columns: tuple[str, ...] | None) -> tuple[str, ...] | None:
         if columns and not _usable_names(list(columns)):
-            raise ValueError("give every column a name of its own")
+            raise ValueError("give every column a different name")
         return columns
 
 
@@ -203,7 +203,7 @@ class SerialLineDecoder(Decoder):
         shown = " and ".join(ascii(line[:60]) for line in lines)
         found, columns = LineFormat.of(lines[-1]), self._options.columns
         if not all(line.isascii() and line.expandtabs().isprintable() for line in lines):
-            cause = f"That is no text: check that the sketch uses {self._options.baud} baud."
+            cause = f"That is not text. Check that the sketch uses {self._options.baud} baud."
         elif not self._recent:
             cause = "The line never ends: finish each sample with Serial.println."
         elif found and found.may_have_decimal_commas:

@@ -74,9 +74,11 @@ def match_signals(
     allowed_s = np.minimum(0.003 + 4 * errors, 0.01 + 1 / min(rate_a, rate_b))
     agree = timed & (np.abs(b_times - fit(a_times)) <= allowed_s)
     if movement[agree].sum() < 0.6 * movement.sum() or len(fit.jumps) > fit.points // 12:
-        raise CannotAlignError("the movements in the two records of the channel do not keep time")
+        raise CannotAlignError("the movements in the two records of the channel differ in timing")
     if prior is None and np.ptp(a_times[agree]) < 1.5 * _WINDOW_S:
-        raise CannotAlignError("the records share only one movement, which could be any other")
+        raise CannotAlignError(
+            "the records share only one movement, which is not enough to match them"
+        )
     a_times, b_times = a_times[precise], b_times[precise]
     return SignalMatch(a_times, b_times, float(error_s), fit)
 

@@ -48,7 +48,7 @@ def align_session(
         try:
             result = _Session(evidence, sent, reference).align()
         except Exception as error:
-            failures.append(f"Alignment failed and fell back on weaker evidence: {error!r}.")
+            failures.append(f"Alignment failed and fell back on a less accurate method: {error!r}.")
         else:
             return replace(result, warnings=failures + result.warnings)
     bare = [StreamEvidence(s.name, s.rate, s.samples, s.breaks, delay_s=s.delay_s) for s in streams]

@@ -81,18 +81,19 @@ def quality_warnings(
     if view.refusal and not reasons and not placed.pulses:
         reasons.append(f"its pulses do not match those sent ({view.refusal})")
     if pulses_were_sent and len(run.stream.sync_samples) and not len(run.edges):
-        reasons.append("it saw no sync pulse")
+        reasons.append("it received no sync pulse")
     because = "".join(f"{reason}; " for reason in reasons)
     error = "" if placed.uncertainty_s is None else f"{placed.uncertainty_s * 1e3:.1f} ms"
     if placed.method == "nominal":
         warnings.append(
-            f"{run.describe()}: {because}nothing ties it to the other clocks, so its times are "
-            "only its nominal rate. Do not compare them with other streams."
+            f"{run.describe()}: {because}it could not be aligned with the other devices, so its "
+            "times come only from its nominal rate. Do not compare them with other streams."
         )
     elif placed.method == "arrival_times" or (reasons and placed.method != "ttl"):
         warnings.append(
-            f"{run.describe()}: {because}its times rest on {_RESTS_ON[placed.method]} and may be "
-            f"off by {error or 'an unknown amount'}. Sync pulses on every device do better."
+            f"{run.describe()}: {because}its times are based on {_RESTS_ON[placed.method]} and "
+            f"may be off by {error or 'an unknown amount'}. For better accuracy, wire the sync "
+            "pulses to every device."
         )
     elif (placed.uncertainty_s or 0.0) > max(_UNCERTAINTY_WARNING_S, 1 / run.rate) and (
         placed.method != "timestamps"

@@ -127,7 +127,7 @@ def _read_rows(path: Path) -> _Points:
     points: _Points = {}
     for where, (name, *cells) in entries:
         if not name or (is_number(name) and not name.isdigit()):
-            raise ConfigError(f"{where} has no electrode's name. Put it in the first column.")
+            raise ConfigError(f"{where} has no electrode name. Put it in the first column.")
         if len(cells) < 3 or any(map(is_missing, cells)):
             raise ConfigError(f"{where}: {name} needs x, y and z. Complete or remove the row.")
         if _key(name) in points:
@@ -154,8 +154,8 @@ def _in_head_frame(found: _Points, points: _Points, usual: _Points, path: Path) 
     to_m = next((f for f in (1, 1e-2, 1e-3) if _HEAD_SPAN_M[0] < span * f < _HEAD_SPAN_M[1]), None)
     if to_m is None:
         raise ConfigError(
-            f"{path}: the electrodes span {span:.3g}, which is no head's size in m, cm or mm. "
-            "Export measured positions in one of these units."
+            f"{path}: the electrodes span {span:.3g}, which is not the size of a head in m, cm "
+            "or mm. Export measured positions in one of these units."
         )
     at *= to_m
     if _LANDMARKS.keys() <= points.keys():
@@ -177,8 +177,8 @@ def _in_head_frame(found: _Points, points: _Points, usual: _Points, path: Path) 
         at += goal.mean(axis=0)
     else:
         raise ConfigError(
-            f"{path} does not tell front from back, and nor do the channels' names. Add rows for "
-            "the landmarks nasion, lpa and rpa."
+            f"{path} does not tell front from back, and the channel names do not show it either. "
+            "Add rows for the landmarks nasion, lpa and rpa."
         )
     return dict(zip(found, at, strict=True))
 
@@ -198,6 +198,6 @@ def _check_against_cap(placed: _Points, usual: _Points, path: Path) -> None:
     if astray := sorted((n for n in off_m if off_m[n] > _FURTHEST_M), key=lambda n: -off_m[n]):
         raise ConfigError(
             f"{path} puts {astray[0]} {100 * off_m[astray[0]]:.0f} cm from its place on the cap "
-            f"({len(astray)} of {len(usual)} electrodes are astray). Check that it is this cap's "
-            "file, that no labels are swapped and that no axis is reversed."
+            f"({len(astray)} of {len(usual)} electrodes are misplaced). Check that it is this "
+            "cap's file, that no labels are swapped and that no axis is reversed."
         )

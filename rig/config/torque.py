@@ -96,7 +96,7 @@ class TorqueConfig(Settings):
         if stray:
             key = min(stray).removesuffix("_file")
             kind = "single-axis" if self.channel else "six-axis"
-            raise ValueError(f"{key} means nothing for a {kind} cell; remove it")
+            raise ValueError(f"{key} does not apply to a {kind} cell; remove it")
         if self.channels and (self.matrix is None) == (self.matrix_file is None):
             raise ValueError("a six-axis cell needs one matrix, from its calibration sheet")
         if self.channels and not (self.force_unit and self.moment_unit):
@@ -137,21 +137,29 @@ class TorqueConfig(Settings):
             return []
         doubts, matrix = [], self._calibration(folder)
         if looks_shuffled(matrix):
-            doubts.append((
-                "The calibration matrix's rows or columns look out of order.",
-                "Rows must run Fx, Fy, Fz, Mx, My, Mz, and columns as channels does in [torque].",
-            ))  # fmt: skip
+            doubts.append(
+                (
+                    "The calibration matrix's rows or columns look out of order.",
+                    "Rows must run Fx, Fy, Fz, Mx, My, Mz, and the columns must be in the order of "
+                    "channels in [torque].",
+                )
+            )
         if looks_transposed(matrix):
-            doubts.append((
-                "The calibration matrix looks transposed.",
-                "Compare it with the cell's sheet: the rows must give Fx, Fy, Fz, Mx, My, Mz.",
-            ))  # fmt: skip
+            doubts.append(
+                (
+                    "The calibration matrix looks transposed.",
+                    "Compare it with the cell's sheet: the rows must give Fx, Fy, Fz, Mx, My, Mz.",
+                )
+            )
         if not {"upper_arm_m", "forearm_m"} <= self.model_fields_set:
-            doubts.append((
-                f"The arm is taken to be {self.upper_arm_m:g} m and {self.forearm_m:g} m long.",
-                "Measure the participant (cortirig measure), or set upper_arm_m and forearm_m in "
-                "[torque].",
-            ))  # fmt: skip
+            doubts.append(
+                (
+                    f"The arm is assumed to be {self.upper_arm_m:g} m and "
+                    f"{self.forearm_m:g} m long.",
+                    "Measure the participant (cortirig measure), or set upper_arm_m and "
+                    "forearm_m in [torque].",
+                )
+            )
         return doubts
 
     def _calibration(self, folder: Path) -> np.ndarray:
@@ -164,7 +172,8 @@ class TorqueConfig(Settings):
         if np.linalg.matrix_rank(matrix) < 6:
             raise ConfigError(
                 f"{self.matrix_file or '[torque] matrix'}: a row or column is zero or repeats "
-                "others, so this is no calibration matrix. Compare it with the cell's sheet."
+                "others, so this is not a valid calibration matrix. Compare it with the cell's "
+                "sheet."
             )
         return matrix
 

@@ -17,6 +17,6 @@ def require_psychopy() -> None:
         remedy = (
             f"It needs Python {pythons} here, and this is 3.{sys.version_info[1]}. Make an "
             f"environment with {python} -m venv, and install Cortirig there with its lab extra. "
-            "Simulation and analysis work as they are."
+            "Simulation and analysis work without it."
         )
     raise CortirigError("PsychoPy, which draws the cues, is not installed.", remedy=remedy)

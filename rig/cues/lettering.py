@@ -22,7 +22,7 @@ class Lettering:
             from PyQt6 import QtGui
         except ImportError as error:
             raise CortirigError(
-                f"Qt, which draws the cues' words, cannot be loaded ({error}).",
+                f"Qt, which draws the text of the cues, cannot be loaded ({error}).",
                 remedy="Install Cortirig's lab extra. On Linux, also install libegl1.",
             ) from None
         self._qt = QtGui

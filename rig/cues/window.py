@@ -150,7 +150,9 @@ class Window:
         assert isinstance(self._cue, Picture | Drawn)
         try:
             if self._own is None:
-                raise CortirigError("A picture or drawing was shown that no protocol's file names.")
+                raise CortirigError(
+                    "A picture or drawing was shown that is not named in the protocol's file."
+                )
             self._own.draw(self._cue, scene.shift)
         except CortirigError as error:
             canvas.prepare([])

@@ -128,7 +128,7 @@ def _explain_refusal(port: str, error: Exception) -> DeviceError:
         return DeviceError(f"the port {port} is in use.", remedy=remedy)
     if code == errno.EACCES:
         remedy = "Join its group (usually with: sudo usermod -aG dialout $USER), then log in again."
-        return DeviceError(f"you may not open the port {port}.", remedy=remedy)
+        return DeviceError(f"you do not have permission to open the port {port}.", remedy=remedy)
     cause = f"{port} does not open as a serial port ({_reason(error)})."
     if code == errno.ENOENT or "FileNotFoundError" in str(error):
         cause = f"there is no port {port}."

@@ -30,7 +30,7 @@ _LARGEST_ERROR = 0.02
 """Of the step between the two points."""
 _ZERO_TOLERANCE = {"N": 0.5, "Nm": 0.1, "deg": 0.5, "m": 0.001}
 _PIECES = 8
-_LOST = "Samples were lost meanwhile. Check the cable, and try again."
+_LOST = "Samples were lost during the measurement. Check the cable, and try again."
 GUIDANCE = {
     "force": (
         "Unload the sensor.",
@@ -72,7 +72,7 @@ def parse_value(text: str, unit: str) -> float:
     stored, factor = parse_unit(unit, "The unit")
     given = lookup_unit(typed[2] or unit)
     if given is None or given[0] != stored:
-        raise ConfigError(f"{typed[2]} is no unit of {QUANTITIES[stored]}. Give it in {unit}.")
+        raise ConfigError(f"{typed[2]} is not a unit of {QUANTITIES[stored]}. Give it in {unit}.")
     return value * given[1] / factor
 
 
@@ -93,12 +93,12 @@ def two_point(values: tuple[float, float], readings: tuple[Reading, Reading]) ->
     step = readings[1].mean - readings[0].mean
     unsteadiness = max(reading.unsteadiness for reading in readings)
     if values[0] == values[1]:
-        raise ConfigError("The two values are the same. Use two that lie far apart.")
+        raise ConfigError("The two values are the same. Use two values that are far apart.")
     if unsteadiness >= _LARGEST_ERROR * abs(step):
         raise DeviceError(
-            f"The reading changed by {step:.4g} between the points, but wavered by "
-            f"{unsteadiness:.4g} at one of them. Check that this is the sensor's channel, hold it "
-            "still, and use points that lie further apart."
+            f"The reading changed by {step:.4g} between the points, but varied by "
+            f"{unsteadiness:.4g} at one of them. Check that this is the sensor's channel, hold "
+            "it still, and use points that are further apart."
         )
     scale = (values[1] - values[0]) / step
     return {"scale": _rounded(scale), "zero": _rounded(readings[0].mean - values[0] / scale)}
@@ -108,7 +108,9 @@ def zero_only(value: float, reading: Reading, scale: float, unit: str) -> dict[s
     stored, factor = parse_unit(unit, "The unit")
     wavering = abs(reading.unsteadiness * scale)
     if wavering * factor > _ZERO_TOLERANCE[stored]:
-        raise DeviceError(f"It wavered by {wavering:.3g} {unit}. Keep it still, and try again.")
+        raise DeviceError(
+            f"The reading varied by {wavering:.3g} {unit}. Keep it still, and try again."
+        )
     return {"zero": _rounded(reading.mean - value / scale)}
 
 
@@ -171,7 +173,7 @@ class Sensor:
         """Refuse, before any measuring, a calibration that would make the rig wrong."""
         if parse_unit(unit, "The unit")[0] not in QUANTITIES:
             raise ConfigError(
-                f"{unit} is no unit of force, torque, angle or position. Use N, Nm, deg or m."
+                f"{unit} is not a unit of force, torque, angle or position. Use N, Nm, deg or m."
             )
         names = {f"{self.device}.{n}".lower() for n in (self.channel, self.config.get("name"))}
         users = {"torque": self._tables.get("torque", {}), **self._tables.get("muscles", {})}

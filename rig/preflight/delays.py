@@ -39,7 +39,9 @@ class Trace:
 
     def __init__(self, device: str, heard: Heard, pulses: np.ndarray) -> None:
         if heard.gaps or not heard.blocks:
-            raise UnmeasurableError("its samples broke off. Run cortirig check, and try again.")
+            raise UnmeasurableError(
+                "its samples were interrupted. Run cortirig check, and try again."
+            )
         self.device, self.info, self._blocks = device, heard.blocks[0].info, heard.blocks
         first, rate = heard.blocks[0].first, self.info.rate
         # A line rose, on average, half a sample before the first sample that shows it.

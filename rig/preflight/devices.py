@@ -26,8 +26,9 @@ def check_device(link: Link, heard: Heard) -> Iterator[Check]:
         yield Check(
             f"{name}: connection",
             "warn",
-            f"{detail} Its samples broke off {heard.gaps} times during this check.",
-            "Check its cable, prefer a wire to Wi-Fi, and close other programs on both computers.",
+            f"{detail} Its samples were interrupted {heard.gaps} times during this check.",
+            "Check its cable, use a wired network instead of Wi-Fi, and close other programs on "
+            "both computers.",
         )
     else:
         yield Check(f"{name}: connection", "pass", detail)
@@ -53,8 +54,10 @@ def rate_is_in_doubt(heard: Heard) -> bool:
 def _rate(device: str, nominal: float, measured: float | None) -> Check:
     name = f"{device}: rate"
     if measured is None:
-        remedy = "Mend its connection, and check again."
-        return Check(name, "warn", "Too few unbroken samples came to measure it.", remedy)
+        remedy = "Fix its connection, and check again."
+        return Check(
+            name, "warn", "Too few continuous samples arrived to measure the rate.", remedy
+        )
     error = abs(measured / nominal - 1)
     if error <= _RATE_WARNING:
         return Check(name, "pass", f"Samples come at {nominal:g} Hz, within {_RATE_WARNING:.0%}.")
@@ -62,7 +65,8 @@ def _rate(device: str, nominal: float, measured: float | None) -> Check:
         name,
         "fail" if error > _RATE_FAILURE else "warn",
         f"It is set up for {nominal:g} Hz, but about {measured:.0f} samples come each second.",
-        f"Make rate in [devices.{device}] agree with the device. If it does, its link is too slow.",
+        f"Make rate in [devices.{device}] agree with the device. If it already agrees, the "
+        "connection is too slow.",
     )
 
 

@@ -120,30 +120,34 @@ def judge(muscle: Muscle, muscles: Sequence[Muscle], tests: Tests, side: Side | 
         ):
             mine_more = theirs[name].ratio > max(_CLEARLY_MORE * own.ratio, _RESPONDS)
             if mine_more and heard[other.name].ratio > _CLEARLY_MORE * theirs[other.name].ratio:
-                found = f"It is swapped with {_words(other)}: each answers the other's movement."
-                return Check(name, "fail", found, "Change their leads over, and test both again.")
+                found = (
+                    f"It is swapped with {_words(other)}: each responds to the other's movement."
+                )
+                return Check(name, "fail", found, "Swap their leads, and test both again.")
     if not own.rest_v:
         return Check(name, "fail", "Its signal is flat.", "Check its leads and electrodes.")
     if firing and own.ratio < _RESPONDS:
         rival = (across or firing)[0]
-        found = f"It hardly answers, but {_words(rival)} does: their leads may be swapped."
+        found = f"It hardly responds, but {_words(rival)} does: their leads may be swapped."
         return Check(name, "fail", found, f"Follow the leads, or test {_words(rival)} to be sure.")
     if own.ratio < _RESPONDS:
         return Check(
             name,
             "warn" if own.ratio >= _FAINT else "fail",
             "It answers faintly." if own.ratio >= _FAINT else "It does not answer.",
-            "Check that it was relaxed at first, and the electrodes' place and contact. A "
-            "paralysed muscle cannot answer.",
+            "Check that it was relaxed at first, and check the position and contact of the "
+            "electrodes. A paralysed muscle gives no response.",
         )
     if across and heard[across[0].name].ratio > own.ratio / 2:
-        found = f"On the other arm, {_words(across[0])} answers too."
+        found = f"On the other arm, {_words(across[0])} responds too."
         return Check(name, "warn", found, "If that arm was still, one lead of each is swapped.")
     if own.heart_at_rest > _MUCH_HEART and own.heart_when_active > 0.02:
         return Check(
-            name, "warn", "The heart is strong in it, and can pass for coupling with the EEG.",
+            name,
+            "warn",
+            "It contains a strong ECG signal, which can be mistaken for coupling with the EEG.",
             "Bring its electrodes closer together, and further from the chest.",
-        )  # fmt: skip
+        )
     return Check(name, "pass", "It answers.")
 
 

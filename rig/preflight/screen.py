@@ -12,7 +12,7 @@ from rig.errors import CortirigError
 from rig.preflight.check import Check, from_problem
 
 _PATIENCE_S = 10.0
-_SCREEN_REMEDY = "Check that the screen is on, and screen in [display]."
+_SCREEN_REMEDY = "Check that the screen is on, and check the setting screen in [display]."
 _SOUND_REMEDY = "Plug in speakers, or set sound = false in [display]."
 
 

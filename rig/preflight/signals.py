@@ -18,9 +18,13 @@ _JUDGED_S = 3.0
 _FAULTS: dict[Fault, tuple[str, str]] = {
     "railed": (
         "At the limit of the input",
-        "Plug the electrode in, reseat it and add gel; unload a sensor, or lower the gain.",
+        "Plug the electrode in, reseat it and add gel. For a sensor, remove the load or lower "
+        "the gain.",
     ),
-    "flat": ("Flat", "Check that the lead is plugged in, and not bridged to its partner."),
+    "flat": (
+        "Flat",
+        "Check that the lead is plugged in, and not bridged to the other electrode of its pair.",
+    ),
     "implausible": (
         "Of implausible size",
         "Check the contact. If many are listed, the unit or scale in the rig file is wrong.",
@@ -54,7 +58,10 @@ def check_channels(rig: Rig, device: str, heard: Heard) -> Iterator[Check]:
             status: Status = "fail" if _spoils_the_session(bad, qualities) else "warn"
             yield Check(name, status, f"{words}: {names}.", remedy)
     if qualities and not any(quality.fault for quality in qualities):
-        detail = f"{len(qualities)} judged: none is flat, railed, implausible or heavy with mains."
+        detail = (
+            f"{len(qualities)} checked. None is flat, clipped, implausible or has strong mains "
+            "noise."
+        )
         yield Check(name, "pass", detail)
 
 
@@ -131,7 +138,7 @@ def _six_axis_at_rest(name: str, formula: SignalMap, info: StreamInfo, raw: np.n
     if dead := [
         c.name for c, span in zip(channels, np.ptp(inputs, axis=0), strict=True) if not span
     ]:
-        remedy = "Check the cell's cable and its power: one dead input spoils every torque."
+        remedy = "Check the cell's cable and its power: one faulty input makes every torque wrong."
         return Check(name, "warn", f"Flat: {listed(dead)}.", remedy)
     ranges = [np.abs(channel.limits or np.inf).max() for channel in channels]
     shares = np.abs(np.median(inputs, axis=0)) / ranges

@@ -30,7 +30,7 @@ def check_storage(
     wanted = wanted.absolute()
     try:
         if any(re.fullmatch("[A-Za-z]:", name) for name in wanted.parts[1:]):
-            raise OSError("it names a drive of Windows, which this computer does not have")
+            raise OSError("it names a Windows drive, which this computer does not have")
         folder = next((path for path in (wanted, *wanted.parents) if path.exists()), wanted)
         _rehearse_a_recording(disk, folder, wanted.relative_to(folder))
         free_bytes = disk.free_bytes(folder)
@@ -39,7 +39,7 @@ def check_storage(
             "disk: writing",
             "fail",
             f"A recording cannot be made in {wanted}: {getattr(error, 'strerror', None) or error}.",
-            "Mend the folder's permissions or free some space, or set data_dir to a local disk.",
+            "Fix the folder's permissions or free some space, or set data_dir to a local disk.",
         )
         return
     yield Check("disk: writing", "pass", f"A test file for {wanted} was written and read back.")
@@ -47,8 +47,11 @@ def check_storage(
         rates = [len(i.channels) * np.dtype(i.dtype).itemsize * i.rate for i in layouts if i]
         yield _space(free_bytes, sum(rates), planned_s)
     else:
-        detail = f"{free_bytes / 1e9:.2f} GB are free; what the session needs is not known yet."
-        yield Check("disk: space", "warn", detail, "Check again once every device answers.")
+        detail = (
+            f"{free_bytes / 1e9:.2f} GB are free. The space that the session needs is not known "
+            "yet."
+        )
+        yield Check("disk: space", "warn", detail, "Check again when every device is connected.")
 
 
 def _rehearse_a_recording(disk: Disk, folder: Path, to_create: Path) -> None:

@@ -65,7 +65,9 @@ def measure_timing(
             if link.receives_triggers and link.info and link.info.rate
         }
         if not wired:
-            raise ConfigError(f"No device of {rig.label} takes triggers. Wire one to the box.")
+            raise ConfigError(
+                f"No device of {rig.label} receives triggers. Wire one to the trigger box."
+            )
         looped = _looped_columns(wired, loopbacks)
         diodes = {name: _photodiodes(link) for name, link in acquisition.links.items() if display}
         heard_on = _looped_columns(wired, [microphone] if microphone else [])
@@ -108,7 +110,10 @@ def _looped_columns(wired: dict[str, Link], references: Sequence[str]) -> dict[s
             )
         columns[device] = info.index(channel)
         if info.channels[columns[device]].kind in ("trigger", "counter"):
-            raise ConfigError(f"{device}.{channel} is no analog input. Name the looped-back one.")
+            raise ConfigError(
+                f"{device}.{channel} is not an analog input. Name the input that is wired to the "
+                "sync line."
+            )
     return columns
 
 
@@ -187,9 +192,9 @@ def _measure_sound(
         result.delays.append(replace(delay, delay_ms=delay.delay_ms - input_ms))
     else:
         result.failures.append(
-            f"{trace.device}: {trace.info.names[column]} does not hear the tones. Put the "
-            "microphone at the speaker and raise the volume. A small speaker needs 2000 Hz or more "
-            "from the device, since the test tone is at most a fifth of its rate."
+            f"{trace.device}: {trace.info.names[column]} does not pick up the tones. Put the "
+            "microphone at the speaker and raise the volume. A small speaker needs 2000 Hz or "
+            "more from the device, since the test tone is at most a fifth of its rate."
         )
 
 

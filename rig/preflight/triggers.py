@@ -20,8 +20,8 @@ _SYNC_PULSES = 3
 _SPACING_S = 0.06
 _DELIVERY_S = 1.0
 _RECORDER_PORT = (
-    "In Recorder's Digital Port Settings, enable bits 0 to 7 as high active and give them all the "
-    "type Stimulus. If they are so already: "
+    "In Recorder's Digital Port Settings, enable bits 0 to 7 as high active and give them all "
+    "the type Stimulus. If they are already set like this: "
 )
 
 
@@ -67,8 +67,8 @@ def _prove_lines(rig: Rig, listener: Listener, wired: list[Link]) -> Iterator[Ch
         yield Check(
             f"output {name}",
             "pass",
-            f"Line {output.bit} is its own, and was not pulsed. It starts disarmed, and allows "
-            f"{output.max_pulses} pulses at least {output.min_interval_s:g} s apart. To try it, "
+            f"It uses line {output.bit}, which was not pulsed. It starts disarmed, and allows "
+            f"{output.max_pulses} pulses at least {output.min_interval_s:g} s apart. To test it, "
             f"run: cortirig check --test-output {name}",
         )
     for link in wired:
@@ -145,8 +145,8 @@ def _judge_lines(link: Link, bus: TriggerBus, rounds: list[list[int]], heard: He
         return check(
             "fail",
             f"{listed(sent)} were sent, but {listed(wrong[-1])} arrived.",
-            f"{setting}Lines are crossed, shorted or inverted, or the box wants another baud rate. "
-            "Check the cable, and the recording program's settings for its trigger port.",
+            f"{setting}Lines are crossed, shorted or inverted, or the box needs another baud "
+            "rate. Check the cable, and the recording program's settings for its trigger port.",
         )
     arrived = {code for codes in rounds for code in codes}
     if dead := [line for line in _tried(bus) if 1 << line not in arrived]:
@@ -232,5 +232,5 @@ def _without_sync(rig: Rig, device: str, marker_stream: str) -> Check:
             f"The pulses do arrive on {marker_stream}. If that is its trigger input, set "
             f'markers = "{marker_stream}" in [devices.{device}].'
         )
-    detail = "It gets no sync pulses, so only its timestamps or arrival times place it in time."
+    detail = "It gets no sync pulses, so it is aligned only by its timestamps or arrival times."
     return Check(f"{device}: clock", "warn", detail, remedy)

@@ -195,7 +195,7 @@ class Builder:
         to_common = alignment.to_common
         if self.log.parts[0].head.continues:
             meta.warnings.append(
-                "This goes on from an earlier part of the session, which is in another file."
+                "This recording continues an earlier part of the session, which is in another file."
             )
         for part in self.log.parts:
             start, stop = to_common([part.start, part.stop]).tolist()
@@ -210,8 +210,8 @@ class Builder:
                 )
         meta.warnings += [entry.text for entry in self.log.entries(Warned)]
         meta.warnings += [
-            f"The trials' column {name} is named like a moment but holds none, so it is stored as "
-            "it was given. End the name of a duration in _s."
+            f"The trials' column {name} is named like a time point but does not contain one, so "
+            "it is stored as it was given. End the name of a duration in _s."
             for name in sorted(self.log.duration_columns())
         ]
         meta.warnings = list(dict.fromkeys(meta.warnings + alignment.warnings))

@@ -40,7 +40,7 @@ class Contents:
     def reference(self) -> Stream:
         """The stream whose clock is the common clock: the EEG, where there is one."""
         if not self.streams:
-            raise RecordingError(f"{self.path} holds no samples. See `cortirig info` for why.")
+            raise RecordingError(f"{self.path} holds no samples. Run `cortirig info` to see why.")
         return self.streams.get(self.meta.reference_stream or "", next(iter(self.streams.values())))
 
     @cached_property

@@ -52,8 +52,8 @@ def read_corrections(file: Path) -> Corrections | None:
         return Corrections.model_validate_json(read_text(file))
     except (ValidationError, OSError):
         raise RecordingError(
-            f"{file} is damaged, or was written by a newer Cortirig. It says whose the recording "
-            "is.",
+            f"{file} is damaged, or was written by a newer Cortirig. It states which participant "
+            "the recording belongs to.",
             remedy="Restore it or upgrade Cortirig. Otherwise delete it and repeat the correction.",
         ) from None
 
@@ -90,7 +90,8 @@ def with_corrections(meta: Meta, found: Corrections | None) -> Meta:
     if torque and len(torque.components) > 1 and changes.get("side") not in (None, recorded_side):
         warnings.append(
             f"The torques were derived from the six-axis cell for the {recorded_side} arm, so "
-            f"their directions, the feedback and the MVT do not hold for the {changes['side']} arm."
+            f"their directions, the feedback and the MVT are not valid for the {changes['side']} "
+            "arm."
         )
     changes |= {"recorded_as": found.recorded_as, "corrections": found.corrections}
     changes["warnings"] = list(dict.fromkeys(warnings))

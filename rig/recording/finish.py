@@ -20,7 +20,7 @@ from rig.system.progress import Progress, no_progress
 
 _APART = (
     "This was recovered from a journal that does not fit the file beside it, {}: that file is "
-    "damaged, or of another session or another state of this one. It is unchanged."
+    "damaged, or belongs to another session or to another version of this one. It is unchanged."
 )
 
 

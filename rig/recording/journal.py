@@ -83,8 +83,8 @@ def unreadable(file: BinaryIO) -> RecordingError:
             f"{file.name} was cut off before anything was recorded. It can be deleted."
         )
     return RecordingError(
-        f"The beginning of {file.name} is damaged, so its samples cannot be told apart. Keep it, "
-        "and look for an intact copy in a backup."
+        f"The beginning of {file.name} is damaged, so its samples cannot be read. Keep it, and "
+        "look for an intact copy in a backup."
     )
 
 

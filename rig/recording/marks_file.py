@@ -120,7 +120,9 @@ def _is_blank(path: Path) -> bool:
 def _parse(row: dict[str, str], decimal: str | None, where: str) -> EyeMark:
     kind, kinds = column_key(row["mark"]), get_args(MarkKind)
     if kind not in kinds:
-        raise CortirigError(f"{where}: {row['mark']!r} is no mark.", remedy=suggest(kind, kinds))
+        raise CortirigError(
+            f"{where}: {row['mark']!r} is not a kind of mark.", remedy=suggest(kind, kinds)
+        )
     times = {
         name: parse_number(re.sub(r"(?<=\d)\s*s$", "", cell), decimal, f"{where}, column {name}")
         for name in _TIMES
@@ -133,8 +135,8 @@ def _parse(row: dict[str, str], decimal: str | None, where: str) -> EyeMark:
     for column in times.keys() - set(_ALLOWED.get(kind, ())):
         raise CortirigError(
             f"{where}: {kind} takes no {column}.",
-            remedy="Empty that cell. To leave out a time, of all channels or of one, use "
-            "bad_stretch with start_s and stop_s.",
+            remedy="Empty that cell. To leave out a period in one or all channels, use bad_stretch "
+            "with start_s and stop_s.",
         )
     if kind == "bad_stretch" and times["stop_s"] <= times["start_s"]:
         raise CortirigError(

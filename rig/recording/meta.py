@@ -217,7 +217,10 @@ class Meta(BaseModel):
 def sound_values(values: object) -> tuple[dict[str, Any], list[str]]:
     """Those that `Meta` takes, and a warning for each other. Bad metadata costs no recording."""
     if not isinstance(values, dict):
-        return {}, [f"Metadata were left out, as they are no table of names: {values!r:.200}"]
+        return {}, [
+            "Metadata were left out, because they are not a table of names and values: "
+            f"{values!r:.200}"
+        ]
     try:
         Meta.model_validate(values)
     except ValidationError as error:

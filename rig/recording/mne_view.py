@@ -67,7 +67,9 @@ class View:
         self.reference = recording.reference
         self.rate, self.samples = self.reference.rate, len(self.reference)
         if not self.samples:
-            raise RecordingError(f"{recording.path} holds no samples. See `cortirig info` for why.")
+            raise RecordingError(
+                f"{recording.path} holds no samples. Run `cortirig info` to see why."
+            )
         others = [s for s in recording.streams.values() if s is not self.reference]
         self.streams = [s for s in (self.reference, *others, *recording.signals.values()) if len(s)]
         self.labels = {

@@ -112,8 +112,8 @@ class Recorder:
         stalled = now - min(self._last_progress, self._last_pass) > _STALL_ALARM_S
         if stalled and self._buffered:
             return (
-                "The disk is not taking data; the recording is being held in memory. "
-                "Close other programs that use the disk, or check the network drive."
+                "The disk is not taking data, so the recording is being kept in memory. Close "
+                "other programs that use the disk, or check the network drive."
             )
         return ""
 
@@ -121,7 +121,10 @@ class Recorder:
         bytes_per_s = self._written / max(now - self._opened, 1.0)
         # Each byte of journal needs up to another for the finished file.
         if self._spare_bytes() < 2 * bytes_per_s * _WARNING_AHEAD_S:
-            return "The disk is nearly full: under 15 minutes of recording fit. Free some space."
+            return (
+                "The disk is nearly full: it has room for less than 15 minutes of recording. "
+                "Free some space."
+            )
         return ""
 
     def reason_to_stop(self) -> str:
@@ -130,7 +133,9 @@ class Recorder:
         if self._buffered > 0.75 * BUFFER_BYTES:
             return "The disk has taken no data for too long."
         if self._spare_bytes() < 0:
-            return "The disk is full, but for the room that finishing the recording needs."
+            return (
+                "The disk is full. Only the space that is needed to finish the recording is left."
+            )
         return ""
 
     def close(self) -> bytes:

@@ -166,7 +166,7 @@ def _check_times(recording: Contents, mark: EyeMark) -> None:
         raise CortirigError(
             f"{mark.where} lies outside the recording, which runs from {first_s:.1f} to "
             f"{last_s:.1f} s.",
-            remedy="Give times in seconds, and check that the marks are this recording's.",
+            remedy="Give times in seconds, and check that the marks belong to this recording.",
         )
 
 

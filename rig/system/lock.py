@@ -30,8 +30,8 @@ def exclusive(recording: Path) -> Iterator[None]:
         ) from None
     except OSError as error:
         raise RecordingError(
-            f"{recording.parent} cannot be written to ({error.strerror or error}). "
-            "Choose another folder, or mend its permissions."
+            f"{recording.parent} cannot be written to ({error.strerror or error}). Choose "
+            "another folder, or fix its permissions."
         ) from None
     try:
         yield

@@ -42,7 +42,8 @@ def confine_to_this_machine() -> None:
         load_pylsl().set_config_content(_MACHINE_ONLY + f"SessionID = {session}\n" * bool(session))
     except NotImplementedError:
         raise DeviceError(
-            "This liblsl is too old to be kept on one machine.", remedy="Install 1.17.7 or later."
+            "This liblsl is too old to limit the search for streams to this computer.",
+            remedy="Install 1.17.7 or later.",
         ) from None
 
 

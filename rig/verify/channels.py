@@ -34,11 +34,12 @@ def _rate(matching: Matching) -> Iterator[Finding]:
     ours, theirs = pair.ours.rate, pair.theirs.rate
     if pair.ratio != stated_ratio(pair.ours, pair.theirs):
         yield Finding(
-            "rate", "fault",
-            f"Our recording states {ours:g} Hz, but by the vendor's file its samples came at "
-            f"{float(theirs * pair.ratio):g} Hz, so its times and frequencies are wrong. Set the "
-            "rate in the device's address to that of the vendor's program.",
-        )  # fmt: skip
+            "rate",
+            "fault",
+            f"Our recording states {ours:g} Hz, but the vendor's file shows that its samples "
+            f"came at {float(theirs * pair.ratio):g} Hz, so its times and frequencies are wrong. "
+            "Set the rate in the device's address to that of the vendor's program.",
+        )
     elif pair.ratio == 1:
         yield Finding("rate", "agrees", f"Both files have {ours:g} samples a second.")
     else:
@@ -72,16 +73,18 @@ def _identities(matching: Matching) -> Iterator[Finding]:
             renamed.append(f"our {our_name} is the vendor's {their_name}")
     if moved:
         yield Finding(
-            "order", "fault",
+            "order",
+            "fault",
             f"Signals are under the wrong names: {listed(moved)}. Check the channels that the "
             "vendor's program sends against the device's address and the rig file.",
-        )  # fmt: skip
+        )
     if renamed:
         text = f"The names differ: {listed(renamed)}. Correct the rig file or the vendor's setup."
         yield Finding("names", "fault", text)
     if numbered:
         text = (
-            f"The vendor's file only numbers its channels, which cannot prove {listed(numbered)}."
+            "The vendor's file only numbers its channels, so these names cannot be checked: "
+            f"{listed(numbered)}."
         )
         yield Finding("names", "unchecked", text)
     if right := len(found) - len(moved) - len(renamed) - len(numbered):
@@ -96,12 +99,14 @@ def _identities(matching: Matching) -> Iterator[Finding]:
     unlike -= taken
     if unlike:
         yield Finding(
-            "samples", "fault",
-            f"The signal of {listed([ours.channels[mine] for mine in sorted(unlike)])} is not the "
-            "vendor's, and no rounding, reference or filter explains it. See the overlays.",
-        )  # fmt: skip
+            "samples",
+            "fault",
+            f"The signal of {listed([ours.channels[mine] for mine in sorted(unlike)])} differs "
+            "from the vendor's, and no rounding, reference or filter explains it. See the "
+            "overlays.",
+        )
     left = {
-        "Too little signal to prove anything": [ours.channels[mine] for mine in faint.values()],
+        "Too little signal to compare": [ours.channels[mine] for mine in faint.values()],
         "Only in our recording": [
             ours.channels[c] for c in data_columns(ours) if c not in taken | unlike
         ],
@@ -147,7 +152,10 @@ def _gains(matching: Matching) -> Iterator[Finding]:
         text = f"The scale agrees within {max(100 * max(errors), 0.001):.2g} %"
         yield Finding("scale", "agrees", f"{text} on {count_of(len(errors), 'channel')}.")
     if unitless:
-        text = f"The files do not give the same unit for {listed(unitless)}: the scale is unproved."
+        text = (
+            f"The files do not give the same unit for {listed(unitless)}, so the scale could not "
+            "be checked."
+        )
         yield Finding("scale", "unchecked", text)
     if inverted:
         text = f"The sign of {listed(inverted)} is inverted. Check the scale in the rig file."
@@ -189,18 +197,19 @@ def _filters(matching: Matching) -> Iterator[Finding]:
             )
     narrower = sum(fit.ours_is_narrower for fit in filtered) > len(filtered) / 2
     if seen or narrower:
-        what = f"The vendor's file has {', '.join(seen)} that ours has not"
+        what = f"The vendor's file has {', '.join(seen)} that ours does not have"
         if narrower:
             what = "Our samples went through a filter that the vendor's file did not"
         yield Finding("filter", "harmless", f"{what}, on {count_of(len(filtered), 'channel')}.")
     if fits:
         yield Finding(
-            "samples", "unchecked",
-            f"{count_of(len(fits), 'channel')} could be compared only in the band that both files "
-            "hold, so single wrong samples, and a scale error under "
-            f"{100 * _FILTERED_SCALE:g} %, could pass. For a full proof, save the vendor's file "
-            "unfiltered and at the rate that it sends.",
-        )  # fmt: skip
+            "samples",
+            "unchecked",
+            f"{count_of(len(fits), 'channel')} could be compared only in the band that both "
+            "files hold, so single wrong samples, and a scale error under "
+            f"{100 * _FILTERED_SCALE:g} %, could be missed. For a full proof, save the vendor's "
+            "file unfiltered and at the rate that it sends.",
+        )
 
 
 def _reference(matching: Matching) -> Iterator[Finding]:

@@ -90,7 +90,7 @@ def compare(
         about_triggers, edges = trigger_findings(recording, vendor, comparison, runs)
         findings += about_triggers
     else:
-        text = "The files show the same events, but never the same samples for long."
+        text = "The files show the same events, but their samples match only for short periods."
         findings.append(
             Finding("samples", "fault", f"{text} Losses and triggers were not compared.")
         )

@@ -85,29 +85,38 @@ def continuity_findings(comparison: Comparison, runs: list[Run]) -> Iterator[Fin
 
     if lost:
         yield Finding(
-            "loss", "fault",
-            f"Our recording lost samples without marking a gap: {listed(lost)}. Check the network "
-            "and the computer's load, and use sync pulses, which expose such losses.",
-        )  # fmt: skip
+            "loss",
+            "fault",
+            f"Our recording lost samples without marking a gap: {listed(lost)}. Check the "
+            "network and the computer's load, and use sync pulses, which reveal such losses.",
+        )
     if extra:
         yield Finding(
-            "loss", "fault",
-            f"Our recording has samples that the vendor's file has not: {listed(extra)}. Either "
-            "ours repeats them, or the vendor's program lost them.",
-        )  # fmt: skip
+            "loss",
+            "fault",
+            f"Our recording has samples that the vendor's file does not have: {listed(extra)}. "
+            "Either ours repeats them, or the vendor's program lost them.",
+        )
     if not (lost or extra):
-        yield Finding("loss", "agrees", "No sample was lost in silence, and none repeated.")
+        yield Finding(
+            "loss", "agrees", "No samples were lost without a marked gap, and none were repeated."
+        )
     if unlike:
         yield Finding("samples", "fault", f"Most channels differ for {listed(unlike)}.")
     if gaps:
         text = f"The vendor's file has the samples of our marked gaps: {listed(gaps)}."
         yield Finding("gap", "harmless", f"{text} --fill copies them into a new recording.")
     if placed:
-        text = f"Gaps that sync pulses exposed are marked up to {max(placed):.3f} s from the loss."
+        text = (
+            f"Gaps that were found from the sync pulses are marked up to {max(placed):.3f} s "
+            "from the loss."
+        )
         yield Finding("gap", "harmless", text)
     if miscounted:
-        text = f"Our recording misjudges the samples lost in a gap: {listed(miscounted)}."
-        yield Finding("gap", "fault", f"{text} Later times are off by as much.")
+        text = (
+            f"Our recording has the wrong number of lost samples for a gap: {listed(miscounted)}."
+        )
+        yield Finding("gap", "fault", f"{text} Later times are wrong by the same amount.")
     if pauses:
         text = f"The vendor's file has {count_of(pauses, 'pause')}, with nothing to compare."
         yield Finding("gap", "unchecked", text)

@@ -143,7 +143,7 @@ def _holes(recording: Recording, verification: Verification) -> list[_Hole]:
         if joint.missing < 0 and not joint.is_vendor_pause:
             raise RecordingError(
                 "No gap was filled, because our recording has samples that the vendor's lacks.",
-                remedy="Analyse whichever of the two files is whole.",
+                remedy="Analyse whichever of the two files is complete.",
             )
         is_hole = joint.missing > 0 or joint.gap_at is not None
         if not is_hole or joint.is_vendor_pause or joint.before.stop != joint.after.start:
@@ -158,7 +158,8 @@ def _holes(recording: Recording, verification: Verification) -> list[_Hole]:
             )
     if not holes:
         raise RecordingError(
-            "There is no gap to fill: the vendor's file has none whose length our clock confirms.",
+            "There is no gap to fill. The vendor's file covers no gap whose length our clock "
+            "confirms.",
             remedy="Leave out --fill, and use the recording as it is.",
         )
     return holes
@@ -234,7 +235,9 @@ def _broken_at(stream: Stream, moves: list[_Hole]) -> tuple[np.ndarray, tuple[Ga
             if 0 < sample < len(stream):
                 borders += [sample - 1, sample]
                 if abs(hole.short_s) > _CLOCK_SLACK_S:
-                    gaps.setdefault(sample, Gap(sample, "its clock was tied to a broken one"))
+                    gaps.setdefault(
+                        sample, Gap(sample, "it was aligned to a stream that had lost samples")
+                    )
     return _with_knots(stream, borders), tuple(gaps[sample] for sample in sorted(gaps))
 
 

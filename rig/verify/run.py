@@ -52,7 +52,8 @@ def verify(
         is_original = fill_to.exists() and file.exists() and fill_to.samefile(file)
         if is_original or fill_to.suffix.lower() != ".h5":
             raise ConfigError(
-                f"{fill_to} is no name for the filled recording: the original is never changed.",
+                f"{fill_to} cannot be the name of the filled recording. The original is never "
+                "changed.",
                 remedy="Give --out a new name ending in .h5.",
             )
         refuse_overwrite(fill_to, overwrite)
@@ -65,7 +66,9 @@ def verify(
         result = Verified(page.summary(recording, vendor, verification))
         result.warnings += vendor.meta.warnings
         if recording.meta.sources:
-            result.warnings.append(f"{file.name} was imported, so this proves no driver.")
+            result.warnings.append(
+                f"{file.name} was imported, so this comparison does not test a driver."
+            )
         paths = _free_paths(file, overwrite)
         try:
             write_text_durably(paths[0], page.render(recording, vendor, verification))

@@ -180,7 +180,10 @@ class _Tally:
         if faults:
             return
         if not self.lags:
-            text = "Neither file has a trigger in the common stretch, so the triggers are unproved."
+            text = (
+                "Neither file has a trigger in the period that both cover, so the triggers "
+                "could not be checked."
+            )
             yield Finding("triggers", "unchecked", f"{text} Record again while a protocol runs.")
             return
         counts = {"trigger": len(lags) - self.pulses, "sync pulse": self.pulses}

@@ -35,8 +35,8 @@ def command(
         typer.Option(
             metavar="M",
             autocompletion=method_names,
-            help=f"{', '.join(method_names())}, or your own .py file. "
-            "Default: all that suit the protocol, or else coherence; and the general ones.",
+            help=f"{', '.join(method_names())}, or your own .py file. Default: the protocol's "
+            "methods (coherence if it has none), and the general methods.",
         ),
     ] = None,
     emg: EmgOption = None,
@@ -48,7 +48,8 @@ def command(
     ] = None,
     assignments: SetOption = None,
     no_report: Annotated[
-        bool, typer.Option("--no-report", help="Write numbers and tables, and draw nothing.")
+        bool,
+        typer.Option("--no-report", help="Write numbers and tables, but no figures or report."),
     ] = False,
     jobs: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="How many cores to use. Default: all.")

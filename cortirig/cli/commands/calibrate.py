@@ -15,13 +15,19 @@ if TYPE_CHECKING:
 def command(
     channel: Annotated[
         str | None,
-        typer.Argument(metavar="[DEVICE.CHANNEL]", help="Needed unless the rig has one sensor."),
+        typer.Argument(
+            metavar="[DEVICE.CHANNEL]",
+            help="The sensor's channel. You can omit it if the rig has only one sensor.",
+        ),
     ] = None,
     rig_file: RigOption = Path("rig.toml"),
     unit: Annotated[
-        str | None, typer.Option(help="N, Nm, deg, m or the like; by default the channel's own.")
+        str | None,
+        typer.Option(help="A unit such as N, Nm, deg or m. Default: the channel's current unit."),
     ] = None,
-    zero: Annotated[bool, typer.Option("--zero", help="Keep the scale; find the zero.")] = False,
+    zero: Annotated[
+        bool, typer.Option("--zero", help="Measure only the zero, and keep the scale.")
+    ] = False,
 ) -> None:
     """Calibrate a force or angle sensor at two known values, and save that in the rig file."""
     from rig.devices.runtime import Runtime
@@ -33,7 +39,9 @@ def command(
     if zero and (not before.get("unit") or before.get("scale") == 0):
         raise ConfigError(f"{sensor.channel} has no scale to keep. Calibrate it without --zero.")
     if zero and unit not in (None, before["unit"]):
-        raise ConfigError("Another unit needs another scale. Leave out --zero or --unit.")
+        raise ConfigError(
+            "To change the unit, the scale must be measured again. Leave out --zero or --unit."
+        )
     unit = str(unit or before.get("unit") or typer.prompt("Its unit (N, Nm, deg or m)")).strip()
     sensor.require_fit(unit)
     first_step, second_step = GUIDANCE[QUANTITIES[parse_unit(unit, "The unit")[0]]]
@@ -70,7 +78,7 @@ def _take_point(
     while True:
         try:
             value = parse_value(
-                typer.prompt(f"Once it is still, its value in {unit}", default), unit
+                typer.prompt(f"When the sensor is still, type its value in {unit}", default), unit
             )
             say(f"Measuring {value:.5g} {unit} for {MEASURING_S:g} s ...")
             reading = meter.read()

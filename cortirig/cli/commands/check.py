@@ -29,19 +29,23 @@ def command(
         float | None,
         typer.Option(min=0, max=10_000, help="The planned session's length, for the disk check."),
     ] = None,
-    display: Annotated[bool, typer.Option(help="Try the screen and the sound too.")] = True,
+    display: Annotated[bool, typer.Option(help="Also test the screen and the sound.")] = True,
     capture: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Keep every device's raw bytes, to send with a report."),
+        typer.Option(
+            metavar="DIR", help="Save every device's raw bytes in this folder, for a bug report."
+        ),
     ] = None,
     test_output: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Also send one pulse on this output, after a question."),
+        typer.Option(
+            metavar="NAME", help="Also send one pulse on this output, after you confirm it."
+        ),
     ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Try every device, trigger line, channel, the screen and the disk. Exits 1 on a failure."""
+    """Test the devices, trigger lines, channels, screen and disk. Exit status 1 means a failure."""
     from rig.config.load import load_rig
     from rig.preflight import run_checks
     from rig.system.files import refuse_overwrite, safe_name

@@ -20,8 +20,13 @@ def command(
         ),
     ] = None,
     size: Annotated[int, typer.Option(metavar="N", help="Participants per group.")] = 6,
-    null: Annotated[bool, typer.Option("--null", help="Plant nothing in anybody.")] = False,
-    seed: Annotated[int, typer.Option(metavar="N", help="Another seed gives other people.")] = 1,
+    null: Annotated[
+        bool, typer.Option("--null", help="Simulate no effects in any participant.")
+    ] = False,
+    seed: Annotated[
+        int,
+        typer.Option(metavar="N", help="The random seed. Each seed gives different participants."),
+    ] = 1,
     assignments: SetOption = None,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Processes to use. Default: one per core.")
@@ -35,10 +40,17 @@ def command(
 
     with progress_bars() as progress:
         files = simulate_cohort(
-            folder, study or DEFAULT_STUDIES, size=size, null=null, seed=seed,
-            settings=parse_assignments(assignments), jobs=jobs, overwrite=overwrite,
-            progress=progress, realistic=realistic,
-        )  # fmt: skip
+            folder,
+            study or DEFAULT_STUDIES,
+            size=size,
+            null=null,
+            seed=seed,
+            settings=parse_assignments(assignments),
+            jobs=jobs,
+            overwrite=overwrite,
+            progress=progress,
+            realistic=realistic,
+        )
     megabytes = sum(file.stat().st_size for file in files) / 1e6
     say(f"{folder} holds {len(files)} simulated sessions ({megabytes:.0f} MB). Analyse them with:")
     say(f'  cortirig study "{folder}"')

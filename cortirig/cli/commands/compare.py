@@ -20,7 +20,7 @@ def command(
     ] = None,
     within: Annotated[
         str | None,
-        typer.Option(metavar="COL", help="What differs between one person's rows, such as visit."),
+        typer.Option(metavar="COL", help="The within-subject factor, such as visit."),
     ] = None,
     test: Annotated[
         str | None,
@@ -34,7 +34,8 @@ def command(
     where: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="COL=VALUE", help="Use only these rows; also !=, < and >. Repeatable."
+            metavar="COL=VALUE",
+            help="Use only the rows that match. You can also write !=, < and >. Repeatable.",
         ),
     ] = None,
     laterality: Annotated[
@@ -55,9 +56,13 @@ def command(
     ] = None,
     effect_size: Annotated[
         float | None,
-        typer.Option(help="The effect in SDs, or r, in place of a table's.", rich_help_panel=_PLAN),
+        typer.Option(
+            help="The expected effect, in SDs or as r, if you have no table.", rich_help_panel=_PLAN
+        ),
     ] = None,
-    power: Annotated[float, typer.Option(help="The power wanted.", rich_help_panel=_PLAN)] = 0.8,
+    power: Annotated[
+        float, typer.Option(help="The statistical power that you want.", rich_help_panel=_PLAN)
+    ] = 0.8,
     design: Annotated[
         str | None,
         typer.Option(
@@ -69,13 +74,16 @@ def command(
     correlation: Annotated[
         float | None,
         typer.Option(
-            help="Between two visits. With it the effect is in SDs of the measure, not of its "
-            "change.",
+            help="The correlation between two visits. If you give it, the effect is in SDs of "
+            "the measure and not of its change.",
             rich_help_panel=_PLAN,
         ),
     ] = None,
     dropout: Annotated[
-        float, typer.Option(help="The fraction who will not finish.", rich_help_panel=_PLAN)
+        float,
+        typer.Option(
+            help="The fraction of participants who are expected to drop out.", rich_help_panel=_PLAN
+        ),
     ] = 0.0,
     as_json: JsonOption = False,
 ) -> None:

@@ -9,7 +9,10 @@ from rig.errors import ConfigError
 
 def command(
     rig: Annotated[
-        Path | None, typer.Option("--rig", metavar="FILE", help="The rig.toml. Default: ask.")
+        Path | None,
+        typer.Option(
+            "--rig", metavar="FILE", help="The rig file. Without it, the console asks for one."
+        ),
     ] = None,
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Train on a virtual participant, without hardware.")
@@ -19,13 +22,13 @@ def command(
         typer.Option(
             "--fault",
             metavar="KIND[:DEVICE]@S[+S]",
-            help="With --simulate, a device's fault to rehearse in each session: unplug:eeg@30+5.",
+            help="With --simulate, a device fault to rehearse in each session: unplug:eeg@30+5.",
         ),
     ] = None,
 ) -> None:
     """Run a whole visit from one window."""
     if rig and simulate:
-        raise ConfigError("Training has rigs of its own. Give --rig or --simulate.")
+        raise ConfigError("Training uses its own simulated rigs. Give either --rig or --simulate.")
     if faults and not simulate:
         raise ConfigError("Faults can be rehearsed only in training. Add --simulate.")
     if rig:

@@ -9,10 +9,13 @@ from rig.errors import ConfigError
 def command(
     rig: RigOption,
     verify: Annotated[
-        bool, typer.Option("--verify", help="Read every copy and original again, and compare.")
+        bool,
+        typer.Option(
+            "--verify", help="Read every backup copy again, and compare it with its original."
+        ),
     ] = False,
 ) -> None:
-    """Create the missing second copies of finished recordings now."""
+    """Create the missing backup copies of finished recordings."""
     from rig.config.load import load_rig
     from rig.study.copies import make_copies
 

@@ -11,13 +11,13 @@ from rig.errors import ConfigError
 
 def command(
     file: Annotated[Path, typer.Argument(help="A recording, or a vendor's file.")],
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why it is corrected.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="The reason for the correction.")],
     participant: Annotated[
         str | None, typer.Option(metavar="ID", help="The person who was really recorded.")
     ] = None,
     side: SideOption = None,
     visit: Annotated[
-        int | None, typer.Option(min=0, max=999, metavar="N", help="The right visit.")
+        int | None, typer.Option(min=0, max=999, metavar="N", help="The correct visit number.")
     ] = None,
     close: Annotated[
         bool, typer.Option("--close", help="Close an unfinished session, so it is never resumed.")

@@ -13,7 +13,11 @@ _REST_S = 3
 
 def command(
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Default: a new folder cortirig-demo.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The folder for the demo. Default: a new folder called cortirig-demo.",
+        ),
     ] = None,
     profile: ProfileOption = "stroke",
     seed: SeedOption = 1,
@@ -33,9 +37,14 @@ def command(
     try:
         with progress_bars() as progress:
             outcome = simulate(
-                "abduction-hold", out / "session.h5", profile=profile, seed=seed,
-                settings={"rest_s": _REST_S}, overwrite=overwrite, progress=progress,
-            )  # fmt: skip
+                "abduction-hold",
+                out / "session.h5",
+                profile=profile,
+                seed=seed,
+                settings={"rest_s": _REST_S},
+                overwrite=overwrite,
+                progress=progress,
+            )
             results = analyze(outcome.path, out, overwrite=overwrite, progress=progress)
     except KeyboardInterrupt as stopped:
         raise CortirigError(str(stopped) or "Stopped.") from None

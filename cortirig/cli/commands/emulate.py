@@ -13,13 +13,17 @@ from rig.errors import ConfigError
 def command(
     urls: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[URL]...", help="Such as biosemi://127.0.0.1:8888?cap=32."),
+        typer.Argument(
+            metavar="[URL]...", help="Device addresses, such as biosemi://127.0.0.1:8888?cap=32."
+        ),
     ] = None,
     rig: Annotated[
-        Path | None, typer.Option("--rig", metavar="FILE", help="Emulate all of a rig.")
+        Path | None,
+        typer.Option("--rig", metavar="FILE", help="Emulate every device in this rig file."),
     ] = None,
     replay: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Play this recording, ours or a vendor's.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Play this Cortirig recording or vendor's file."),
     ] = None,
     profile: ProfileOption = "control",
     seed: SeedOption = 1,
@@ -30,7 +34,7 @@ def command(
     sample_width: SampleWidthOption = None,
     realistic: RealisticOption = False,
 ) -> None:
-    """Serve emulated devices on this computer, until Ctrl-C."""
+    """Run emulated devices on this computer, until you press Ctrl-C."""
     from mocks.emulation import emulation, servable_rig
     from mocks.simulation import Simulation
     from rig.config.load import load_rig, rig_from_urls

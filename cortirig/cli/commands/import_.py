@@ -25,40 +25,55 @@ from rig.words import count_of
 
 def command(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="The files of one sitting.")
+        list[Path],
+        typer.Argument(metavar="FILE...", help="The files that were recorded in one session."),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE.h5", help="The recording to write.")],
     rate: RateOption = None,
     unit: UnitOption = None,
     kind: Annotated[
         list[str] | None,
-        typer.Option(metavar="CH=KIND", help="Correct kinds: Fp1=emg, or 'E*=eeg'. Repeatable."),
+        typer.Option(
+            metavar="CH=KIND", help="Set the kind of a channel: Fp1=emg, or 'E*=eeg'. Repeatable."
+        ),
     ] = None,
     shared_channel: Annotated[
         list[str] | None,
-        typer.Option(metavar="CH[=CH]", help="Align by a signal that two files hold. Repeatable."),
+        typer.Option(
+            metavar="CH[=CH]", help="Align two files by a signal that both recorded. Repeatable."
+        ),
     ] = None,
     offset: Annotated[
         list[str] | None,
         typer.Option(
             metavar="FILE=SECONDS",
-            help="How long after the EEG file another starts, if nothing ties them. Repeatable.",
+            help="How long after the EEG file another file starts. Use it if they share no "
+            "triggers or signal. Repeatable.",
         ),
     ] = None,
     sample_width: SampleWidthOption = None,
     trigger_mask: Annotated[
-        int | None, typer.Option(metavar="N", help="The wired trigger lines: 255 for eight.")
+        int | None,
+        typer.Option(
+            metavar="N", help="A bit mask of the wired trigger lines, such as 255 for eight lines."
+        ),
     ] = None,
     partial: Annotated[
-        bool, typer.Option("--partial", help="Keep what is left of a truncated file.")
+        bool, typer.Option("--partial", help="Import the readable part of a truncated file.")
     ] = False,
-    participant: Annotated[str | None, typer.Option(metavar="ID", help="Whose it is.")] = None,
-    visit: Annotated[int | None, typer.Option(min=0, metavar="N", help="Which visit.")] = None,
+    participant: Annotated[
+        str | None, typer.Option(metavar="ID", help="The participant's ID.")
+    ] = None,
+    visit: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="The visit's number.")
+    ] = None,
     side: SideOption = None,
     lesion_side: Annotated[
         Side | None, typer.Option(case_sensitive=False, help="The lesioned hemisphere.")
     ] = None,
-    mains: Annotated[int | None, typer.Option(metavar="HZ", help="50 or 60.")] = None,
+    mains: Annotated[
+        int | None, typer.Option(metavar="HZ", help="The mains frequency in Hz: 50 or 60.")
+    ] = None,
     overwrite: OverwriteOption = False,
     delay: DelayOption = None,
 ) -> None:
@@ -83,10 +98,19 @@ def command(
     def convert(options: dict[str, Any]) -> Path:
         with progress_bars() as progress:
             return import_files(
-                files, out, **options, kind=kind, trigger_mask=trigger_mask,
-                shared_channels=shared_channel or (), offset=offset, partial=partial, meta=meta,
-                delay=delay, overwrite=overwrite, progress=progress,
-            )  # fmt: skip
+                files,
+                out,
+                **options,
+                kind=kind,
+                trigger_mask=trigger_mask,
+                shared_channels=shared_channel or (),
+                offset=offset,
+                partial=partial,
+                meta=meta,
+                delay=delay,
+                overwrite=overwrite,
+                progress=progress,
+            )
 
     asking_for_file_options(convert, {"rate": rate, "unit": unit, "sample_width": sample_width})
     _summarise(out)

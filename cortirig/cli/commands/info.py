@@ -10,7 +10,7 @@ from rig.errors import RecordingError
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A recording, ours or a vendor's.")],
+    file: Annotated[Path, typer.Argument(help="A recording, or a vendor's file.")],
     as_json: JsonOption = False,
     rate: RateOption = None,
     unit: UnitOption = None,
@@ -24,11 +24,13 @@ def command(
 
     path = recording_path(file)
     if is_being_written(path):
-        raise RecordingError(f"{path} is being recorded right now. Ask again when it has ended.")
+        raise RecordingError(
+            f"{path} is being recorded right now. Try again after the session has ended."
+        )
     if journal_path(path).exists() and look_at(path).state == "cut_off":
         raise RecordingError(
             f'{path} is unfinished: it was cut off. Finish it with: cortirig recover "{path}", '
-            "or go on with it by adding --resume to the command that began it."
+            "or continue the session by adding --resume to the command that started it."
         )
     with ExitStack() as stack:
         recording = open_asking(stack, path, rate, unit, sample_width)

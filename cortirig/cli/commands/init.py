@@ -14,7 +14,8 @@ def command(
     amplifier: Annotated[
         str | None,
         typer.Option(
-            help="biosemi, neuroscan, curry, brainproducts or lsl. Default: the paper's.",
+            help="biosemi, neuroscan, curry, brainproducts or lsl. Default: the amplifier in the "
+            "protocol's paper.",
             show_default=False,
         ),
     ] = None,
@@ -30,8 +31,8 @@ def command(
         bool,
         typer.Option(
             "--launcher",
-            help="Leave a file that opens the console with a double click. "
-            "A study that exists gets only this.",
+            help="Create a shortcut that opens the console. In an existing study, nothing else "
+            "is changed.",
         ),
     ] = False,
     emg: Annotated[
@@ -39,7 +40,7 @@ def command(
         typer.Option(metavar="delsys", help="Record the muscles with a Delsys Trigno."),
     ] = None,
 ) -> None:
-    """Start a study folder with a commented rig.toml, a plan and a participants table."""
+    """Create a study folder with a commented rig.toml, a plan and a participants table."""
     from cortirig.launcher import write_launcher
     from rig.protocol.loading import load_protocol
     from rig.protocol.needs import default_rig_text
@@ -80,11 +81,10 @@ def command(
     if launcher:
         say(f"Wrote {write_launcher(folder)}")
     say(
-        "\nNext, put your devices' addresses and calibration in rig.toml, and test them:\n"
-        f"  cortirig check --rig {_quoted(rig_file)}\n"
-        "Or rehearse without hardware:\n"
-        f"  cortirig emulate --rig {_quoted(rig_file)}\n"
-        f"That writes {folder / 'rig.emulated.toml'}, to give as --rig in a second terminal."
+        "\nNext, put your devices' addresses and calibration in rig.toml, and test them:\n  "
+        f"cortirig check --rig {_quoted(rig_file)}\nOr rehearse without hardware:\n  cortirig "
+        f"emulate --rig {_quoted(rig_file)}\nThat writes {folder / 'rig.emulated.toml'}. Use "
+        "that file as --rig in a second terminal."
     )
 
 

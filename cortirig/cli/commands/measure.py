@@ -17,7 +17,8 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="This person's digitised electrodes.")
     ] = None,
     device: Annotated[
-        str | None, typer.Option(help="The amplifier that they are on, if there are several.")
+        str | None,
+        typer.Option(help="The amplifier that the electrodes belong to, if there are several."),
     ] = None,
 ) -> None:
     """Show or enter a participant's own measurements, such as --set lever_arm_m=27cm."""

@@ -7,7 +7,7 @@ def command(rig: RigOption, side: SideOption = None) -> None:
     from rig.config.load import load_rig
 
     path = load_rig(rig).path or rig
-    require_screen("judge the signals with cortirig check")
+    require_screen("test the signals with cortirig check")
     from cortirig.console.app import run_monitor
     from cortirig.console.job import Job
 

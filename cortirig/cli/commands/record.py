@@ -9,14 +9,17 @@ from rig.errors import ConfigError
 
 
 def command(
-    seconds: Annotated[float, typer.Option("--seconds", metavar="N", help="How long.")],
+    seconds: Annotated[float, typer.Option("--seconds", metavar="N", help="Seconds to record.")],
     out: Annotated[Path, typer.Option("--out", metavar="FILE.h5", help="The recording.")],
     urls: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[URL]...", help="Such as biosemi://127.0.0.1:8888?cap=32."),
+        typer.Argument(
+            metavar="[URL]...", help="Device addresses, such as biosemi://127.0.0.1:8888?cap=32."
+        ),
     ] = None,
     rig: Annotated[
-        Path | None, typer.Option("--rig", metavar="FILE", help="Record a rig's devices.")
+        Path | None,
+        typer.Option("--rig", metavar="FILE", help="Record every device in this rig file."),
     ] = None,
     overwrite: OverwriteOption = False,
 ) -> None:

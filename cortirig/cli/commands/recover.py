@@ -10,7 +10,7 @@ from cortirig.cli.visit import show_outcome
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE.h5", help="The recording, or its journal.")],
 ) -> None:
-    """Finish a recording that was cut off."""
+    """Finish a recording that was interrupted by a crash or a power cut."""
     from rig.errors import RecordingError
     from rig.recording.finish import recover
     from rig.recording.journal import is_journal
@@ -23,12 +23,12 @@ def command(
     path = recording_path(file)
     if path.is_file() and not (journal_path(path).exists() or is_journal(path)):
         read_meta(path)
-        say(f"{path} is finished already; nothing had to be recovered.")
+        say(f"{path} is finished already. There was nothing to recover.")
     else:
         with progress_bars() as progress:
             given, path = path, recover(path, progress)
         if path != given:
-            say(f"{given} is unchanged. What its journal held is now in a file of its own.")
+            say(f"{given} is unchanged. The contents of its journal were saved in a separate file.")
     outcome = outcome_of(path)
     for warning in outcome.meta.warnings:
         warn(warning)

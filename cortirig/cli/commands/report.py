@@ -12,7 +12,8 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The study's folder.")],
     participant: ParticipantOption,
     visit: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Default: the latest.")
+        int | None,
+        typer.Option(min=0, metavar="N", help="The visit's number. Default: the latest."),
     ] = None,
     side: SideOption = None,
     no_analysis: NoAnalysisOption = False,

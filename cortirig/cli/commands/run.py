@@ -25,7 +25,11 @@ def command(
     visit: VisitOption = None,
     resume: ResumeOption = False,
     practice: Annotated[
-        bool, typer.Option("--practice", help="Use the mouse: no devices, nothing recorded.")
+        bool,
+        typer.Option(
+            "--practice",
+            help="Practise the task with the mouse. No devices are used and nothing is recorded.",
+        ),
     ] = False,
     no_check: NoCheckOption = False,
     settings: SetOption = None,
@@ -45,8 +49,14 @@ def command(
         Practice(protocol, display, values, [Terminal(display.buttons)]).run()
         return
     make_plan = partial(
-        plan_session, protocol, open_rig(rig), participant, visit=visit, resume=resume,
-        settings=values, reason=reason,
-    )  # fmt: skip
+        plan_session,
+        protocol,
+        open_rig(rig),
+        participant,
+        visit=visit,
+        resume=resume,
+        settings=values,
+        reason=reason,
+    )
     plan = plan_asking(make_plan, side)
     run_in_terminal(plan, check=not no_check)

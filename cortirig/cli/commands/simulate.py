@@ -27,16 +27,26 @@ def command(
     out: Annotated[Path, typer.Option("--out", metavar="FILE.h5", help="The recording.")],
     amplifier: AmplifierOption = None,
     rig: Annotated[
-        Path | None, typer.Option("--rig", metavar="FILE", help="Simulate a rig of your own.")
+        Path | None,
+        typer.Option("--rig", metavar="FILE", help="Simulate the devices in this rig file."),
     ] = None,
     profile: ProfileOption = "control",
     seed: SeedOption = 1,
     side: SideOption = None,
-    visit: Annotated[int, typer.Option(min=1, help="A later visit shows recovery.")] = 1,
+    visit: Annotated[
+        int,
+        typer.Option(
+            min=1, help="The visit's number. The virtual participant improves at later visits."
+        ),
+    ] = 1,
     realtime: Annotated[
-        bool, typer.Option("--realtime", help="On the real clock, over sockets and ports.")
+        bool,
+        typer.Option("--realtime", help="Run in real time, with real sockets and serial ports."),
     ] = False,
-    window: Annotated[bool, typer.Option("--window", help="Show the cues; in real time.")] = False,
+    window: Annotated[
+        bool,
+        typer.Option("--window", help="Show the cue window. The session then runs in real time."),
+    ] = False,
     faults: FaultOption = None,
     resume: ResumeOption = False,
     settings: SetOption = None,
@@ -59,12 +69,25 @@ def command(
     try:
         with progress_bars() as progress:
             outcome = simulate(
-                protocol, out, amplifier=amplifier, profile=profile, seed=seed,
-                side=side or "right", settings=parse_assignments(settings), visit=visit,
-                faults=faults or (), rig=load_rig(rig) if rig else None, realtime=realtime,
-                window=window, resume=resume, overwrite=overwrite, observers=[Alarms()],
-                progress=progress, realistic=realistic, arm_outputs=arm_outputs,
-            )  # fmt: skip
+                protocol,
+                out,
+                amplifier=amplifier,
+                profile=profile,
+                seed=seed,
+                side=side or "right",
+                settings=parse_assignments(settings),
+                visit=visit,
+                faults=faults or (),
+                rig=load_rig(rig) if rig else None,
+                realtime=realtime,
+                window=window,
+                resume=resume,
+                overwrite=overwrite,
+                observers=[Alarms()],
+                progress=progress,
+                realistic=realistic,
+                arm_outputs=arm_outputs,
+            )
     except KeyboardInterrupt as stopped:
         raise CortirigError(str(stopped) or "Stopped before anything was recorded.") from None
     show_outcome(outcome)

@@ -16,14 +16,15 @@ _IMPORTED = "For vendors' files, BIDS and imported recordings"
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The study's folder.")],
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For the results. Default: DIR/results.")
+        Path | None,
+        typer.Option(metavar="DIR", help="The folder for the results. Default: DIR/results."),
     ] = None,
     method: Annotated[
         str | None,
         typer.Option(
             metavar="M",
             autocompletion=method_names,
-            help=f"Only one of {', '.join(method_names())}, or your own .py file. "
+            help=f"Run only this method: {', '.join(method_names())}, or your own .py file. "
             "Default: each protocol's own.",
         ),
     ] = None,
@@ -52,27 +53,38 @@ def command(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Analyse unchanged sessions again too.")
+        bool, typer.Option("--overwrite", help="Also analyse the sessions that have not changed.")
     ] = False,
     as_json: JsonOption = False,
     emg: Annotated[
         list[str] | None,
-        typer.Option(metavar="CH[,CH]", help="As for analyze.", rich_help_panel=_IMPORTED),
+        typer.Option(
+            metavar="CH[,CH]",
+            help="A muscle's channel, or its bipolar pair.",
+            rich_help_panel=_IMPORTED,
+        ),
     ] = None,
     event: Annotated[
-        str | None, typer.Option(metavar="NAME", help="As for analyze.", rich_help_panel=_IMPORTED)
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Cut epochs around this event.", rich_help_panel=_IMPORTED
+        ),
     ] = None,
     files: Annotated[
         list[str] | None,
         typer.Option(
             metavar="PATTERN",
-            help="Only files whose path has this, such as task-hold. Repeatable.",
+            help="Use only files whose path contains this text, such as task-hold. Repeatable.",
             rich_help_panel=_IMPORTED,
         ),
     ] = None,
     kind: Annotated[
         list[str] | None,
-        typer.Option(metavar="CH=KIND", help="As for import.", rich_help_panel=_IMPORTED),
+        typer.Option(
+            metavar="CH=KIND",
+            help="Set a channel's kind, as in Fp1=emg.",
+            rich_help_panel=_IMPORTED,
+        ),
     ] = None,
     rate: RateOption = None,
     unit: UnitOption = None,

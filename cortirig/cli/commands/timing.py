@@ -19,7 +19,7 @@ _PATHS = {
 
 def command(
     rig_file: RigOption = Path("rig.toml"),
-    seconds: Annotated[int, typer.Option(min=10, max=120, help="How long to measure.")] = 20,
+    seconds: Annotated[int, typer.Option(min=10, max=120, help="Seconds to measure.")] = 20,
     loopback: Annotated[
         list[str] | None,
         typer.Option(
@@ -38,11 +38,11 @@ def command(
         bool, typer.Option("--save", help="Write each loop-back's delay_ms into the rig file.")
     ] = False,
     display: Annotated[
-        bool, typer.Option(help="Time the screen, if a photodiode is wired.")
+        bool, typer.Option(help="Measure the screen's delay, if a photodiode is wired.")
     ] = True,
     as_json: JsonOption = False,
 ) -> None:
-    """Measure each device's trigger delay, and the screen's and sound's where they are wired."""
+    """Measure the delay of the triggers, and of the screen and sound if sensors are wired."""
     from rig.config.load import load_rig
     from rig.preflight.rig_edit import save_values
     from rig.preflight.timing import measure_timing
@@ -74,7 +74,10 @@ def command(
             for d in result.delays
         ]
         print_table(["Device", "From, to", "Delay (ms)", "Jitter (SD, ms)", "Count"], rows)
-        say("\nSync pulses take the triggers' delay out of every recording; it needs no setting.")
+        say(
+            "\nThe sync pulses remove the trigger delay from every recording, so it needs no "
+            "setting."
+        )
     for delay in (delay for delay in result.delays if delay.path == "input"):
         delay_ms = round(delay.delay_ms, 2)
         if save:

@@ -11,33 +11,42 @@ from rig.errors import ConfigError, CortirigError
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE.h5", help="Our recording.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE.h5", help="The Cortirig recording.")],
     vendor_file: Annotated[
-        Path, typer.Argument(help="What the vendor's program saved at the same time.")
+        Path, typer.Argument(help="The file that the vendor's program saved at the same time.")
     ],
     fill: Annotated[
-        bool, typer.Option("--fill", help="Write a copy whose gaps come from the vendor's file.")
+        bool,
+        typer.Option("--fill", help="Write a copy with its gaps filled from the vendor's file."),
     ] = False,
-    out: Annotated[Path | None, typer.Option(metavar="NEW.h5", help="That copy.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="NEW.h5", help="The file for the filled copy.")
+    ] = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
     rate: RateOption = None,
     unit: UnitOption = None,
     sample_width: SampleWidthOption = None,
 ) -> None:
-    """Compare a recording with the vendor program's own. Exits 1 if they disagree."""
+    """Compare a recording with the vendor's file. Exit status 1 means that they disagree."""
     from rig.verify import Verified, verify
     from rig.verify.findings import HEADINGS
 
     if fill != (out is not None):
-        raise ConfigError("--fill and --out go together.", remedy="Give --fill --out NEW.h5.")
+        raise ConfigError(
+            "--fill and --out must be given together.", remedy="Give --fill --out NEW.h5."
+        )
 
     def run(options: dict[str, Any]) -> Verified:
         with progress_bars() as progress:
             return verify(
-                file, vendor_file, fill_to=out, file_options=options, overwrite=overwrite,
+                file,
+                vendor_file,
+                fill_to=out,
+                file_options=options,
+                overwrite=overwrite,
                 progress=progress,
-            )  # fmt: skip
+            )
 
     result = asking_for_file_options(
         run, {"rate": rate, "unit": unit, "sample_width": sample_width}

@@ -30,16 +30,23 @@ def command(
     visit: VisitOption = None,
     side: SideOption = None,
     simulate: Annotated[
-        bool, typer.Option("--simulate", help="Rehearse it in virtual time, with no questions.")
+        bool,
+        typer.Option(
+            "--simulate",
+            help="Rehearse the visit quickly with a virtual participant.",
+        ),
     ] = False,
     step: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Begin at this step, not the next one due.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Begin at this step instead of the next one that is due."
+        ),
     ] = None,
     reason: ReasonOption = "",
     no_check: NoCheckOption = False,
     no_analysis: NoAnalysisOption = False,
 ) -> None:
-    """Run what the study's plan has next for this participant, to the end of the visit."""
+    """Run the remaining steps of a participant's visit, as the study's plan lists them."""
     from cortirig.cli.keyboard import has_keyboard
     from rig.session.mirror import emulated_side, emulator_port
     from rig.session.plan import plan_session
@@ -93,9 +100,16 @@ def command(
         if asks and not typer.confirm("Start it?", default=True):
             return
         make_plan = partial(
-            plan_session, plan.source_of(stage.step), participant=who, visit=number, step=name,
-            reason=reason, resume=bool(resumed), out=resumed, emulated=simulate,
-        )  # fmt: skip
+            plan_session,
+            plan.source_of(stage.step),
+            participant=who,
+            visit=number,
+            step=name,
+            reason=reason,
+            resume=bool(resumed),
+            out=resumed,
+            emulated=simulate,
+        )
         if simulate:
             from cortirig.console.training import virtual_person
 
@@ -110,13 +124,14 @@ def command(
         if stage_called(now, name).state != "done":
             raise CortirigError(
                 f"{name} did not reach its end.",
-                remedy="The same command resumes it. To go on without it, add --step and a name, "
-                "or close it for good with cortirig correct --close.",
+                remedy="The same command resumes it. To continue without it, add --step and the "
+                "name of another step. To close it permanently, do so with cortirig correct "
+                "--close.",
             )
         later = now.planned[now.planned.index(stage_called(now, name)) + 1 :]
         stage = next((one for one in later if one.state != "done"), None)
     left = [one.step.name for one in now.planned if one.state != "done"]
-    but = f", but for {', '.join(left)}" * bool(left)
+    but = (f", except for {', '.join(left)}") * bool(left)
     say(f"\nVisit {number} of {who} is done{but}.")
     _write_page(loaded, course(), number, not no_analysis)
 
@@ -163,7 +178,7 @@ def _number(course: "Course", given: int | None, at_step: bool, asks: bool) -> i
         question = f"Visit {number} was done today. Begin visit {number + 1} now?"
         number += not asks or typer.confirm(question, default=False)
     elif number > 1 and not course.visit(number).records and course.visit(number - 1).next:
-        warn(f"Visit {number - 1} was left unfinished. To go on with it, add --visit {number - 1}.")
+        warn(f"Visit {number - 1} was left unfinished. To continue it, add --visit {number - 1}.")
     return number
 
 
@@ -177,7 +192,7 @@ def _rehearse(rig: "Rig", make_plan: Callable[..., "SessionPlan"], person: "Simu
         return plan
 
     if any(rig.address(name).scheme == "lsl" for name in rig.devices):
-        remedy = "Rehearse with cortirig emulate, and give --rig the file that it names."
+        remedy = "Rehearse with cortirig emulate, and use the rig file that it writes."
         raise ConfigError("LSL streams exist in real time only.", remedy=remedy)
     try:
         with progress_bars() as person.progress:

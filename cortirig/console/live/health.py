@@ -26,7 +26,7 @@ class Standing(style.Card):
         self.counts, self.times = style.label(), style.label()
         self.clean = style.label()
         self.clean.setToolTip(
-            "The seconds of the valid trials that the analysis can use, of all their seconds"
+            "Seconds that the analysis can use, out of all seconds in the valid trials"
         )
         self.counts.setToolTip(
             "Failed: the participant missed the task. Interrupted: a pause, a fault or Discard "
@@ -64,7 +64,7 @@ class Devices(style.Card):
         self._grid.setVerticalSpacing(2)
         self._grid.setColumnStretch(1, 1)
         heading = style.row(style.label("Devices", "heading"), None, style.label("sync", "small"))
-        self.setToolTip("Sync: the scatter of the recent sync pulses about a steady clock")
+        self.setToolTip("Sync: the timing jitter of the recent sync pulses")
         self.fill(heading, self._grid)
 
     def refresh(self, feed: Feed) -> None:

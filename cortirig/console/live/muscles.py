@@ -29,7 +29,7 @@ class MusclePanel(style.Card):
         self._rest: dict[str, np.ndarray] | None = None
         self.table = style.Table(["Muscle", "Rest", "Active", "Heart", "Result"], wide=[4])
         self.table.setToolTip(
-            "RMS above 10 Hz without the heart, and the heart's share of the power at rest"
+            "RMS above 10 Hz with the ECG removed, and the ECG's share of the power at rest"
         )
         self.table.itemSelectionChanged.connect(self._explain)
         self.prompt, self.advice = style.label(kind="title", wrap=True), style.Banner()

@@ -16,7 +16,7 @@ Action = Callable[[CommandName, str], None]
 _BUTTONS: dict[CommandName, tuple[str, str]] = {
     "arm_output": ("Arm…", "Allow pulses. A pause, an alarm or a gap disarms it again."),
     "test_pulse": ("Test pulse…", "Send one pulse now. It counts towards the limits."),
-    "disarm_output": ("Disarm", "Allow no more pulses. The task goes on."),
+    "disarm_output": ("Disarm", "Allow no more pulses. The task continues."),
 }
 
 

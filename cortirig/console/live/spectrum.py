@@ -74,8 +74,8 @@ class CoherencePanel(style.Card):
             self.plot.setYRange(0, min(max(1.15 * highest, 1.6 * limit), 1), padding=0)
             pooled = ", all conditions together" if coherence.is_pooled else ""
             text = (
-                f"{spectrum.segments} s of contraction{pooled}. Chance passes {limit:.3f} at "
-                f"one frequency in {1 / SETTINGS.alpha:g}."
+                f"{spectrum.segments} s of contraction{pooled}. By chance, 1 in "
+                f"{1 / SETTINGS.alpha:g} frequencies exceeds {limit:.3f}."
             )
         if useless := [n for n in [*self.curves, muscle] if n in coherence.useless]:
             text = trouble = f"No usable signal from {', '.join(useless)}. Check the electrodes."

@@ -127,7 +127,11 @@ class _Panel(style.Card):
     def __init__(self, feed: Feed, bands: Mapping[str, Any], scales_uv: Sequence[int]) -> None:
         super().__init__()
         self._feed = feed
-        self.band = _choice(bands, next(iter(bands)), "Display filter. The recording is raw.")
+        self.band = _choice(
+            bands,
+            next(iter(bands)),
+            "This filter is only for the display. The recording is not filtered.",
+        )
         scales = {f"{uv} µV": uv * 1e-6 for uv in scales_uv}
         self.scale = _choice(scales, list(scales)[len(scales) // 2], "The height of one row")
         self.notch = QCheckBox("Notch")
@@ -168,10 +172,13 @@ class EegPanel(_Panel):
                 weights -= np.outer(~bad, ~bad) / (~bad).sum()
             self._weights = tuple(map(tuple, weights[self._shown].tolist()))
         self.traces.show_view(
-            [self._names[place] for place in self._shown], columns=self._columns,
-            weights=self._weights, faulty=tuple(bad[self._shown].tolist()),
-            seconds=self.seconds.currentData(), **self._settings(),
-        )  # fmt: skip
+            [self._names[place] for place in self._shown],
+            columns=self._columns,
+            weights=self._weights,
+            faulty=tuple(bad[self._shown].tolist()),
+            seconds=self.seconds.currentData(),
+            **self._settings(),
+        )
 
 
 def _groups(names: list[str], positions: Mapping[str, np.ndarray]) -> dict[str, list[int]]:
@@ -212,8 +219,10 @@ class EmgPanel(_Panel):
             columns = tuple(sorted({column for pair in leads for column in pair}))
             signs = [dict(zip(pair, (1.0, -1.0), strict=False)) for pair in leads]
             traces.show_view(
-                [muscle.name.replace("_", " ") for muscle in muscles], columns=columns,
+                [muscle.name.replace("_", " ") for muscle in muscles],
+                columns=columns,
                 weights=tuple(tuple(sign.get(c, 0.0) for c in columns) for sign in signs),
                 faulty=tuple(any((device, info.names[c]) in faulty for c in p) for p in leads),
-                seconds=seconds, **self._settings(),
-            )  # fmt: skip
+                seconds=seconds,
+                **self._settings(),
+            )

@@ -35,7 +35,7 @@ class AdjustDialog(QDialog):
         cancel.setAutoDefault(False)
         hint = style.label(
             "The change applies from the next trial. It is listed as a departure from the plan, "
-            "and trials with different targets are analysed apart.",
+            "and trials with different targets are analysed separately.",
             "hint",
             wrap=True,
         )

@@ -199,11 +199,16 @@ class ParticipantPage(Page):
             self._unfinished = [record for record in self._unfinished if record.rehearsal]
         self.unfinished.show_rows(
             [
-                (u.participant, u.protocol or "", u.side or "", f"{u.started:%Y-%m-%d %H:%M}",
-                 "Cut off" if u.state == "cut_off" else "Stopped early")
+                (
+                    u.participant,
+                    u.protocol or "",
+                    u.side or "",
+                    f"{u.started:%Y-%m-%d %H:%M}",
+                    "Cut off" if u.state == "cut_off" else "Stopped early",
+                )
                 for u in self._unfinished
             ]
-        )  # fmt: skip
+        )
         self.unfinished.selectRow(0)
         self._review_unfinished()
         self.offer.setVisible(bool(self._unfinished))
@@ -244,7 +249,11 @@ class ParticipantPage(Page):
             )
         elif who:
             new = f"{who} is new, and will be added to the participants table. "
-            new = new if self._may_add else f"{who} is new. Training adds nobody to the table. "
+            new = (
+                new
+                if self._may_add
+                else (f"{who} is new. In training, the participants table is not changed. ")
+            )
             new = "" if listed else new
             self.listing.say((new + "Choose the tested arm." * (not self.side)).strip(), "")
         else:

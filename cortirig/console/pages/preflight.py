@@ -61,15 +61,15 @@ class PreflightPage(Page):
             self.table.tint(place, 0, check.status)
         worst = self.checks[0].status
         verdicts = {
-            "fail": "The rig is not ready. Mend what has failed, then check again.",
-            "warn": "The rig works, but look at the warnings before you go on.",
+            "fail": "The rig is not ready. Fix what has failed, then check again.",
+            "warn": "The rig works, but read the warnings before you continue.",
             "pass": "Everything passed.",
         }
         self.notice.say(verdicts[worst], worst)
 
     def _accept(self) -> None:
         if self.checks and self.checks[0].status == "fail":
-            question = "The pre-flight has failed, so the session may be unusable. Go on anyway?"
+            question = "The pre-flight has failed, so the session may be unusable. Continue anyway?"
             style.confirm(self, question, "Go on anyway", "Stay here", self.done.emit)
         else:
             self.done.emit()

@@ -21,8 +21,8 @@ class RigPage(Page):
     def __init__(self, training_only: bool) -> None:
         super().__init__(
             "Which study?",
-            "A study is a folder with a rig.toml, which describes the equipment. Training needs "
-            "none: a virtual participant wears emulated devices.",
+            "A study is a folder with a rig.toml, which describes the equipment. You do not "
+            "need one for training, which uses a virtual participant and emulated devices.",
         )
         self._training_only = training_only
         self.table = style.Table(["Study", "Equipment"], wide=[1])

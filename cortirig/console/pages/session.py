@@ -29,24 +29,32 @@ _KEY_OF = {name: key.replace("escape", "esc").title() for key, name in KEYS.item
 _KEY_OF["bad_channel"] = "B"
 _KEY_OF["adjust"] = ADJUST_KEY.title()
 _BUTTONS: dict[CommandName, tuple[str, str]] = {
-    "pause": ("Pause", "The current trial is repeated afterwards. The recording goes on."),
-    "continue": ("Continue", "Go on after a pause, or ask for more maximal efforts."),
-    "adjust": ("Modify settings", "During a pause: the target, tolerance, rest or trial count."),
-    "skip": ("Skip rest", "Cut the instructions, a rest or a break short."),
-    "discard": ("Discard trial", "Repeat the current trial; during a rest, the one before."),
-    "accept": ("Accept", "Go on despite an alarm, or take the best three maximal efforts."),
-    "note": ("Note", "Keep a remark with the recording."),
+    "pause": ("Pause", "The current trial is repeated afterwards. The recording continues."),
+    "continue": ("Continue", "Continue after a pause, or ask for more maximal efforts."),
+    "adjust": (
+        "Modify settings",
+        "During a pause, change the target, tolerance, rest or trial count.",
+    ),
+    "skip": ("Skip rest", "Skip the remainder of the instructions, a rest or a break."),
+    "discard": (
+        "Discard trial",
+        "Repeat the current trial. During a rest, repeat the previous trial.",
+    ),
+    "accept": ("Accept", "Continue despite an alarm, or accept the best three maximal efforts."),
+    "note": ("Note", "Save a note in the recording."),
     "bad_channel": (
         "Bad channel",
-        "Mark or unmark one. Analyses leave it out; it is still recorded.",
+        "Mark or unmark a bad channel. It is still recorded, but analyses leave it out.",
     ),
     "stop": ("Stop", "Pause at once, then ask whether to end the session. It can be resumed."),
 }
-_PAUSED = "The task is paused, and goes on by itself once this is fixed."
-_CHANNEL_PAUSED = f"{_PAUSED} The spoilt trials are repeated. To go on without the fix, Accept (A)."
+_PAUSED = "The task is paused, and continues automatically when this is fixed."
+_CHANNEL_PAUSED = (
+    f"{_PAUSED} The affected trials are repeated. To continue without fixing it, press Accept (A)."
+)
 _UNHEARD = (
-    "The session's process has stopped answering. Ask the participant to relax, and close other "
-    "programs."
+    "The session's process has stopped responding. Ask the participant to relax, and close "
+    "other programs."
 )
 
 
@@ -212,7 +220,9 @@ class SessionPage(QWidget):
             if text.strip():
                 self._send("note", text.strip()[:_NOTE_LETTERS])
 
-        dialog = self._dialog("A note, kept with the recording. The session goes on.", "Keep note")
+        dialog = self._dialog(
+            "The note is saved in the recording. The session continues.", "Keep note"
+        )
         dialog.resize(560, dialog.sizeHint().height())
         dialog.textValueSelected.connect(keep)
         self.show_dialog("note", dialog)
@@ -233,8 +243,8 @@ class SessionPage(QWidget):
         if not choices or (channel and (device, channel) not in keys):
             return
         dialog = self._dialog(
-            "Analyses leave a bad channel out of the whole session.\nChoose a marked one to take "
-            "its mark back.",
+            "Analyses leave a bad channel out of the whole session.\nChoose a marked channel to "
+            "unmark it.",
             "Mark as bad",
         )
         marked = {text for text, key in choices.items() if key in feed.marked}

@@ -117,9 +117,12 @@ class MvtPage(_StartPage):
         self._body = style.row((self.form, 3))
         self.next = style.button("Next: protocol", self.done.emit)
         self.lay_out(
-            self.calibration, (self._body, 1), self.departure, self.reason,
+            self.calibration,
+            (self._body, 1),
+            self.departure,
+            self.reason,
             buttons=[self.duration, None, self.start_button, self.next],
-        )  # fmt: skip
+        )
 
     def enter(self, rig: Rig, job: Job) -> None:
         is_other_rig = self._visit is None or self._visit[0].path != rig.path
@@ -181,8 +184,8 @@ class ProtocolPage(_StartPage):
     def __init__(self) -> None:
         super().__init__(
             "Protocol and settings",
-            "A tinted setting differs from the plan's, or else the protocol's own. Every setting "
-            "is kept with the recording.",
+            "A highlighted setting differs from the plan, or from the protocol's default if "
+            "there is no plan. Every setting is saved in the recording.",
             "Start the session",
         )
         self.choices = QListWidget()

@@ -62,7 +62,7 @@ class VisitPage(Page):
         if (self.person.stored_score or 0) > _BEST_ARM_SCORE:
             advice.append(f"Check the score: the arm's scale ends at {_BEST_ARM_SCORE}.")
         advice += ["It has no clinical score yet."] * (is_over and self.person.stored_score is None)
-        self.advice.setText(" ".join(advice) or "What has been recorded of this participant.")
+        self.advice.setText(" ".join(advice) or "The recordings of this participant.")
         self.next.setText("Next participant" if is_over else next_words)
         self.later.setText(f"Begin visit {now.number + 1}")
         self.later.setVisible(is_over and now.number < plan.visits)

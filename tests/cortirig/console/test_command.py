@@ -6,7 +6,7 @@ from support.platforms import linux_only
 @pytest.mark.parametrize(
     ("args", "words"),
     [
-        (["--rig", "rig.toml", "--simulate"], "Give --rig or --simulate"),
+        (["--rig", "rig.toml", "--simulate"], "Give either --rig or --simulate"),
         (["--fault", "cable@3"], "Add --simulate"),
         (["--simulate", "--fault", "disk-full@3"], "the console rehearses"),
         (["--rig", "nowhere.toml"], "nowhere.toml"),

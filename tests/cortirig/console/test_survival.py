@@ -32,9 +32,13 @@ main()
 
 def job(**settings):
     return Job(
-        rig=training_rig(), training=True, participant="virtual-control", side="right",
-        protocol="wrist-cued", settings=settings,
-    )  # fmt: skip
+        rig=training_rig(),
+        training=True,
+        participant="virtual-control",
+        side="right",
+        protocol="wrist-cued",
+        settings=settings,
+    )
 
 
 @contextmanager
@@ -97,7 +101,7 @@ def test_a_session_that_dies_is_announced_and_can_be_saved(open_console):
     wait_for(lambda: (now := status(window)) and now.elapsed_s > 1)
     window.session.link.process.kill()
     wait_for(lambda: window.session is None)
-    assert window.trouble.text().startswith("THE SESSION HAS BROKEN OFF")
+    assert window.trouble.text().startswith("THE SESSION STOPPED UNEXPECTEDLY")
     assert window.participant.offer.isVisible()
     click(window.participant.recover_button)
     path = wait_for(lambda: window.results.recording)

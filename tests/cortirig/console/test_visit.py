@@ -44,7 +44,7 @@ def test_a_whole_visit(open_console, quick, home):
     assert ("eeg: connection", "pass") in [(check.name, check.status) for check in checks]
     click(window.preflight.next)
     if open_dialog(window):  # A busy test machine can starve the emulators.
-        answer(window, "Go on anyway")
+        answer(window, "Continue anyway")
 
     click(window.header.steps["Protocol"])
     click(window.protocol.start_button)

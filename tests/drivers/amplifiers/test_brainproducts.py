@@ -108,7 +108,7 @@ def test_an_auxiliary_channels_own_unit_is_not_taken_for_microvolts():
 def test_a_difference_from_the_rig_file_is_pointed_out_and_the_devices_word_counts():
     decoded = decoding(rate=1000, cap=64).feed(START, DATA32)
     assert decoded.info.rate == 500
-    assert "500 Hz, not the 1000 Hz" in decoded.notices["set-up"]
+    assert ("500 Hz, but the rig file has rate = 1000") in decoded.notices["set-up"]
     assert "too few for cap = 64" in decoded.notices["set-up"]
 
 

@@ -146,11 +146,11 @@ def mirrored(points):
         (lambda p: {**p, "LPA": p["RPA"], "RPA": p["LPA"]}, "left and right are swapped"),
         (lambda p: {**p, "C3": p["C4"], "C4": p["C3"]}, r"puts C[34] 1\d cm from its place"),
         (lambda p: {**p, "LPA": p["RPA"]}, "lie in a line"),
-        (lambda p: {**p, "": p["C3"]}, "row 37 has no electrode's name"),
+        (lambda p: {**p, "": p["C3"]}, "row 37 has no electrode name"),
         (lambda p: without(p, "C3"), "no position for C3"),
         (lambda p: {**p, "c3": p["C3"]}, "row 37: c3 is listed twice"),
         (lambda p: {**p, "C3": p["C3"] * (1, np.nan, 1)}, "row 9: C3 needs x, y and z"),
-        (lambda p: {name: at / 25.4 for name, at in p.items()}, "no head's size"),
+        (lambda p: {name: at / 25.4 for name, at in p.items()}, "not the size of a head"),
     ],
 )
 def test_positions_that_would_mislead_are_refused(tmp_path, head, spoil, message):

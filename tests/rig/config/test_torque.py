@@ -78,9 +78,13 @@ def test_torque_is_the_work_done_per_radian_of_each_joint(abduction, elbow, load
         turn = (frame.inv() * turned).as_rotvec()
         work.append(frame.apply(load[:3]) @ (moved - place) + turn @ load[3:])
     matrix = joint_torque_matrix(
-        "right", upper_arm_m=0.3, forearm_m=0.25, abduction_deg=abduction, elbow_deg=elbow,
+        "right",
+        upper_arm_m=0.3,
+        forearm_m=0.25,
+        abduction_deg=abduction,
+        elbow_deg=elbow,
         offset_m=offset,
-    )  # fmt: skip
+    )
     np.testing.assert_allclose(matrix @ load, np.array(work) / step, atol=1e-3)
 
 
@@ -128,7 +132,7 @@ def test_a_single_axis_cell_gives_force_times_lever():
         ({"moment_unit": "N"}, "in·lbf"),
         ({"matrix": SHEET[:5].tolist()}, "six rows"),
         ({"axes": ["up", "down", "left"]}, "one of distal"),
-        ({"lever_arm_m": 0.3}, "means nothing"),
+        ({"lever_arm_m": 0.3}, "does not apply"),
     ],
 )
 def test_a_table_that_would_give_wrong_torques_is_refused(changes, words):

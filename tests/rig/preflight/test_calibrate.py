@@ -69,7 +69,7 @@ def test_a_typing_slip_or_a_clipped_reading_is_asked_for_again(tmp_path, calibra
     equipment = Equipment(tmp_path)
     steps = [(0, "0"), (1, "ten"), (1, "10 deg"), (2e5, "500"), (50_000, "100")]
     result = calibrate(equipment, "force", steps)
-    for words in ("not a number", "no unit of force", "at its limit"):
+    for words in ("not a number", "not a unit of force", "at its limit"):
         assert words in result.stderr
     assert config_of(equipment).scale == pytest.approx(0.002, rel=1e-4)
 
@@ -83,7 +83,7 @@ def test_a_typing_slip_or_a_clipped_reading_is_asked_for_again(tmp_path, calibra
         ([(lambda t: 8000 + 200 * np.sin(3 * t), "0")], ["--zero"], "Keep it still"),
         ([(8000, "0")], [], "Aborted"),
         ([], ["--unit", "deg"], "needs cell.force in N"),
-        ([], ["--unit", "mV"], "no unit of force"),
+        ([], ["--unit", "mV"], "not a unit of force"),
         ([], ["cell.counter", "--unit", "N"], "not a sensor"),
         ([], ["cell.froce", "--unit", "N"], "Did you mean force"),
         ([], ["cel.force"], "Did you mean cell"),
@@ -116,9 +116,17 @@ def test_a_broken_rig_file_gets_a_message(tmp_path, run_cli, text):
 
 @pytest.mark.parametrize(
     ("typed", "unit", "value"),
-    [("19,6", "N", 19.6), ("2kg", "N", 19.6133), ("1 lb", "N", 4.44822), ("−45°", "deg", -45),
-     ("1.500", "N", 1.5), ("1e2", "N", 100), ("5 cm", "mm", 50), (" .5 ", "Nm", 0.5)],
-)  # fmt: skip
+    [
+        ("19,6", "N", 19.6),
+        ("2kg", "N", 19.6133),
+        ("1 lb", "N", 4.44822),
+        ("−45°", "deg", -45),
+        ("1.500", "N", 1.5),
+        ("1e2", "N", 100),
+        ("5 cm", "mm", 50),
+        (" .5 ", "Nm", 0.5),
+    ],
+)
 def test_values_are_read_as_typed(typed, unit, value):
     assert parse_value(typed, unit) == pytest.approx(value, rel=1e-5)
 

@@ -52,7 +52,7 @@ def heard(deltoid, biceps, other, heart=0.0):
         (heard(20, 4, 18), None, "warn", "On the other arm"),
         (heard(1, 1, 1), None, "fail", "does not answer"),
         (heard(2, 1, 1), None, "warn", "faintly"),
-        (heard(30, 5, 1, heart=0.9), None, "warn", "The heart"),
+        (heard(30, 5, 1, heart=0.9), None, "warn", "strong ECG"),
     ],
 )
 def test_verdicts(lifting, bending, status, words):

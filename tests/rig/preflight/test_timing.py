@@ -80,7 +80,7 @@ def test_a_tones_delay_is_that_planted(tmp_path, sound_s, input_s):
 
 def test_a_microphone_that_hears_nothing_gets_no_figure(tmp_path):
     delays, failures = measured(Equipment(tmp_path, AMPLIFIER), microphone="eeg.EXG6")
-    assert list(delays) == [("eeg", "trigger")] and "EXG6 does not hear" in failures[0]
+    assert list(delays) == [("eeg", "trigger")] and ("EXG6 does not pick up") in failures[0]
 
 
 def test_what_is_not_wired_gets_no_figure(tmp_path):

@@ -42,7 +42,7 @@ def test_a_later_version_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        ("bad_chanel,C3", "is no mark.*bad_channel"),
+        ("bad_chanel,C3", "is not a kind of mark.*bad_channel"),
         ("bad_channel,C33", "no channel C33.*C3"),
         ("bad_channel,C3,4,5", "takes no st.*bad_stretch"),
         ("bad_stretch,,30,2", "not after start_s"),

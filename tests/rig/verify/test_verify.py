@@ -130,7 +130,7 @@ def test_every_loss_and_repeat_is_counted_and_placed(tmp_path):
     result = compared(lossy, write_vhdr(tmp_path, replace(WHOLE, triggers=[])), tmp_path)
     assert list(faults := told(result, "fault")) == ["loss"]
     assert "16 at 9.000 s, 3 at 9.084 s, 4000 at 29.991 s" in faults["loss"]
-    assert "has not: 10 at 20.000 s" in faults["loss"]
+    assert ("does not have: 10 at 20.000 s") in faults["loss"]
 
 
 def test_a_marked_gap_is_no_disagreement(tmp_path):
