@@ -145,7 +145,8 @@ def methods(
         f"amplitude is at least {settings.min_amplitude_uv:g} µV and, relative to its background, "
         f"exceeds {100 * (1 - settings.alpha):g} % of the stimulus-free windows, of which up to 20 "
         "were taken before each stimulus and treated alike. Whether a muscle responds was tested "
-        f"by exchanging the windows within each sweep {DRAWS} times"
+        f"by exchanging the windows within each sweep {DRAWS} times, for both their size and "
+        "their size relative to the background; the larger p is given"
         f"{', with Holm’s correction for the muscles' * (len(whole) > 1)}. Amplitudes are medians "
         "over all sweeps, and latencies over those with a response."
     )

@@ -32,16 +32,18 @@ def presence_p_value(
 ) -> float:
     """A permutation test of whether stimuli are followed by responses of at least `smallest_v`.
 
-    A window scores the logarithm of its size relative to its background, or 0 if it is smaller than
-    `smallest_v`. The sum over the windows after the stimuli is compared with sums in which each
-    sweep gives one of its windows at random.
+    A window scores the logarithm of its size, or 0 if it is smaller than `smallest_v`. The sum over
+    the windows after the stimuli is compared with sums in which each sweep gives one of its windows
+    at random. The same is done with the sizes relative to their background, and the larger p is
+    returned. Either alone can mislead: the first if stimuli come as an effort grows, the second if
+    they are given at quiet moments.
     """
-    observed, drawn = 0.0, np.zeros(DRAWS)
+    observed, drawn = np.zeros((2, 1)), np.zeros((2, DRAWS))
     for sweep in sweeps:
-        scores = np.log1p(sweep.ratios) * (sweep.sizes_v >= smallest_v)
-        observed += scores[0]
-        drawn += scores[random.integers(len(scores), size=DRAWS)]
-    return float((1 + np.count_nonzero(drawn >= observed)) / (1 + DRAWS))
+        scores = np.log1p([1e6 * sweep.sizes_v, sweep.ratios]) * (sweep.sizes_v >= smallest_v)
+        observed += scores[:, :1]
+        drawn += scores[:, random.integers(len(sweep.ratios), size=DRAWS)]
+    return float((1 + np.count_nonzero(drawn >= observed, axis=1).max()) / (1 + DRAWS))
 
 
 def smallest_p_value(sweeps: Sequence[SweepMeasures]) -> float:

@@ -147,3 +147,12 @@ def test_the_threshold_needs_five_responses_and_half_of_the_stimuli():
     intensities = np.repeat([40.0, 42.0, 44.0, 46.0], [3, 20, 10, 10])
     responses = np.r_[np.ones(3), np.arange(20) < 9, np.arange(10) < 5, np.ones(10)].astype(bool)
     assert motor_threshold(intensities, responses) == 44
+
+
+def test_stimuli_that_wait_for_a_quiet_moment_make_no_response():
+    sweeps = []
+    for seed in range(15):
+        emg_v = one_sweep(noise_v=40e-6, seed=seed)
+        emg_v[ZERO - 200 : ZERO] *= 0.5
+        sweeps.append(measure_sweep(emg_v, ZERO, RATE))
+    assert presence_p_value(sweeps, np.random.default_rng(0)) > 0.05
