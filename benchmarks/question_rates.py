@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.declaration import Quantity
-from analysis.study.questions.answer import ask
+from analysis.study.questions.answer import ask, fit
 from rig.study.questions import Question
 
 CORRELATION, EFFECT = 0.6, 0.8
@@ -27,55 +27,66 @@ DESIGNS = {
 }
 
 
-def simulate(design: str, people: int, effect: float, rng: np.random.Generator) -> pd.DataFrame:
-    """The true value of the question's contrast is `effect`."""
+def lay_out(design: str, people: int) -> pd.DataFrame:
+    """Its column `null` has the means without an effect, and `value` those with `EFFECT`."""
     levels = DESIGNS[design][0]
     person, level = np.divmod(np.arange(people * levels), levels)
     is_second, is_last = person % 2 == 1, level == levels - 1
-    apart = np.abs(np.subtract.outer(range(levels), range(levels)))
-    covariance = CORRELATION ** (apart if design == DRIFTING else apart > 0)
-    noise = rng.multivariate_normal(np.zeros(levels), covariance, people).ravel()
     columns: dict[str, object] = {"participant": [f"P{number}" for number in person]}
+    null, affected = 0.0 * level, is_last
     if design == "two groups":
-        columns |= {"group": np.where(is_second, "b", "a"), "value": effect * is_second}
+        columns["group"], affected = np.where(is_second, "b", "a"), is_second
     elif design == "crossover":
-        is_treated = is_second != is_last
-        columns |= {"treatment": np.where(is_treated, "b", "a"), "visit": level + 1}
-        columns["value"] = effect * is_treated + 0.5 * level
+        null, affected = 0.5 * level, is_second != is_last
+        columns |= {"treatment": np.where(affected, "b", "a"), "visit": level + 1}
     elif design == "before and after":
-        columns |= {"step": np.where(is_last, "after", "before"), "value": effect * is_last}
+        columns["step"] = np.where(is_last, "after", "before")
     elif design == "both arms":
-        columns |= {"arm": np.where(is_last, "paretic", "non-paretic"), "value": effect * is_last}
+        columns["arm"] = np.where(is_last, "paretic", "non-paretic")
         columns["side"] = np.where(is_last == is_second, "left", "right")
     elif design == DRIFTING:
-        columns |= {"visit": level + 1, "value": effect * level / 2}
+        columns["visit"], affected = level + 1, level / 2
     else:
         columns |= {"group": np.where(is_second, "b", "a"), "visit": level + 1}
-        columns["value"] = (0.5 + effect * is_second) * level / 2 + 0.3 * is_second
-    table = pd.DataFrame(columns | {"left_out": None, "why_missing": None})
-    table = table.assign(value=table["value"] + noise, quantity=Quantity("value", "Value"))
-    return table.sample(frac=0.8, random_state=rng) if "missing" in design else table
+        null, affected = 0.25 * level + 0.3 * is_second, is_second * level / 2
+    columns |= {"left_out": None, "why_missing": None, "quantity": Quantity("value", "Value")}
+    return pd.DataFrame(columns | {"null": null, "value": null + EFFECT * affected})
+
+
+def noise(design: str, people: int, rng: np.random.Generator) -> pd.Series:
+    levels = range(DESIGNS[design][0])
+    apart = np.abs(np.subtract.outer(levels, levels))
+    covariance = CORRELATION ** (apart if design == DRIFTING else apart > 0)
+    return pd.Series(
+        (rng.normal(size=(people, len(levels))) @ np.linalg.cholesky(covariance).T).ravel()
+    )
 
 
 def report(design: str, people: int, tables: int, seed: int) -> bool:
-    question = Question(measure="value", **DESIGNS[design][1])
-    rng = np.random.default_rng([seed, list(DESIGNS).index(design), people])
-    null, planted = (
-        [
-            ask(question, simulate(design, people, effect, rng), {"step": ["before", "after"]})
-            for _ in range(tables)
-        ]
-        for effect in (0.0, EFFECT)
+    question, layout = Question(measure="value", **DESIGNS[design][1]), lay_out(design, people)
+    rng, answer = np.random.default_rng([seed, list(DESIGNS).index(design), people]), None
+    false, held, singular = [], [], []
+    for _ in range(tables):
+        # Choosing the rows takes most of the time, and is repeated only if they change.
+        if answer is None or "missing" in design:
+            rows = layout.sample(frac=0.8 if "missing" in design else 1, random_state=rng)
+            rows["value"] += noise(design, people, rng)
+            answer = ask(question, rows, {"step": ["before", "after"]})
+        if answer.contrast:
+            drawn = {name: layout[name] + noise(design, people, rng) for name in ("null", "value")}
+            rows = answer.selection.rows.assign(**drawn)
+            model, contrast = fit(answer.selection, rows, "null")
+            low, high = fit(answer.selection, rows)[1].interval()
+            false.append(contrast.p_value <= 0.05)
+            held.append(low <= EFFECT <= high)
+            singular.append(model.fit.is_singular)
+    rate, coverage = 100 * np.mean(false), 100 * np.mean(held)
+    met = (
+        FALSE_POSITIVES[0] <= rate <= FALSE_POSITIVES[1] and COVERAGE[0] <= coverage <= COVERAGE[1]
     )
-    false = 100 * np.mean([each.contrast.p_value <= 0.05 for each in null if each.contrast])
-    intervals = [each.contrast.interval() for each in planted if each.contrast]
-    held = 100 * np.mean([low <= EFFECT <= high for low, high in intervals])
-    refused = 100 * np.mean([each.contrast is None for each in (*null, *planted)])
-    singular = 100 * np.mean([each.model.fit.is_singular for each in null if each.model])
-    met = FALSE_POSITIVES[0] <= false <= FALSE_POSITIVES[1] and COVERAGE[0] <= held <= COVERAGE[1]
     print(
-        f"{design}, {people} people: false positives {false:.1f} %, intervals hold the truth in "
-        f"{held:.1f} %, no answer in {refused:.1f} %, singular in {singular:.1f} %: "
+        f"{design}, {people} people: false positives {rate:.1f} %, intervals hold the truth in "
+        f"{coverage:.1f} %, no answer for {tables - len(held)} tables, {sum(singular)} singular: "
         f"{'no target' if design == DRIFTING else 'met' if met else 'missed'}",
         flush=True,
     )
@@ -86,8 +97,10 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tables", type=int, default=1000, help="with an effect, and without")
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--design", action="append", choices=list(DESIGNS))
     arguments = parser.parse_args()
-    met = [report(d, n, arguments.tables, arguments.seed) for d in DESIGNS for n in (10, 30)]
+    designs = arguments.design or DESIGNS
+    met = [report(d, n, arguments.tables, arguments.seed) for d in designs for n in (10, 30)]
     return 0 if all(met) else 1
 
 

@@ -140,7 +140,7 @@ def analyze_study(
             samples = work.analyse(entries)
             analysed = [entry for sample in samples for entry in sample.entries]
             needed = [entry for entry in analysed if not entry.is_further]
-            if not analysed or (not needed and found.problems):
+            if not (needed if any(not entry.is_further for entry in entries) else analysed):
                 raise CortirigError(_nothing_to_analyse(study, only, found.problems))
             choices = Choices(visit, unblind, options | {"method": only, "files": files})
             whole = StudyResults.of(study.name, samples, methods, found, plan, choices)

@@ -64,7 +64,7 @@ def _analysis(section: Section) -> str:
     if sample.equal_count:
         text += (
             f" To make the {len(sample.counted)} sessions comparable, "
-            f"{section.declaration.count_setting} was {sample.equal_count} in all of them"
+            f"the number of epochs for an estimate was set to {sample.equal_count} in all of them"
         )
         text += (
             f", and {sample.condition_count} in each condition." if sample.condition_count else "."

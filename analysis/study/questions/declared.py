@@ -19,7 +19,7 @@ from analysis.study.people import People
 from analysis.study.questions import wording
 from analysis.study.questions.answer import ALPHA, Answer, ask, changes_by_group
 from analysis.study.questions.cautions import Nuisance, cautions_of
-from analysis.study.questions.selection import Selection
+from analysis.study.questions.selection import DESIGN, Selection
 from analysis.study.sessions import CALIBRATION, is_further
 from analysis.study.table import COLUMNS, score_rows, with_columns
 from rig.errors import ConfigError, CortirigError, suggest
@@ -224,7 +224,8 @@ def _answer(
 ) -> Answer:
     names, score = columns_used([question], people), _score_of(question, people)
     question = _with_own_names(question, people, by_number=not score)
-    if visit and "visit" not in (*question.columns, *question.where) and not question.within:
+    is_of_one_visit = question.within in (None, "arm", "dominance", *DESIGN)
+    if visit and is_of_one_visit and "visit" not in (*question.columns, *question.where):
         question = question.model_copy(update={"where": question.where | {"visit": (visit,)}})
 
     def unanswered(reason: str) -> Answer:

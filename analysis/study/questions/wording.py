@@ -12,6 +12,10 @@ from analysis.study.questions.answer import ALPHA, Answer, changes_by_group
 from analysis.study.questions.selection import Selection
 
 _OF_ARMS = ("arm", "side", "dominance")
+_IN_TIME = ("visit", "step")
+_PREPOSITIONS = dict.fromkeys(_IN_TIME, "at") | dict.fromkeys(
+    ("group", "condition", *_OF_ARMS), "in"
+)
 
 
 def column_text(name: str) -> str:
@@ -53,7 +57,7 @@ def contrast_text(selection: Selection) -> str:
     inner = f"the slope per unit of {column_text(within)} within a person"
     if within in pairs:
         inner = "{1} minus {0}".format(*levels(within))
-        if between and within in ("visit", "step"):
+        if between and within in _IN_TIME:
             inner = "the change from {} to {}".format(*levels(within))
         elif between:
             inner = "the difference of {1} from {0}".format(*levels(within))
@@ -103,7 +107,7 @@ def answer_text(answer: Answer, p_adjusted: float | None = None, questions: int 
             f"{number_text(own.estimate, contrast)} in {level_text(name, level)}"
             for level, own in changes.items()
         )
-        text += f"By itself it is {list_text(each)}. "
+        text += f"The {_inner_word(selection)} is {list_text(each)}. "
     if (contrast.p_value if p_adjusted is None else p_adjusted) <= ALPHA:
         return text + _direction(selection, contrast.estimate > 0)
     what = "A difference" if selection.pairs else "A difference from 0"
@@ -119,26 +123,26 @@ def answer_text(answer: Answer, p_adjusted: float | None = None, questions: int 
     )
 
 
+def _inner_word(selection: Selection) -> str:
+    """What an interaction compares between people."""
+    within = selection.question.within
+    return (
+        "change" if within in _IN_TIME else "difference" if within in selection.pairs else "slope"
+    )
+
+
 def _direction(selection: Selection, is_positive: bool) -> str:
     between, within, pairs = selection.question.between, selection.question.within, selection.pairs
     relation = "higher" if is_positive else "lower"
     if between and within:
         if between not in pairs:
-            return f"It depends on {column_text(between)}."
-        return "It differs between {} and {}.".format(
-            *(level_text(between, x) for x in pairs[between])
-        )
+            return f"The {_inner_word(selection)} depends on {column_text(between)}."
+        return "These two differ."
     if not (name := between or within):
         return f"The mean is {'above' if is_positive else 'below'} 0."
     if name not in pairs:
         return f"The measure is {relation} where {column_text(name)} is higher."
-    at = (
-        "at"
-        if name in ("visit", "step")
-        else "in"
-        if name in ("group", "condition", *_OF_ARMS)
-        else "with"
-    )
+    at = _PREPOSITIONS.get(name, "with")
     first, second = (level_text(name, level) for level in pairs[name])
     return f"The measure is {relation} {at} {second} than {at} {first}."
 
