@@ -30,6 +30,7 @@ from rig.config.load import load_rig, parse_rig
 from rig.config.model import Rig
 from rig.devices.runtime import Runtime
 from rig.errors import ConfigError, ProtocolError
+from rig.protocol.efforts import EffortProtocol
 from rig.protocol.loading import load_protocol
 from rig.protocol.needs import check_needs, default_rig_text
 from rig.recording.calibration import Calibration
@@ -104,14 +105,26 @@ def simulate(
     efforts = cls.efforts_used(chosen, rig.effort_specs())
     if not resume:
         check_needs(cls, chosen, rig, side)
-    is_calibrated = cls.needs_mvt and efforts and not resume
+    # A task on efforts may need none with these settings. Any other may want the largest EMG.
+    has_use = efforts or (rig.effort_specs() and not issubclass(cls, EffortProtocol))
+    is_calibrated = cls.needs_mvt and has_use and not resume
     calibration = person.calibrate(rig, who, efforts) if is_calibrated else None
 
     def plan(served: Rig) -> SessionPlan:
         return plan_session(
-            protocol, served, who, side=side, visit=visit, settings=settings, resume=resume,
-            out=out, overwrite=overwrite, seed=seed, calibration=calibration, emulated=True,
-        )  # fmt: skip
+            protocol,
+            served,
+            who,
+            side=side,
+            visit=visit,
+            settings=settings,
+            resume=resume,
+            out=out,
+            overwrite=overwrite,
+            seed=seed,
+            calibration=calibration,
+            emulated=True,
+        )
 
     return person.run(rig, plan, faults, observers, realtime=realtime or window, window=window)
 

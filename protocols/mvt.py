@@ -227,7 +227,7 @@ class Mvt(TorqueProtocol):
         accepted = efforts.best_mvt(self._peaks(direction)) if direction in self._accepted else None
         return self._agreed(direction) or accepted
 
-    def _strength(self, effort: LiveEffort) -> float:
+    def _reference_strength(self, effort: LiveEffort) -> float:
         """The largest peak so far on the same sensor."""
         names = [name for name, one in self.efforts.items() if one.signal is effort.signal]
         return max((peak for name in names for peak in self._peaks(name)), default=math.inf)

@@ -62,7 +62,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Trace:
+class TrialCurve:
     """One trial's force or speed, for a figure."""
 
     title: str
@@ -86,7 +86,7 @@ def declared(name: str, effort: EffortSpec | None = None, is_main: bool = True) 
 
 
 def effort_outcomes(
-    request: Request[Settings], trials: TrialRows, traces: list[Trace]
+    request: Request[Settings], trials: TrialRows, traces: list[TrialCurve]
 ) -> list[Outcome]:
     """Of the holds. A maximal effort is no hold, and has only its MVT."""
     recording, meta = request.recording, request.recording.meta
@@ -120,13 +120,15 @@ def effort_outcomes(
             axis = f"{effort.quantity.capitalize()} ({effort.unit})"
             since_s = trace.times_s - analysed_span(trial)[0]
             label = trial["condition_label"]
-            traces.append(Trace(effort.words, axis, label, since_s, trace.values, trace.target))
+            traces.append(
+                TrialCurve(effort.words, axis, label, since_s, trace.values, trace.target)
+            )
         outcomes += own
     return outcomes
 
 
 def reach_outcomes(
-    request: Request[Settings], trials: TrialRows, traces: list[Trace]
+    request: Request[Settings], trials: TrialRows, traces: list[TrialCurve]
 ) -> list[Outcome]:
     position = request.recording.signals.get("position")
     reaches = [trial for trial in trials if math.isfinite(trial.get("onset_time", math.nan))]
@@ -158,7 +160,7 @@ def reach_outcomes(
         for outcome, value in zip(outcomes, (*values, *values_of_path), strict=True):
             outcome.add(trial, value)
         since_s = np.arange(len(speed)) / rate
-        traces.append(Trace("hand", "Speed (m/s)", trial["condition_label"], since_s, speed))
+        traces.append(TrialCurve("hand", "Speed (m/s)", trial["condition_label"], since_s, speed))
     return outcomes
 
 

@@ -14,7 +14,7 @@ from analysis.behaviour.declaration import METHOD as METHOD
 from analysis.behaviour.declaration import Settings as Settings
 from analysis.behaviour.outcomes import (
     Outcome,
-    Trace,
+    TrialCurve,
     TrialRows,
     declared,
     effort_outcomes,
@@ -42,7 +42,7 @@ def run(request: Request[Settings]) -> MethodResult:
     valid = valid_trials(request)
     request.require(len(valid), 1, "trials", "Record the session again.")
     trials = [trial for trial in valid if trial["condition"] not in NOT_THE_TASK] or valid
-    traces: list[Trace] = []
+    traces: list[TrialCurve] = []
     outcomes = effort_outcomes(request, trials, traces) + reach_outcomes(request, trials, traces)
     taken = {"mvt", "success_rate", *(outcome.name for outcome in outcomes)}
     marked = marked_outcomes(request, valid, taken)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from analysis.behaviour.declaration import Settings
 from analysis.behaviour.estimate import AT_REST, PEAK_PROMINENCE
-from analysis.behaviour.outcomes import Outcome, Trace, TrialRows
+from analysis.behaviour.outcomes import Outcome, TrialCurve, TrialRows
 from analysis.measures import Measure
 from analysis.report.words import list_text
 from analysis.request import Request
@@ -88,7 +88,7 @@ def _colour(condition: str, conditions: Sequence[str]) -> str:
     return COLOURS[conditions.index(condition) % len(COLOURS)]
 
 
-def draw_traces(traces: Sequence[Trace], conditions: Sequence[str]) -> Figure:
+def draw_traces(traces: Sequence[TrialCurve], conditions: Sequence[str]) -> Figure:
     from analysis.report.style import WIDTH_IN, new_panels
 
     titles = list(dict.fromkeys(trace.title for trace in traces))

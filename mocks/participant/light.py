@@ -7,10 +7,23 @@ import numpy as np
 from rig.cues.values import Cue
 
 # What moves within a cue. A cue that has none of these is new whenever it is shown.
-_LIVE = frozenset({
-    "remaining_s", "torque_nm", "progress", "value", "target", "cursor_m", "bar", "muscle",
-    "reward", "hint", "values", "height", "position",
-})  # fmt: skip
+_LIVE = frozenset(
+    {
+        "remaining_s",
+        "torque_nm",
+        "progress",
+        "value",
+        "target",
+        "cursor_m",
+        "bar",
+        "muscle",
+        "reward",
+        "hint",
+        "values",
+        "height",
+        "position",
+    }
+)
 
 
 class Light:

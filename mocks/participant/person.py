@@ -57,9 +57,11 @@ _EFFORTS = {
 }
 _IDLE_FINGERS = 0.03
 _PEAK_ERD_PERCENT = {
-    ("control", "right"): (60, 10), ("control", "left"): (88, 6),
-    ("stroke", "right"): (45, 10), ("stroke", "left"): (65, 11),
-}  # fmt: skip
+    ("control", "right"): (60, 10),
+    ("control", "left"): (88, 6),
+    ("stroke", "right"): (45, 10),
+    ("stroke", "left"): (65, 11),
+}
 _RECOVERY_BY_VISIT = (0.1, 0.4, 1.0)
 
 

@@ -14,10 +14,13 @@ from rig.body.sides import Side
 Direction = Literal["distal", "proximal", "left", "right", "up", "down"]
 
 _UNIT_VECTORS: dict[str, tuple[int, int, int]] = {
-    "distal": (1, 0, 0), "proximal": (-1, 0, 0),
-    "left": (0, 1, 0), "right": (0, -1, 0),
-    "up": (0, 0, 1), "down": (0, 0, -1),
-}  # fmt: skip
+    "distal": (1, 0, 0),
+    "proximal": (-1, 0, 0),
+    "left": (0, 1, 0),
+    "right": (0, -1, 0),
+    "up": (0, 0, 1),
+    "down": (0, 0, -1),
+}
 # A moment is a pseudovector, so a mirror reverses the two components that a force keeps.
 _MIRROR = np.array([1, -1, 1, -1, 1, -1])
 _CLEARLY_MORE_LOPSIDED = np.log(10)

@@ -70,8 +70,11 @@ class ChannelConfig(Settings):
             low, high = sorted((limit - channel.offset) / channel.scale for limit in self.limits)
             limits = (low, high)
         by_unit: dict[str, ChannelKind] = {
-            "N": "force", "Nm": "torque", "deg": "angle", "m": "position",
-        }  # fmt: skip
+            "N": "force",
+            "Nm": "torque",
+            "deg": "angle",
+            "m": "position",
+        }
         return replace(
             channel,
             name=self.name or channel.name,

@@ -103,10 +103,12 @@ class EffortProtocol(Protocol):
 
     def __init__(self, settings: ProtocolSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self._side = context.live.sources.meta.side
+        self._tested_side = context.live.sources.meta.side
         self._live_efforts: dict[str, LiveEffort] = {}
-        self._used = [self._effort(name) for name in self.efforts_used(settings, self._specs)]
-        self._at_work = self._used
+        self._efforts_in_use = [
+            self._live_effort(name) for name in self.efforts_used(settings, self._specs)
+        ]
+        self._at_work = self._efforts_in_use
         """Those that are tared, and that the next trial is about."""
         self._first_zeros: dict[str, np.ndarray] = {}
         self._looked = -math.inf
@@ -122,12 +124,12 @@ class EffortProtocol(Protocol):
     @cached_property
     def efforts(self) -> dict[str, LiveEffort]:
         """The protocol's efforts, by name."""
-        return {effort.name: effort for effort in self._used}
+        return {effort.name: effort for effort in self._efforts_in_use}
 
     @cached_property
     def effort(self) -> LiveEffort:
         """The first of `efforts`."""
-        return self._used[0]
+        return self._efforts_in_use[0]
 
     def in_band(self, value: float, target: float, tolerance: float, for_s: float = 0.0) -> bool:
         """Whether `value` has been on target for so long in this state. Clipped input never is."""
@@ -168,7 +170,7 @@ class EffortProtocol(Protocol):
             self.end_trial("not_relaxed", valid=False)
             self.fire("not_relaxed")
 
-    def _effort(self, name: str) -> LiveEffort:
+    def _live_effort(self, name: str) -> LiveEffort:
         if name not in self._live_efforts:
             spec = self._specs[name]
             mvt = self._maxima.get(name, math.nan)
@@ -192,7 +194,7 @@ class EffortProtocol(Protocol):
         return cue
 
     def _is_on_the_right(self, effort: str) -> bool:
-        return effort in self._specs and self._specs[effort].side(self._side) == "right"
+        return effort in self._specs and self._specs[effort].side(self._tested_side) == "right"
 
     def _note_targets(self, cue: Cue) -> None:
         """Store the target that a bar shows. A target that then moves is stored as unknown."""
@@ -211,7 +213,7 @@ class EffortProtocol(Protocol):
             elif stored != level and not math.isnan(stored):
                 self.mark(**{f"target.{name}": math.nan})
 
-    def _strength(self, effort: LiveEffort) -> float:
+    def _reference_strength(self, effort: LiveEffort) -> float:
         """What `relaxed_mvt` is a fraction of."""
         return effort.mvt if effort.mvt > 0 else math.inf
 
@@ -244,7 +246,7 @@ class EffortProtocol(Protocol):
             return ""
         # Against the first zero, so that a slowly rising tone cannot creep in tare by tare.
         shift = float((signal.median(TARE_S) + signal.zero - first_zero) @ effort.axis)
-        if abs(shift) > max(self.settings.relaxed_mvt * self._strength(effort), still):
+        if abs(shift) > max(self.settings.relaxed_mvt * self._reference_strength(effort), still):
             return (
                 f"{its} is {shift:+.2f} {unit} from the first zero. If the arm is relaxed, "
                 "pause and continue to take a new zero."

@@ -3,7 +3,7 @@
 import ast
 import inspect
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -156,7 +156,7 @@ class ClassSource:
                 yield node.func.attr, node, member
 
 
-source_of = lru_cache(maxsize=32)(ClassSource)
+source_of: Callable[[type[Protocol]], ClassSource] = lru_cache(maxsize=32)(ClassSource)
 """For a class that is asked about again and again."""
 
 

@@ -21,11 +21,11 @@ class TorqueProtocol(EffortProtocol):
 
     def __init__(self, settings: ProtocolSettings, context: Context) -> None:
         super().__init__(settings, context)
-        self.aim(self._used[0].name)
+        self.aim(self._efforts_in_use[0].name)
 
     def aim(self, direction: str) -> None:
         """Choose the direction, or the effort, that is measured from now on."""
-        effort = self._effort(direction)
+        effort = self._live_effort(direction)
         self._at_work = [effort]
         self.direction, self.torque, self.axis = direction, effort.signal, effort.axis
 

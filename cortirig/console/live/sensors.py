@@ -127,8 +127,8 @@ class SensorPanel(style.Card):
             self._found = calibration.two_point((value, self._value), (earlier, reading))
         self._points.append((self._value, reading))
         changes = [f"{k} = {v:.6g} (was {getattr(config, k):.6g})" for k, v in self._found.items()]
-        sensors = (*self._rig.efforts.values(), *filter(None, [self._rig.torque]))
-        is_effort = f"{device}.{key}" in [sensor.channel for sensor in sensors]
+        channels = [effort.channel for effort in self._rig.efforts.values()]
+        is_effort = f"{device}.{key}" in (*channels, self._rig.torque and self._rig.torque.channel)
         again = " With a new scale, an MVT must be measured again." * bool(
             is_effort and "scale" in self._found
         )

@@ -169,9 +169,14 @@ class Calibrator:
         name, weights = list(self.survey.laplacians.items())[site]
         hz = band_bins(self.survey.band_hz)[band] / running.SEGMENT_S
         return FeedbackCalibration(
-            site=name, weights=weights, band_hz=(hz[0], hz[-1]), threshold=threshold,
-            rests_uv2=rests_uv2, values=np.concatenate(values).tolist(), p_value=p_value,
-        )  # fmt: skip
+            site=name,
+            weights=weights,
+            band_hz=(hz[0], hz[-1]),
+            threshold=threshold,
+            rests_uv2=rests_uv2,
+            values=np.concatenate(values).tolist(),
+            p_value=p_value,
+        )
 
 
 def without_muscle(rest_uv2: ArrayLike, excess_uv2: ArrayLike) -> np.ndarray:
