@@ -41,10 +41,10 @@ class EffortHold(Hold, EffortProtocol):
             columns |= self._target.columns(effort.name)
         return columns
 
-    def _bar(self, progress: float | None = None, text: str = "") -> Cue:
+    def _bar(self, progress: float | None = None, caption: str = "") -> Cue:
         level, tolerance = self._target.level, self._target.tolerance
         efforts = self._at_work
         names, values = tuple(one.name for one in efforts), tuple(one.level() for one in efforts)
         if len(efforts) == 1:
-            return TorqueBar(values[0], level, tolerance, progress, names[0], text=text)
-        return EffortBars(names, values, (level,) * len(names), tolerance, progress, text)
+            return TorqueBar(values[0], level, tolerance, progress, names[0], caption=caption)
+        return EffortBars(names, values, (level,) * len(names), tolerance, progress, caption)

@@ -83,7 +83,7 @@ class ForceHold(EffortHold):
         super().enter_hold()
         if self.settings.until_failure:
             self._last_held = self.now
-            self.show(self._bar(text="keep_breathing"))
+            self.show(self._bar(caption="keep_breathing"))
             self.timeout(self.settings.max_hold_s)
 
     def during_hold(self) -> None:
@@ -91,7 +91,7 @@ class ForceHold(EffortHold):
             super().during_hold()
             return
         # No progress is shown: knowing the time left would change how long people hold on.
-        self.update(self._bar(text="keep_breathing"))
+        self.update(self._bar(caption="keep_breathing"))
         if min(one.level() for one in self._at_work) >= self._target.level - self._target.tolerance:
             self._last_held = self.now
         elif self.now - self._last_held >= self.settings.failure_s:

@@ -89,7 +89,7 @@ class ForceTracking(EffortHold):
         self.mark(in_band=self._on_path_s / (self._looked_s or 1.0))
         super().enter_completed()
 
-    def _bar(self, progress: float | None = None, text: str = "") -> Trace:
+    def _bar(self, progress: float | None = None, caption: str = "") -> Trace:
         target = self._target
         efforts = sorted(self._at_work, key=lambda effort: self._is_on_the_right(effort.name))
         times_s = _STEP_S * np.arange(_STEPS + 1) + (0.0 if progress is None else self.elapsed_s)

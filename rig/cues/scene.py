@@ -128,8 +128,8 @@ class Scene:
     def _hold_labels(self, cue: cues.TorqueBar | cues.EffortBars, before: str) -> list[Shape]:
         """The caption, and the progress once the hold has begun."""
         if cue.progress is None:
-            return self._caption(self._words(cue.text) if cue.text else before)
-        return [*_progress(cue.progress), *self._caption(self._words(cue.text or "hold"))]
+            return self._caption(self._words(cue.caption) if cue.caption else before)
+        return [*_progress(cue.progress), *self._caption(self._words(cue.caption or "hold"))]
 
     def _trace(self, cue: cues.Trace) -> list[Shape]:
         """The dot stays in the middle and only moves up and down. The path comes from the right."""

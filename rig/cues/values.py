@@ -63,8 +63,8 @@ class TorqueBar(Cue):
     """The effort's name."""
     full_scale: float | None = None
     """The top of the bar. By default it follows from the target, so give it if the target moves."""
-    text: str = ""
-    """Replaces the caption."""
+    caption: str = ""
+    """A text to show in place of the usual one."""
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,8 @@ class EffortBars(Cue):
     tolerance: float
     """Half the height of each band."""
     progress: float | None = None
-    text: str = ""
-    """Replaces the caption."""
+    caption: str = ""
+    """A text to show in place of the usual one."""
 
 
 @dataclass(frozen=True)

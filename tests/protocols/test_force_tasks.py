@@ -41,7 +41,7 @@ def test_endurance_ends_where_the_effort_fell_for_good_and_a_short_dip_does_not_
     assert trial.valid and trial.values["reached_max_hold"] == 0
     assert trial.values["endurance_s"] == pytest.approx(40, abs=0.3)
     assert trial.stop - trial.values["release_time"] == pytest.approx(3, abs=0.11)
-    assert any(getattr(cue, "text", "") == "keep_breathing" for cue in bench.shown)
+    assert any(getattr(cue, "caption", "") == "keep_breathing" for cue in bench.shown)
 
 
 def test_an_endurance_hold_never_outlasts_its_limit_and_says_that_it_was_cut():

@@ -1,7 +1,7 @@
 from mocks.runtime import VirtualRuntime
 from rig.cues.config import DisplayConfig
 from rig.cues.display import Pointer
-from rig.cues.values import Reach, TorqueBar
+from rig.cues.values import EffortBars, Reach, TorqueBar
 from rig.session.observer import Observer
 from rig.session.practice import Practice
 from support.sessions import SHORT
@@ -46,3 +46,15 @@ def test_a_reach_fits_on_a_laptop_wherever_the_mouse_first_lay():
     outcomes, told = practise("reach", {"trials": 2, "rest_s": 1, "instructions_s": 0}, height_m)
     assert outcomes == ["completed"] * 2
     assert told == ["The mouse moves the cursor."]
+
+
+def test_the_mouse_stands_in_for_any_effort_and_for_two_at_once():
+    was_asked = False
+
+    def height_m(cue):
+        nonlocal was_asked
+        is_pushing, was_asked = was_asked, isinstance(cue, EffortBars)
+        return 0.1 * (is_pushing and was_asked)
+
+    settings = SHORT | {"effort": "grip,pinch", "trials": 1}
+    assert practise("force-hold", settings, height_m)[0] == ["completed"]
