@@ -2,13 +2,13 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from rig.cues.values import EffortBars, Result
-from rig.protocol import EffortProtocol, EffortSettings, Fraction
+from rig.protocol import EffortProtocol, Fraction, TareSettings, TrialSettings
 
 
 class TwoHands(EffortProtocol):
     """Grip with both hands at once, at equal or unequal fractions of each hand's maximum."""
 
-    class Settings(EffortSettings):
+    class Settings(TareSettings, TrialSettings):
         target_mvt: Fraction = 0.20
         """The tested hand's target. The other hand's is the same, or half of it."""
         tolerance_mvt: Fraction = 0.04
