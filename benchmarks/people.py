@@ -287,7 +287,10 @@ class Pair:
         """As large as C3's own 15-30 Hz. The EMG is clipped so that its artefacts are no drive."""
         emg = band(emg, 10, 200)
         emg = emg.clip(*np.percentile(emg, (0.5, 99.5)))
-        source = unit(unit(band(np.array([emg, np.abs(emg)]), 15, 35)).sum(axis=0))
+        source = unit(band(np.array([emg, np.abs(emg)]), 15, 35)).sum(axis=0)
+        # Above the amplifier's low-pass there is no EEG, so the least remnant would be found.
+        taps = signal.firwin(331, 40, window="blackman", fs=RATE_HZ)
+        source = unit(signal.oaconvolve(source, taps, "same"))
         own = band(self.eeg[CAP.index("C3")] - self.eeg.mean(axis=0), 15, 30)
         return own.std() * np.roll(source, -DELAY_MS * RATE_HZ // 1000)
 

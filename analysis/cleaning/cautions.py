@@ -203,7 +203,7 @@ def _is_shared_amplitude(pair: ExaminedPair) -> bool:
     eeg, emg = pair.by_segment(np.abs(pair.banded) ** 2)
     inflation = np.mean(eeg * emg) / (eeg.mean() * emg.mean())
     ranks = np.argsort(np.argsort([eeg, emg]))
-    score = np.corrcoef(ranks)[0, 1] * np.sqrt(pair.count - 1)  # Spearman's test.
+    score = np.asarray(np.corrcoef(ranks))[0, 1] * np.sqrt(pair.count - 1)  # Spearman's test.
     together = inflation > _HARMFUL_INFLATION or special.ndtr(-score) < STRICT_ALPHA
     return bool(together and pair.p_value() > STRICT_ALPHA / _SEARCHED_LAGS)
 

@@ -67,10 +67,10 @@ def find_faults(
                 for first, stop in runs_of(mask[row])
                 if stop - first >= shortest
             ]
-    for k in np.flatnonzero(may_be_stuck(lows, highs, channels)):
+    for k in np.flatnonzero(may_be_stuck(lows, highs, channels)).tolist():
         for first, stop in stuck_stretches(values[k], starts, lows[k], highs[k], channels[k]):
             if not any(f.row == k and f.first <= first and stop <= f.stop for f in faults):
-                faults.append(Fault(int(k), first, stop, RAILED))
+                faults.append(Fault(k, first, stop, RAILED))
     for k, channel in enumerate(channels):
         for first, stop in dropouts(values[k], rate_hz) if channel.kind in ("emg", "misc") else ():
             if not any(f.row == k and first <= f.first and f.stop <= stop for f in faults):

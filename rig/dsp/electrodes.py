@@ -114,7 +114,7 @@ def find_reference(windows: ArrayLike, rate_hz: float, positions: Floats) -> int
         return None
     distances = np.linalg.norm(positions[live] - positions[best], axis=1)
     ranks = np.argsort(np.argsort([distances, powers]))
-    grows = np.corrcoef(ranks)[0, 1] > _GROWS_WITH_DISTANCE
+    grows = np.asarray(np.corrcoef(ranks))[0, 1] > _GROWS_WITH_DISTANCE
     common = _power(spectra[:, live].mean(axis=1, keepdims=True))[0] / size
     return best if common > (_LEAST_COMMON_SHARE if grows else _USUAL_COMMON_SHARE) else None
 

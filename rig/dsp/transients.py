@@ -59,7 +59,7 @@ def find_transients(eeg: Floats, emg: Floats, rate_hz: float) -> Transients:
     spans = np.array([(a, b) for a, b in runs if met[a + arm[a:b].argmax()]], dtype=np.intp)
     margins = np.rint(np.multiply(_MARGINS_S, rate_hz)).astype(np.intp)
     peaks = np.array([muscles[:, a:b].max(axis=1) for a, b in spans]).reshape(-1, len(emg))
-    in_muscle = (peaks > _EMG_RATIO).any(axis=0)
+    in_muscle = np.count_nonzero(peaks > _EMG_RATIO, axis=0) > 0
     return Transients(spans.reshape(-1, 2) + margins, float(len(runs) * met.mean()), in_muscle)
 
 
