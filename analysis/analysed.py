@@ -33,26 +33,27 @@ _NULL_WARNING = re.compile(r"(.+?) (?:is|are) null because (.+)\.")
 
 @dataclass(repr=False, eq=False)
 class AnalysisResult(MethodResult):
-    """What `Analyzer.compute` and `load_result` return.
+    """The result of an analysis, as `Analyzer.compute` and `load_result` return it.
 
     Attributes:
-        verdict: the finding in a sentence, with its cautions.
-        significant: whether the method's test passed. None if it could not be made.
-        measures: a table with a row for each number.
-        measured: the same as `Measure` objects.
-        curves: spectra, time courses and scalp maps.
-        values: the method's own keys of results.json.
-        tables: its further tables, by name.
-        conditions: the verdict of each condition, if there are several.
-        folder: where it was loaded from, if it was.
+        folder: The folder that it was loaded from, or None.
+        figure_captions: The captions of the figures in `folder`.
+        verdict: The finding in a sentence, with its cautions.
+        significant: Whether the method's test passed. None if it could not be made.
+        measures: A table with a row for each number.
+        measured: The same numbers as `Measure` objects.
+        curves: Spectra, time courses and scalp maps.
+        values: The method's own keys of results.json.
+        tables: Its further tables, by name.
+        conditions: The verdict of each condition, if there are several.
     """
 
     folder: Path | None = None
     figure_captions: dict[str, str] = field(default_factory=dict)
-    """Of the files in `folder`."""
 
     @property
     def measures(self) -> pd.DataFrame:
+        """A table with one row for each number."""
         return measures_table(self.measured)
 
     @property
@@ -66,7 +67,14 @@ class AnalysisResult(MethodResult):
         return InWords.of(self, self.figure_captions)
 
     def plot(self, name: str | None = None) -> Figure:
-        """Draw a figure of the report, by default the first. A loaded result draws its curves."""
+        """Draw one of the report's figures. A result that was loaded draws its curves.
+
+        Args:
+            name: The figure's name. By default, the first figure is drawn.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from analysis.report.style import make_figure
 
         plots = {one.name: one for one in (self.plots if self.folder else output.plots_of(self))}
@@ -80,8 +88,9 @@ class AnalysisResult(MethodResult):
         """Write what `cortirig analyze` writes, and return the folder.
 
         Args:
-            overwrite: replace the results that the folder holds.
-            report: if false, nothing is drawn, and there is no report.html.
+            folder: The folder to write to.
+            overwrite: Whether to replace results that are already in the folder.
+            report: If false, nothing is drawn, and there is no report.html.
         """
         folder = Path(folder)
         output.refuse_earlier_results(folder, overwrite)

@@ -47,22 +47,23 @@ MethodName = str | Path | Method
 
 
 class Analyzer:
-    """Analyses one recording. The commands use it too, so they and a notebook agree.
+    """Analyses one recording. The commands use this class too, so they give the same results.
 
-    Close it, or use `with`.
+    Close it when you have finished, or use it in a `with` statement.
 
     Args:
-        file: a recording or a vendor's file, or a recording that is already open.
-        emg: a muscle's name, a channel or a bipolar pair "CH1,CH2". A list gives several muscles.
-        side: the tested arm, where the file does not say.
-        event: cut epochs around the events with this name or code, instead of the trials.
-        pair: the two channels for `coherence`.
-        delay: known latencies in ms, as {"EMG1": 48} or "EMG1=48", in place of the stored ones.
-        condition: use only the trials of this condition.
-        file_options: what a vendor's file does not say about itself, as for `cortirig import`.
-        beside: the files of other devices that were recorded with a vendor's file.
-        follow_plan: whether settings that are not given come from the study's plan.
-        jobs: how many cores to use. By default, those that the computer has.
+        file: A recording or a vendor's file, or a recording that is already open.
+        emg: A muscle's name, a channel or a bipolar pair "CH1,CH2". A list gives several muscles.
+        side: The tested arm, where the file does not say.
+        event: Cut epochs around the events with this name or code, instead of the trials.
+        pair: The two channels for `coherence`.
+        delay: Known latencies in ms, as {"EMG1": 48} or "EMG1=48", in place of the stored ones.
+        condition: Use only the trials of this condition.
+        file_options: What a vendor's file does not say about itself, as for `cortirig import`.
+        beside: The files of other devices that were recorded with a vendor's file.
+        follow_plan: Whether settings that are not given come from the study's plan.
+        jobs: How many cores to use. By default, those that the computer has.
+        progress: Called as `progress(stage, fraction)` while the work runs.
     """
 
     def __init__(
@@ -212,7 +213,11 @@ class Analyzer:
         return result
 
     def count_epochs(self, method: MethodName, /, **settings: Any) -> dict[str, int]:
-        """How many epochs `compute` can use, found without estimating anything.
+        """Count the epochs that `compute` can use, without running the estimate.
+
+        Args:
+            method: A method's name, or the path of your own method's .py file.
+            **settings: The method's settings, as for `compute`.
 
         Returns:
             The count of the whole recording under "", and that of each of several conditions.
@@ -222,22 +227,43 @@ class Analyzer:
             return computing.count(method, self.settings_of(method, settings)[0], self.request)
 
     def fingerprint(self, method: MethodName, /, **settings: Any) -> str:
-        """What `compute` would record: it changes with samples, marks, settings and code."""
+        """Return the fingerprint that `compute` would store with its result.
+
+        It changes when the samples, the marks, the settings or the code change.
+
+        Args:
+            method: A method's name, or the path of your own method's .py file.
+            **settings: The method's settings, as for `compute`.
+        """
         method = load_method(method)
         return self._provenance(method, self.settings_of(method, settings)[0])["fingerprint"]
 
     def is_current(self, result: AnalysisResult) -> bool:
-        """Whether a result comes from the samples, marks, plan and code as they are now."""
+        """Whether a result comes from the current samples, marks, plan and code.
+
+        Args:
+            result: A result of this recording, for example from `load_result`.
+        """
         inputs = self._inputs(result.method)
         return all(result.provenance.get(key) == value for key, value in inputs.items())
 
     def settings_of(self, method: Method, given: Mapping[str, Any]) -> tuple[Any, list[str]]:
-        """The settings that a method runs with, and how `given` departs from the study's plan."""
+        """The settings that a method runs with, and how `given` departs from the study's plan.
+
+        Args:
+            method: The method, from `load_method`.
+            given: Settings by name.
+        """
         values, departures = following(self._plan(method.name), method, given)
         return method.parse(values), departures
 
     def request(self, settings: AnalysisSettings, method: Method | None = None) -> Request:
-        """A fresh input for a method's `run`, or for the steps in `analysis.steps`."""
+        """Return a new input for a method's `run`, or for the steps in `analysis.steps`.
+
+        Args:
+            settings: The method's settings.
+            method: The method that it is for, if any.
+        """
         from analysis.cleaning.stage import Cleaning
 
         if self._is_closed:

@@ -24,15 +24,16 @@ class Quantity:
     """One kind of measure that a method gives.
 
     Attributes:
-        name: such as `delay_ms`. It ends in its unit.
-        label: its name for people, without the unit.
-        depends_on_epochs: whether its expected value changes with the number of epochs, so that
-            it may only be compared at equal counts.
-        depends_on: the settings, or keys of the result's `values`, that must be equal for two of
+        name: A name that ends in its unit, such as `delay_ms`.
+        label: The name to show in reports, without the unit.
+        unit: The unit to show, such as "ms".
+        depends_on_epochs: Whether its expected value changes with the number of epochs, so that it
+            may only be compared at equal counts.
+        depends_on: The settings, or keys of the result's `values`, that must be equal for two of
             its values to be compared. Their values become each measure's `basis`.
-        followed: whether the visit page and the console show it from visit to visit.
-        is_behaviour: whether it says what the participant did, not what the brain did.
-        decimals: how many are shown. By default, three significant digits.
+        followed: Whether the visit page and the console show it from visit to visit.
+        is_behaviour: Whether it measures the participant's behaviour, and not brain activity.
+        decimals: The number of decimals to show. By default, three significant digits are shown.
     """
 
     name: str

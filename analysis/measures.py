@@ -48,10 +48,11 @@ class Test:
     """One test against chance. Its statistic, p value and threshold always belong together.
 
     Attributes:
-        null: what chance was estimated from, in words, such as "randomly paired epochs".
-        p_value: corrected for whatever the method searched.
-        statistic: the number that was tested. It need not be the measure's own value.
-        threshold: what `statistic` must exceed to be significant at `alpha`.
+        null: A description of the null distribution, such as "randomly paired epochs".
+        p_value: The p value, corrected for everything that the method searched.
+        statistic: The number that was tested. It need not be the measure's own value.
+        threshold: What `statistic` must exceed to be significant at `alpha`.
+        alpha: The significance level.
     """
 
     __test__ = False  # for pytest, in a module that imports this
@@ -64,6 +65,7 @@ class Test:
 
     @property
     def significant(self) -> bool:
+        """Whether the p value is at most `alpha`."""
         return bool(self.p_value <= self.alpha)
 
 
@@ -75,16 +77,19 @@ class Measure:
     fields up to `why_missing`, and the Analyzer fills in what it leaves open.
 
     Attributes:
-        name: as declared in the method's `Quantity`.
-        value: in `unit`. None, or NaN, where the data do not support one.
-        site: the electrode, which may differ from one recording to the next.
-        region: contralateral, ipsilateral, or another part of the scalp.
-        muscle: its name in the rig file, or as given to `--emg`.
-        condition: empty if the recording has only one; else its name, or `POOLED`.
-        interval: the 95 % confidence interval.
-        epochs: how many it rests on. By default, all that the method used.
-        why_missing: a phrase that can follow "because".
-        basis: the choices that it depends on. Values of unlike basis cannot be compared.
+        name: The name, as declared in the method's `Quantity`.
+        value: The value in `unit`. It is None or NaN if the data do not support one.
+        site: The electrode, which may differ from one recording to the next.
+        region: Contralateral, ipsilateral, or another part of the scalp.
+        muscle: The muscle's name in the rig file, or as given to `--emg`.
+        condition: Empty if the recording has only one; else its name, or `POOLED`.
+        interval: The 95 % confidence interval.
+        test: The test against chance, if there is one.
+        epochs: The number of epochs that it is based on. By default, all that the method used.
+        why_missing: A phrase that can follow "because".
+        unit: The unit, from the `Quantity`.
+        label: The name to show in reports, from the `Quantity`.
+        basis: The settings that it depends on. Values with a different basis cannot be compared.
     """
 
     name: str
@@ -142,7 +147,11 @@ class Measure:
 
     @classmethod
     def from_row(cls, row: Mapping[Any, Any]) -> Measure:
-        """The inverse of `to_row`. It also takes a row of `measures_table`, or of its CSV file."""
+        """Create a measure from a row of a table.
+
+        Args:
+            row: A row from `to_row`, from a result's `measures`, or from their CSV file.
+        """
 
         def text(column: str) -> str:
             return value if isinstance(value := row.get(column), str) else ""
@@ -177,14 +186,19 @@ class Curve:
     """Values along one or more axes: a spectrum, a time course, a time-frequency or scalp map.
 
     Attributes:
-        values: one dimension for each of `axes`, in their order. NaN where there is no value.
-        axes: the coordinates by name, such as `frequency_hz`, `time_s` or `lag_ms`. The axis
+        name: The curve's name, such as `coherence`.
+        values: An array with one dimension for each of `axes`, in their order. It is NaN where
+            there is no value.
+        axes: The coordinates by name, such as `frequency_hz`, `time_s` or `lag_ms`. The axis
             `channel` holds the names of electrodes.
-        label: what the values are, for the axis of a figure.
-        positions: of the electrodes on the axis `channel`, (electrodes, 3) in metres on the
-            template head, with x to the right. Negate x to flip a map by lesion side.
-
-    `name`, `site`, `region`, `muscle` and `condition` are as for a `Measure`.
+        label: What the values are, for the axis of a figure.
+        unit: The unit of the values.
+        site: The electrode, as for a `Measure`.
+        region: The part of the scalp, as for a `Measure`.
+        muscle: The muscle's name.
+        condition: The condition, as for a `Measure`.
+        positions: The positions of the electrodes on the axis `channel`, (electrodes, 3) in metres
+            on the template head, with x to the right. Negate x to flip a map by lesion side.
     """
 
     name: str
@@ -210,7 +224,15 @@ class Curve:
     def over_scalp(
         cls, name: str, values: ArrayLike, channels: Sequence[str], positions: NDArray, **rest: Any
     ) -> Curve:
-        """A map with one value for each electrode."""
+        """Create a scalp map, with one value for each electrode.
+
+        Args:
+            name: The map's name.
+            values: (electrodes,).
+            channels: The names of the electrodes.
+            positions: (electrodes, 3), in metres.
+            **rest: Other fields of the `Curve`.
+        """
         return cls(name, np.asarray(values), {"channel": channels}, positions=positions, **rest)
 
     @property

@@ -85,14 +85,38 @@ class Cleaner(Protocol):
 
 @dataclass(frozen=True)
 class Request(Generic[S]):
-    """One method's input. Steps note what they leave out here, and it ends up in the result."""
+    """The input of a method's `run`. It also collects the warnings and rejections for the result.
+
+    Attributes:
+        recording: The recording, with its marks and latencies applied.
+        settings: The method's settings.
+        emg: From `--emg`: each entry is one muscle, as a name, a channel or "CH1,CH2".
+        side: The arm that works: by `--side`, else by the recording, else unknown.
+        event: The name or code from `--event`, if it was given.
+        pair: The two channels from `--pair`, if they were given.
+        progress: Called as `progress(stage, fraction)` while the work runs.
+        warnings: The warnings so far. Add one with `warn`.
+        rejections: What was left out so far. Add to it with `reject`.
+        cautions: The cautions so far. Add one with `caution`.
+        places: Start and stop of the epochs that were met, by label, so that `view` can show
+            rejections.
+        bursts_s: The EMG onsets that were detected, which `view` lets a person correct.
+        cleaner: The artefact cleaning for this recording, if the method uses it.
+        wordings: The plain wording of each warning that has one.
+        condition: Use only the trials with this label, as in `analysis.steps.conditions`.
+        conditions_met: The labels of the trials that the method has asked for.
+        absences: Why each key of results.json that `null` was told of has no value.
+        other_arm_works: Whether the task's effort is made by the arm that the rig file calls the
+            other one.
+        leaves_out_stimuli: Whether the time around each stimulus is rejected.
+        stops_at_epochs: Whether `epochs_chosen` ends the run.
+        cache: The cache that all requests of one Analyzer share.
+    """
 
     recording: Recording
     settings: S
     emg: tuple[str, ...] = ()
-    """From `--emg`: each entry is one muscle, as a name, a channel or "CH1,CH2"."""
     side: Side | None = None
-    """The arm that works: by `--side`, else by the recording, else unknown."""
     event: str | None = None
     pair: tuple[str, str] | None = None
     progress: Progress = no_progress
@@ -100,46 +124,59 @@ class Request(Generic[S]):
     rejections: list[Rejection] = field(default_factory=list)
     cautions: list[Caution] = field(default_factory=list)
     places: dict[str, tuple[float, float]] = field(default_factory=dict)
-    """Start and stop of the epochs that were met, by label, so that `view` can show rejections."""
     bursts_s: list[float] = field(default_factory=list)
-    """The EMG onsets that were detected, which `view` lets a person correct."""
     cleaner: Cleaner | None = None
     wordings: dict[str, Wording] = field(default_factory=dict)
-    """By warning."""
     condition: str | None = None
-    """Use only the trials with this label, as in `analysis.steps.conditions`."""
     conditions_met: set[str] = field(default_factory=set)
-    """The labels of the trials that the method has asked for."""
     absences: dict[str, str] = field(default_factory=dict)
-    """Why each key of results.json that `null` was told of has no value."""
     other_arm_works: bool = False
-    """Whether the task's effort is made by the arm that the rig file calls the other one."""
     leaves_out_stimuli: bool = True
     stops_at_epochs: bool = False
     cache: Cache = field(default_factory=Cache)
-    """Shared by all requests of one Analyzer."""
 
     def epochs_chosen(self, count: int) -> None:
-        """Call this once all is rejected, before estimating. Counting and `view` stop here."""
+        """Report the number of epochs, after all rejections and before estimating.
+
+        `view` and `Analyzer.count_epochs` stop the method here.
+
+        Args:
+            count: The number of epochs that will be used.
+        """
         if self.stops_at_epochs:
             raise EpochsChosen(count)
 
     def caution(self, kind: CautionKind, sentence: str) -> None:
-        """The sentence is added to the verdict."""
+        """Add a caution to the verdict.
+
+        Args:
+            kind: The kind of caution, by which a study counts them.
+            sentence: The sentence that is added to the verdict.
+        """
         if Caution(kind, sentence) not in self.cautions:
             self.cautions.append(Caution(kind, sentence))
 
     def warn(self, sentence: str, plain: str | None = None) -> None:
-        """`plain` is for people, where the sentence names keys of results.json."""
+        """Add a warning to the result.
+
+        Args:
+            sentence: The warning, as stored in results.json.
+            plain: The wording for reports, if `sentence` names keys of results.json.
+        """
         if sentence not in self.warnings:
             self.warnings.append(sentence)
         if plain:
             self.wordings[sentence] = Wording(plain)
 
     def null(self, key: str | Sequence[str], reason: str, what: str | None = None) -> None:
-        """Explain why keys of results.json are null; `reason` follows "because".
+        """Explain why values in results.json are null.
 
         People read "There is no WHAT, because REASON."
+
+        Args:
+            key: One or more keys of results.json.
+            reason: A phrase that can follow "because".
+            what: What the value is called in reports.
         """
         *others, last = [key] if isinstance(key, str) else key
         keys, reason = f"{', '.join(others)} and {last}" if others else last, reason.rstrip(".")
@@ -150,10 +187,24 @@ class Request(Generic[S]):
         self.wordings[warning] = Wording(f"There is no {what}, because {reason}.", is_absence=True)
 
     def reject(self, kind: RejectedKind, name: str, reason: str) -> None:
+        """Record that something was left out.
+
+        Args:
+            kind: What it is, such as "trial", "epoch" or "channel".
+            name: Its name or label.
+            reason: Why it was left out.
+        """
         self.rejections.append(Rejection(kind, name, reason))
 
     def require(self, found: int, needed: int, what: str = "epochs", remedy: str = "") -> None:
-        """Stop when too few are left, saying where the others went."""
+        """Raise an error if too little is left, and say why the rest was rejected.
+
+        Args:
+            found: How many are left.
+            needed: How many the method needs.
+            what: What is counted, in the plural.
+            remedy: What the user can do about it.
+        """
         if found >= needed:
             return
         reasons = [each.reason for each in self.rejections if each.kind in ("trial", "epoch")]
@@ -166,7 +217,11 @@ class Request(Generic[S]):
         )
 
     def rng(self, stream: int = 0) -> np.random.Generator:
-        """A fresh generator from the `seed` setting; each `stream` is independent."""
+        """Return a new random number generator, seeded from the `seed` setting.
+
+        Args:
+            stream: Generators with different numbers are independent.
+        """
         return np.random.default_rng([self.settings.seed, stream])
 
     @property
@@ -177,4 +232,5 @@ class Request(Generic[S]):
 
     @property
     def lesion_side(self) -> Side | None:
+        """The lesioned hemisphere, from the settings or else from the recording."""
         return self.settings.lesion_side or self.recording.meta.lesion_side

@@ -44,22 +44,52 @@ class ConditionResult:
 
 @dataclass
 class MethodResult:
+    """What a method's `run` returns.
+
+    A method gives the first six fields, and optionally `summary`, `tables`, `plots`, `answer`,
+    `measured`, `curves` and `detectable`. The Analyzer fills in the others.
+
+    Attributes:
+        title: The report's heading.
+        verdict: The finding, in one plain sentence.
+        significant: Whether the calibrated test passed; None if it could not be made.
+        epochs_used: The number of epochs that the result is based on.
+        values: The method's own keys of results.json. NumPy values are fine. Use None for what the
+            data do not support, and give the reason with `Request.null`.
+        methods: A Methods paragraph, from the settings and counts really used.
+        summary: Small tables shown in the report under the verdict, by heading.
+        tables: Tidy tables, written to tables/NAME.csv.
+        plots: The figures of the report.
+        method: The method's name.
+        settings: The settings that were used.
+        source: Which recording was analysed.
+        warnings: The warnings of the request.
+        rejections: What was left out, and why.
+        cautions: The reasons to doubt the verdict.
+        marks: The marks from the viewer that were applied.
+        wordings: The plain wording of each warning that has one.
+        answer: Set by a method whose own question is not the one that `significant` answers.
+        finding: The verdict as the method gave it, before the cautions were added.
+        measured: The numbers that reports, the visit page and studies use. See
+            `analysis.declaration`.
+        curves: The spectra, time courses and scalp maps that a study can average.
+        detectable: How large an effect the test could have found. It is reported if none was found.
+        about: The method's description, from its declaration.
+        quantities: The declared measures, by name.
+        pooled_conditions: The conditions that `values` and the verdict pool. Empty if there is only
+            one.
+        conditions: The verdict of each condition, if there are several.
+        provenance: The fingerprint of the samples, marks, settings and code.
+    """
+
     title: str
-    """The report's heading."""
     verdict: str
-    """One plain sentence."""
     significant: bool | None
-    """Whether the calibrated test passed; None if it could not be made."""
     epochs_used: int
     values: dict[str, Any]
-    """The method's own keys of results.json. NumPy values are fine. Use None for what the data do
-    not support, and give the reason with `Request.null`."""
     methods: str
-    """A Methods paragraph, from the settings and counts really used."""
     summary: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """Small tables shown in the report under the verdict, by heading."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """Tidy tables, written to tables/NAME.csv."""
     plots: list[Plot] = field(default_factory=list)
 
     # Filled in by the Analyzer.
@@ -73,23 +103,17 @@ class MethodResult:
     wordings: dict[str, Wording] = field(default_factory=dict)
 
     answer: Answer | None = None
-    """Set by a method whose own question is not the one that `significant` answers."""
     finding: str = ""
-    """The verdict as the method gave it, before the cautions were added."""
 
     measured: list[Measure] = field(default_factory=list)
-    """The numbers that reports, the visit page and studies use. See `analysis.declaration`."""
     curves: list[Curve] = field(default_factory=list)
-    """The spectra, time courses and scalp maps that a study can average."""
 
     detectable: Detectable | None = None
-    """How large an effect the test could have found. It is told if none was."""
 
     # Filled in by the Analyzer, like `method` and the fields after it.
     about: str = ""
     quantities: dict[str, Quantity] = field(default_factory=dict)
     pooled_conditions: list[str] = field(default_factory=list)
-    """The conditions that `values` and the verdict pool. Empty if there is only one."""
     conditions: list[ConditionResult] = field(default_factory=list)
     provenance: dict[str, Any] = field(default_factory=dict)
 

@@ -45,18 +45,31 @@ def analyze(
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> dict[str, Any]:
-    """Analyse a recording or vendor file into the folder `out`, and return its results.json.
+    """Analyse a recording or a vendor's file, and write the results and the report.
 
     Args:
-        method: a method's name, or a lab's .py file. By default all that suit the recording's
-            protocol run: the first writes into `out`, and each further one into a subfolder of
-            its name, listed under `further`. A file without a protocol gets `coherence`. General
-            methods such as `coupling` run too, and their failure is only a warning.
-        settings: as for `--set`. With several methods, each takes the keys that it has.
-            What they leave open comes from the plan of the study that the file belongs to.
-        report: if false, only numbers and tables are written, and nothing is drawn.
+        file: A recording, or a vendor's file.
+        out: The folder for the results.
+        method: A method's name, or your own .py file. By default, all methods of the recording's
+            protocol run. The first writes into `out`, and each further one into a subfolder with
+            its name, which is listed under `further`. A file without a protocol gets `coherence`.
+            General methods such as `coupling` run too, and their failure is only a warning.
+        emg: A muscle's name, a channel or a bipolar pair "CH1,CH2". A list gives several muscles.
+        side: The tested arm, "left" or "right", if the file does not state it.
+        event: Cut epochs around the events with this name or code, instead of using the trials.
+        pair: The two channels for `coherence`.
+        delay: Known latencies in ms, as {"EMG1": 48} or "EMG1=48". They replace the stored ones.
+        settings: Settings by name, as for `--set`. With several methods, each takes the keys that
+            it has. Other settings come from the plan of the file's study.
+        file_options: What a vendor's file does not state about itself, as for `import_files`.
+        condition: Use only the trials of this condition.
+        report: If false, only numbers and tables are written, and nothing is drawn.
+        jobs: How many cores to use. By default, all.
+        overwrite: Whether to replace existing output.
+        progress: Called as `progress(stage, fraction)` while the work runs.
 
-    The other arguments are those of `Analyzer`.
+    Returns:
+        The contents of results.json.
     """
     # The second process pays only while this one has its own libraries still to load.
     in_parallel = report and (jobs or available_cores()) > 1 and "scipy.signal" not in sys.modules
@@ -194,7 +207,21 @@ def run_method(
     settings: Mapping[str, Any] | None = None,
     progress: Progress = no_progress,
 ) -> AnalysisResult:
-    """`Analyzer(recording, ...).compute(method, **settings)`, on one core."""
+    """Run one method on an open recording, on one core, without writing any files.
+
+    This is the same as `Analyzer(recording, ...).compute(method, **settings)`.
+
+    Args:
+        recording: An open recording.
+        method: A method's name, or your own .py file.
+        emg: A muscle's name, a channel or a bipolar pair "CH1,CH2". A list gives several muscles.
+        side: The tested arm, "left" or "right", if the file does not state it.
+        event: Cut epochs around the events with this name or code, instead of using the trials.
+        pair: The two channels for `coherence`.
+        delay: Known latencies in ms, as {"EMG1": 48} or "EMG1=48". They replace the stored ones.
+        settings: Settings by name, as for `--set`.
+        progress: Called as `progress(stage, fraction)` while the work runs.
+    """
     from analysis.analyzer import Analyzer
 
     analyzer = Analyzer(

@@ -67,17 +67,25 @@ def simulate_cohort(
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> list[Path]:
-    """Write a study folder, and return its recordings. Called again alike, it finishes the folder.
+    """Simulate a study with controls and patients.
+
+    If it was interrupted, call it again with the same arguments to finish the folder.
 
     Args:
-        studies: protocols, each with its own controls and patients. Every other person is tested
-            on the left arm, and patients of a wrist study come three times.
-        size: participants per group.
-        null: plant nothing in anybody; the patients are patients only in the table.
-        realistic: weak coupling, displaced sources, motor units and artefacts.
-        settings: each protocol takes the keys that it has.
-        jobs: how many processes to use; by default one per core.
-        overwrite: replace an earlier cohort in this folder.
+        folder: The study folder to create.
+        studies: Protocols, each with its own controls and patients. Every second person is tested
+            on the left arm, and patients in a wrist study have three visits.
+        size: The number of participants per group.
+        null: Simulate no effects. The patients then differ from the controls only in the table.
+        realistic: Add weak coupling, displaced sources, motor units and artefacts.
+        seed: The seed of the random number generator.
+        settings: Protocol settings by name. Each protocol takes the keys that it has.
+        jobs: How many processes to use; by default one per core.
+        overwrite: Replace an earlier cohort in this folder.
+        progress: Called as `progress(stage, fraction)` while the work runs.
+
+    Returns:
+        The paths of the recordings.
     """
     from joblib import Parallel, cpu_count, delayed
 

@@ -83,9 +83,33 @@ def simulate(
 ) -> Outcome:
     """Run a protocol on the virtual participant, after the MVT calibration that it needs.
 
-    The rig is that of the protocol's paper unless one is given. Time is virtual, and the samples
-    follow from the seed, unless `realtime` or `window` asks for real sockets and ports. With
-    `arm_outputs`, a virtual operator arms the outputs that the protocol uses.
+    Time is virtual and the samples follow from the seed, unless `realtime` or `window` is set.
+
+    Args:
+        protocol: A protocol's name, or its .py file.
+        out: The recording to write.
+        amplifier: The amplifier to emulate, such as "biosemi". By default, that of the protocol's
+            paper.
+        profile: "control", "stroke", or "null" for no simulated effects.
+        seed: The random seed, which chooses the virtual participant.
+        side: The tested arm, "left" or "right".
+        settings: The protocol's settings by name, as for `--set`.
+        visit: The visit's number. The virtual participant improves at later visits.
+        participant: The ID to store in the recording.
+        faults: Faults to simulate, as for `--fault`, such as "unplug:eeg@30+5".
+        behaviour: How the virtual participant performs the task.
+        realistic: Add weak coupling, displaced sources, motor units and artefacts.
+        rig: A rig, or the path of a rig file. By default, the rig of the protocol's paper.
+        realtime: Run in real time, with real sockets and serial ports.
+        window: Show the cue window. The session then runs in real time.
+        resume: Continue the interrupted session in `out`.
+        overwrite: Whether to replace existing output.
+        observers: Objects that are told what happens during the session. See `Observer`.
+        progress: Called as `progress(stage, fraction)` while the work runs.
+        arm_outputs: Whether a virtual operator arms the outputs that the protocol uses.
+
+    Returns:
+        The recording's path, metadata and quality.
     """
     cls = load_protocol(protocol).cls
     chosen = cls.Settings.parse(settings, cls.name)

@@ -7,7 +7,12 @@ from rig.words import listed
 
 
 class CortirigError(Exception):
-    """A problem with input, equipment or settings. Commands print it without a traceback."""
+    """A problem with input, equipment or settings. Commands print it without a traceback.
+
+    Args:
+        *cause: What is wrong.
+        remedy: What the user can do about it.
+    """
 
     def __init__(self, *cause: object, remedy: str = "") -> None:
         super().__init__(*cause)
@@ -15,6 +20,7 @@ class CortirigError(Exception):
 
     @property
     def cause(self) -> str:
+        """What is wrong, without the remedy."""
         return super().__str__()
 
     def __str__(self) -> str:
@@ -38,7 +44,12 @@ class ProtocolError(CortirigError):
 
 
 def suggest(wrong: str, known: Iterable[str]) -> str:
-    """The remedy for a name that is not among `known`."""
+    """Return a sentence that suggests the right name for a misspelt one.
+
+    Args:
+        wrong: The name that was given.
+        known: The valid names.
+    """
     names = list(known)
     by_lower = {name.lower(): name for name in names}
     close = get_close_matches(wrong.lower(), by_lower, n=1, cutoff=0.7)

@@ -41,14 +41,18 @@ KEYS: dict[str, CommandName] = {
 
 @dataclass(frozen=True)
 class Command:
-    """`skip` shortens a rest or break; `accept` takes MVT efforts that did not agree."""
+    """A command from the operator to a running session.
+
+    Attributes:
+        name: What to do, such as "pause", "continue" or "stop". "skip" shortens a rest or break,
+            and "accept" accepts MVT efforts that did not agree.
+        text: The words of a note, the name of an output, or the device.channel to mark bad or good.
+            For "adjust", the new values and then the reason, as in "target_mvt=0.15 rest_s=90 too
+            tired".
+    """
 
     name: CommandName
     text: str = ""
-    """A note's words, an output's name, or as device.channel the one to mark bad or good.
-
-    For `adjust`, the new values and then the reason: "target_mvt=0.15 rest_s=90 too tired".
-    """
 
 
 def adjustment_text(values: Mapping[str, object], reason: str) -> str:
@@ -67,15 +71,20 @@ def parse_adjustment(text: str) -> tuple[dict[str, str], str]:
 
 @dataclass(frozen=True)
 class Notice:
-    """Something that the operator should know: a device's low battery, say."""
+    """A message for the operator, for example about a low battery.
+
+    Attributes:
+        topic: What it is about. Code tells notices apart by this, never by their words.
+        text: What was found; empty once a device's condition is over.
+        remedy: What the operator can do about it.
+        kind: "info", "warning" or "alarm". During an alarm the samples cannot be trusted, and the
+            protocol pauses.
+    """
 
     topic: str
-    """What it is about. Code tells notices apart by this, never by their words."""
     text: str
-    """What was found; empty once a device's condition is over."""
     remedy: str = ""
     kind: Literal["info", "warning", "alarm"] = "warning"
-    """During an alarm the samples cannot be trusted, and the protocol pauses."""
 
     @property
     def line(self) -> str:

@@ -22,7 +22,21 @@ MAX_MESSAGE_BYTES = 16 * 2**20
 
 @dataclass(frozen=True)
 class Channel:
-    """One column. Its value in `unit` is raw × scale + offset."""
+    """One channel of a stream. Its value in `unit` is raw × scale + offset.
+
+    Attributes:
+        name: The channel's name.
+        kind: What it measures, such as "eeg", "emg", "force" or "trigger".
+        unit: An SI unit such as "V" or "N", or "deg" for angles. It is empty if the unit is not
+            known.
+        scale: The value of one raw count, in `unit`.
+        offset: The value at a raw count of zero, in `unit`.
+        label: The device's or file's own name, where `name` differs.
+        limits: Raw values at which the input clips.
+        position: A digitised electrode position, in metres in the head frame.
+        former_name: The driver's name for it, where the rig file gave it another and `label` is a
+            third.
+    """
 
     name: str
     kind: ChannelKind = "misc"
@@ -30,13 +44,9 @@ class Channel:
     scale: float = 1.0
     offset: float = 0.0
     label: str = ""
-    """The device's or file's own name, where `name` differs."""
     limits: tuple[float, float] | None = None
-    """Raw values at which the input clips."""
     position: tuple[float, float, float] | None = None
-    """A digitised electrode position, in metres in the head frame."""
     former_name: str = ""
-    """The driver's name for it, where the rig file gave it another and `label` is a third."""
 
     @property
     def all_names(self) -> tuple[str, ...]:
@@ -46,28 +56,35 @@ class Channel:
 
 @dataclass(frozen=True)
 class StreamInfo:
-    """The layout of a stream. From a driver it also means: samples follow from here."""
+    """The layout of a stream. A driver sends it before its first samples.
+
+    Attributes:
+        channels: The channels, in the order of the columns.
+        rate: The nominal sampling rate in Hz.
+        dtype: NumPy name of the raw values' type.
+        trigger_mask: The wired lines of the channel of kind `trigger`.
+        montage: MNE's name for the cap, where channel names alone do not place the electrodes.
+    """
 
     channels: tuple[Channel, ...]
     rate: float
-    """Nominal, in Hz."""
     dtype: str
-    """NumPy name of the raw values' type."""
     trigger_mask: int = 0xFF
-    """The wired lines of the channel of kind `trigger`."""
     montage: str = ""
-    """MNE's name for the cap, where channel names alone do not place the electrodes."""
 
     @cached_property
     def names(self) -> list[str]:
+        """The names of the channels."""
         return [channel.name for channel in self.channels]
 
     @cached_property
     def scales(self) -> np.ndarray:
+        """The scale of each channel, (channels,)."""
         return np.array([channel.scale for channel in self.channels])
 
     @cached_property
     def offsets(self) -> np.ndarray:
+        """The offset of each channel, (channels,)."""
         return np.array([channel.offset for channel in self.channels])
 
     @cached_property
@@ -76,7 +93,11 @@ class StreamInfo:
         return next((i for i, c in enumerate(self.channels) if c.kind == "trigger"), None)
 
     def index(self, name: str) -> int:
-        """The column of a channel, by its name or the device's label, in any letter case."""
+        """Return the column of a channel.
+
+        Args:
+            name: The channel's name or the device's label, in any letter case.
+        """
         if name in self.names:
             return self.names.index(name)
         wanted = name.strip().lower()
@@ -109,7 +130,15 @@ class StreamInfo:
 
 
 def check_layout(channels: int, rate: float) -> None:
-    """Refuse a channel count or rate from the wire before anything is allocated for it."""
+    """Refuse an impossible channel count or rate, before any memory is allocated for it.
+
+    Args:
+        channels: The number of channels that the device announces.
+        rate: The nominal sampling rate in Hz.
+
+    Raises:
+        DeviceError: If either is beyond the limits.
+    """
     if not 0 < channels <= MAX_CHANNELS or not 0 < rate <= MAX_RATE_HZ:
         raise DeviceError(
             f"it announces {channels} channels at {rate:g} Hz, beyond the limits of {MAX_CHANNELS} "
@@ -120,40 +149,59 @@ def check_layout(channels: int, rate: float) -> None:
 
 @dataclass(slots=True)
 class Samples:
-    """Consecutive samples × channels, exactly as the device sent them."""
+    """Consecutive samples, exactly as the device sent them.
+
+    Attributes:
+        raw: (samples, channels).
+        stamp: The device's own time for the last sample, on the host clock, if it gives one.
+    """
 
     raw: np.ndarray
     stamp: float | None = None
-    """The device's own time for the last sample, on the host clock, if it gives one."""
 
 
 @dataclass(frozen=True)
 class Marker:
-    """An event that a device reports apart from its samples."""
+    """An event that a device reports separately from its samples.
+
+    Attributes:
+        offset: Its sample, counted from the next sample that this driver will deliver; may be
+            negative.
+        code: The value of the trigger lines, or 0 for a marker that is only text.
+        text: The marker's text, if it has any.
+        stamp: Its time on the host clock, for a source that has markers and no samples.
+    """
 
     offset: int
-    """Its sample, counted from the next sample that this driver will deliver; may be negative."""
     code: int = 0
-    """The value of the trigger lines, or 0 for a marker that is only text."""
     text: str = ""
     stamp: float | None = None
-    """Its time on the host clock, for a source that has markers and no samples."""
 
 
 @dataclass(frozen=True)
 class Discontinuity:
-    """The next sample does not follow the last one."""
+    """Tells the session that the next sample does not follow the last one.
+
+    Attributes:
+        reason: What caused it.
+        missing: The number of lost samples, if a counter gives it.
+    """
 
     reason: str
     missing: int | None = None
-    """How many samples were lost, where a counter tells."""
 
 
 @dataclass(frozen=True)
 class Impedances:
+    """Electrode impedances that a device measured.
+
+    Attributes:
+        ohms: The impedance of each electrode in ohms, by channel name.
+        unreached: Electrodes that are disconnected or beyond the range.
+    """
+
     ohms: dict[str, float]
     unreached: tuple[str, ...] = ()
-    """Electrodes that are disconnected or beyond the range."""
 
     @property
     def with_unreached(self) -> dict[str, float]:

@@ -10,14 +10,32 @@ from rig.errors import CortirigError
 
 
 def lateral_deviation(path_m: ArrayLike, start_m: ArrayLike, target_m: ArrayLike) -> float:
-    """Return the root-mean-square distance (m) of a path (samples, 2) from the straight line."""
+    """Measure how far a reach is from the straight line to its target.
+
+    Args:
+        path_m: The hand's positions in m, (samples, 2).
+        start_m: The start position in m, (2,).
+        target_m: The target position in m, (2,).
+
+    Returns:
+        The root-mean-square distance from the line, in m.
+    """
     x, y = _direction(start_m, target_m)
     offsets = (np.asarray(path_m, dtype=float) - np.asarray(start_m, dtype=float)) @ [y, -x]
     return float(np.sqrt(np.mean(offsets**2)))
 
 
 def force_along_path(force_n: ArrayLike, start_m: ArrayLike, target_m: ArrayLike) -> Floats:
-    """Return the part of a force (samples, 2) that points from the start to the target (N)."""
+    """Project a force onto the direction from the start to the target.
+
+    Args:
+        force_n: The force in N, (samples, 2).
+        start_m: The start position in m, (2,).
+        target_m: The target position in m, (2,).
+
+    Returns:
+        The force towards the target in N, (samples,).
+    """
     return np.asarray(force_n, dtype=float) @ _direction(start_m, target_m)
 
 

@@ -76,11 +76,26 @@ def repair_trials(
     seed: int = 0,
     progress: Progress = no_progress,
 ) -> Chance:
-    """Test `ar_coherence` of the same arguments against re-paired trials.
+    """Test `ar_coherence` against chance, by pairing the EEG with the EMG of other trials.
 
-    Trials must be in the order of recording. `sites` is (sites, channels), each row's weights
-    summing to 1. `averaged` marks the windows that enter the band means (default: all). Model
-    spectra are smooth, so frequencies 1 Hz apart are enough.
+    Args:
+        eeg: (trials, channels, samples). The trials must be in the order of recording.
+        emg: (trials, muscles, samples).
+        rate: The sampling rate in Hz.
+        frequencies_hz: The frequencies to evaluate. Model spectra are smooth, so steps of 1 Hz are
+            enough.
+        bands_hz: The lower and upper edge of each band to test.
+        sites: Weights that average channels into regions, (sites, channels). Each row sums to 1.
+        order: The order of the autoregressive models.
+        windows: The windows within each trial. By default, `Windows.sliding`.
+        averaged: Which windows enter the band means, (windows,). By default, all.
+        surrogates: The number of random pairings.
+        alpha: The significance level.
+        seed: The seed of the random number generator.
+        progress: Called as `progress(stage, fraction)` while the work runs.
+
+    Returns:
+        The chance levels and the test results.
     """
     x, y = check_epochs(eeg, emg)
     frequencies = check_frequencies(frequencies_hz, rate)

@@ -20,7 +20,12 @@ _ORDER_SAMPLE = (12, 8)  # trials and EEG channels that the choice of an order l
 
 @dataclass(frozen=True)
 class Windows:
-    """Boxcar windows along an epoch: the first sample of each, and their common length."""
+    """Rectangular windows of equal length along an epoch.
+
+    Attributes:
+        starts: The first sample of each window, (windows,).
+        length: The length of each window, in samples.
+    """
 
     starts: NDArray[np.intp]
     length: int
@@ -29,7 +34,14 @@ class Windows:
     def sliding(
         cls, samples: int, rate: float, window_s: float = 0.512, overlap_s: float = 0.128
     ) -> Windows:
-        """Return the windows that fit in `samples`; the defaults are the paper's."""
+        """Return the sliding windows that fit in an epoch. The defaults are the paper's.
+
+        Args:
+            samples: The length of the epoch, in samples.
+            rate: The sampling rate in Hz.
+            window_s: The length of each window, in seconds.
+            overlap_s: The overlap of neighbouring windows, in seconds.
+        """
         length, step = round(window_s * rate), (window_s - overlap_s) * rate
         if step < 1 or length > samples:
             raise CortirigError(
@@ -41,7 +53,11 @@ class Windows:
         return cls(starts[starts + length <= samples], length)
 
     def centres_s(self, rate: float) -> Floats:
-        """Return each window's centre, in seconds from the start of the epoch."""
+        """Return each window's centre, in seconds from the start of the epoch.
+
+        Args:
+            rate: The sampling rate in Hz.
+        """
         return (self.starts + self.length / 2) / rate
 
     def slices(self) -> list[slice]:
@@ -58,14 +74,24 @@ def ar_coherence(
     order: int = 7,
     windows: Windows | None = None,
 ) -> Floats:
-    """Return magnitude-squared coherence, (EEG channels, muscles, windows, frequencies).
+    """Estimate time-frequency coherence from autoregressive models.
 
-    `eeg` is (trials, channels, samples) and `emg` (trials, muscles, samples). Each pair, trial
-    and window gets its own model, damped if it is unstable (`stabilise`); the spectra are averaged
-    over trials before they are normalised.
+    Each pair, trial and window gets its own model, which is damped if it is unstable (see
+    `stabilise`). The spectra are averaged over trials before they are normalised.
 
-    A model resolves about ``rate / (2 * order)`` Hz. Order 7 separates beta from gamma at
-    125 Hz, but not at 1000 Hz: decimate first.
+    A model resolves about ``rate / (2 * order)`` Hz. Order 7 separates beta from gamma at 125 Hz,
+    but not at 1000 Hz, so decimate first.
+
+    Args:
+        eeg: (trials, channels, samples).
+        emg: (trials, muscles, samples).
+        rate: The sampling rate in Hz.
+        frequencies_hz: The frequencies to evaluate, (frequencies,).
+        order: The order of the models.
+        windows: The windows within each trial. By default, `Windows.sliding`.
+
+    Returns:
+        Magnitude-squared coherence, (EEG channels, muscles, windows, frequencies).
     """
     x, y = check_epochs(eeg, emg)
     frequencies = check_frequencies(frequencies_hz, rate)
@@ -96,9 +122,17 @@ def choose_order(
     max_order: int,
     criterion: Literal["bic", "fpe"] = "bic",
 ) -> int:
-    """Return the one order with the lowest mean criterion over the session.
+    """Return the model order with the lowest mean criterion over the session.
 
     The mean is over every window and muscle of up to 12 trials and 8 channels, evenly spread.
+
+    Args:
+        eeg: (trials, channels, samples).
+        emg: (trials, muscles, samples).
+        windows: The windows within each trial.
+        max_order: The highest order to try.
+        criterion: "bic" for the Bayesian information criterion, or "fpe" for the final prediction
+            error.
     """
     x, y = check_epochs(eeg, emg)
     trials, channels = (
@@ -122,10 +156,17 @@ def choose_order(
 
 
 def scaled_band_power(epochs: ArrayLike, rate: float, band_hz: tuple[float, float]) -> Floats:
-    """Return the mean spectral density in a band (1/Hz), with each trial scaled to unit amplitude.
+    """Compute the power in a band, with each trial scaled to unit amplitude.
 
-    `epochs` is (trials, channels, samples); each is divided by its mean absolute value, so
-    electrode contact and gain drop out. The result has one value per channel.
+    Each trial is divided by its mean absolute value, so electrode contact and gain have no effect.
+
+    Args:
+        epochs: (trials, channels, samples).
+        rate: The sampling rate in Hz.
+        band_hz: The lower and upper edge of the band.
+
+    Returns:
+        The mean spectral density in the band in 1/Hz, (channels,).
     """
     return scaled_spectra(epochs, rate, band_hz)[1].mean(axis=-1)
 

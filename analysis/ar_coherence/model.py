@@ -54,10 +54,18 @@ def fewest_samples(order: int) -> int:
 
 
 def fit_pairs(eeg: ArrayLike, emg: ArrayLike, order: int) -> PairFits:
-    """Fit every EEG channel with every muscle, by least squares with an intercept.
+    """Fit a bivariate autoregressive model to every pair of an EEG channel and a muscle.
 
-    `eeg` is (..., channels, samples) and `emg` (..., muscles, samples); the leading axes (trials,
-    windows) must match. The result equals ``statsmodels.tsa.api.VAR(pair).fit(order)``.
+    The fit is by least squares with an intercept. The result equals
+    ``statsmodels.tsa.api.VAR(pair).fit(order)``.
+
+    Args:
+        eeg: (..., channels, samples).
+        emg: (..., muscles, samples). The leading axes, such as trials, must match those of `eeg`.
+        order: The order of the models.
+
+    Returns:
+        The coefficients and the noise covariance of each model.
     """
     x, y = np.asarray(eeg, dtype=float), np.asarray(emg, dtype=float)
     if x.ndim < 2 or y.ndim < 2 or x.shape[:-2] != y.shape[:-2] or x.shape[-1] != y.shape[-1]:
@@ -124,12 +132,16 @@ def fit_bases(eeg: LagBasis, emg: LagBasis) -> PairFits:
 
 
 def stabilise(fits: PairFits, samples: int) -> PairFits:
-    """Damp the models that grow, or ring for longer than a window of `samples` can show.
+    """Damp the models that are unstable, or that ring for longer than a window can show.
 
-    Where EMG sets in at a window's end, least squares gives an explosive model. That has no
-    spectrum, and the formula's sharp peaks from one trial would swamp all others. With r its
-    largest pole's radius and limit = exp(-2 / samples), a model with r > limit has all its poles
-    scaled so that r becomes min(limit, 1 / r). The others are returned as they are.
+    If the EMG starts at the end of a window, least squares gives an unstable model. Such a model
+    has no spectrum, and its sharp peaks would dominate the mean over trials. Let r be the radius of
+    a model's largest pole, and limit = exp(-2 / samples). If r > limit, all its poles are scaled so
+    that r becomes min(limit, 1 / r). Other models are not changed.
+
+    Args:
+        fits: The models, from `fit_pairs`.
+        samples: The length of the window, in samples.
     """
     order = fits.coefficients.shape[-3]
     determinant = _determinant(_lag_polynomials(fits))
@@ -143,11 +155,18 @@ def stabilise(fits: PairFits, samples: int) -> PairFits:
 
 
 def pair_spectra(fits: PairFits, frequencies_hz: ArrayLike, rate: float) -> Floats:
-    """Return the models' one-sided spectral densities, (..., 4, frequencies).
+    """Compute the one-sided spectral densities of fitted models.
 
-    The four rows are the EEG and EMG autospectra and the real and imaginary parts of the
-    cross-spectrum conj(EEG) x EMG, as in `scipy.signal.csd`. Being real and additive, they can be
-    averaged over trials by a matrix product.
+    The values are real and additive, so they can be averaged over trials by a matrix product.
+
+    Args:
+        fits: The models, from `fit_pairs`.
+        frequencies_hz: The frequencies to evaluate, (frequencies,).
+        rate: The sampling rate in Hz.
+
+    Returns:
+        (..., 4, frequencies). The four rows are the EEG and EMG autospectra, and the real and
+        imaginary parts of the cross-spectrum conj(EEG) x EMG, as in `scipy.signal.csd`.
     """
     *lead, order, _, _ = fits.coefficients.shape
     a = _lag_polynomials(fits)

@@ -22,12 +22,15 @@ FREQUENCY_STEP_HZ = 0.1
 
 @dataclass(frozen=True)
 class Intervals:
-    """Epochs that each hold one rest or active interval, with a margin for the filter to settle."""
+    """Epochs that each hold one rest or active interval, with a margin for the filter to settle.
+
+    Attributes:
+        epochs: (trials, electrodes, samples), in volts.
+        inside: The samples of the interval itself, without the margins.
+    """
 
     epochs: Floats
-    """(trials, electrodes, samples)."""
     inside: slice
-    """The samples of the interval itself."""
 
     @property
     def data(self) -> Floats:
@@ -63,11 +66,21 @@ def find_peak(
     band_hz: tuple[float, float] = (8.0, 12.0),
     half_width_hz: float = 1.0,
 ) -> Peak | None:
-    """Follow the paper; return None if power in the band fell at no electrode.
+    """Find the peak ERD by the paper's procedure.
 
     The electrode is the one with the largest fall in the band's power, and the frequency the one
     with the largest fall there. The peak is the largest ERD, within the active interval, of
     trial-averaged power at that frequency +- `half_width_hz`.
+
+    Args:
+        rest: The rest intervals.
+        active: The movement intervals.
+        rate: The sampling rate in Hz.
+        band_hz: The lower and upper edge of the band to search.
+        half_width_hz: Half the width of the narrow band around each frequency.
+
+    Returns:
+        The peak, or None if the power in the band fell at no electrode.
     """
     search = _Search(rest, active, rate, band_hz, half_width_hz)
     peak, fell = search.peak(slice(None), slice(None))
@@ -84,11 +97,24 @@ def cross_validate(
     repeats: int = 20,
     seed: int = 0,
 ) -> float:
-    """Return ERD % at an electrode, frequency and moment that were chosen on other trials.
+    """Measure ERD at an electrode, frequency and time that were chosen on other trials.
 
-    The trials are dealt into folds, `repeats` times. Each fold is measured where `find_peak` points
-    on the remaining folds, and the held-out powers are pooled before the ratio is taken. In noise
-    the result scatters around zero, half as widely as after a single deal into ten folds.
+    Each fold is measured at the point that `find_peak` finds in the other folds. The held-out
+    powers are pooled before the ratio is taken. In noise the result varies around zero, half as
+    much as after a single split into ten folds.
+
+    Args:
+        rest: The rest intervals.
+        active: The movement intervals.
+        rate: The sampling rate in Hz.
+        band_hz: The lower and upper edge of the band to search.
+        half_width_hz: Half the width of the narrow band around each frequency.
+        folds: The number of folds.
+        repeats: How many times the trials are randomly split into folds.
+        seed: The seed of the random number generator.
+
+    Returns:
+        The ERD in %. It is positive if the power falls.
     """
     search = _Search(rest, active, rate, band_hz, half_width_hz)
     folds = min(folds, len(rest.epochs), len(active.epochs))
@@ -117,11 +143,24 @@ def desynchronisation_p_value(
     permutations: int = 4999,
     seed: int = 0,
 ) -> float:
-    """Return the chance of so clear a fall in power at any electrode and frequency of the band.
+    """Test whether the power falls at any electrode and frequency of the band.
 
-    The statistic is the largest t of log power, over electrodes and over narrow bands centred
-    every 0.5 Hz. Its null comes from swapping rest and active within trials, or, if the intervals
-    are not `paired`, from dealing the labels anew.
+    The statistic is the largest t of log power, over the electrodes and over narrow bands centred
+    every 0.5 Hz.
+
+    Args:
+        rest: The rest intervals.
+        active: The movement intervals.
+        rate: The sampling rate in Hz.
+        band_hz: The lower and upper edge of the band to search.
+        half_width_hz: Half the width of the narrow band around each frequency.
+        paired: Whether each trial has both intervals. If so, the null distribution comes from
+            swapping rest and active within trials. Otherwise it comes from shuffling all labels.
+        permutations: The number of permutations.
+        seed: The seed of the random number generator.
+
+    Returns:
+        The p value, corrected for the search.
     """
     search = rest, active, rate, band_hz, half_width_hz
     return desynchronisation_test(*search, paired=paired, permutations=permutations, seed=seed)[0]

@@ -32,13 +32,19 @@ class Potential:
 def find_potential(
     epochs: ArrayLike, times_s: ArrayLike, rate: float, earliest_s: float = -5.0
 ) -> Potential:
-    """Find when the slow negativity before movement onset (time 0) starts.
+    """Find the start of the slow negative potential before a movement.
 
-    `epochs` is (trials, samples) and should begin a second or two before `earliest_s`. The start
-    is the corner of the line, first level and then falling, that fits the 0.1-1 Hz signal up to
-    onset best. The line is filtered as the signal is, so the filter does not move the corner; and
-    both are weighted by the background's spectrum, so one slow drift does not pass for a fall.
-    A one-sided t test over trials must confirm the fall (p < 0.01).
+    A line that is first level and then falls is fitted to the 0.1-1 Hz signal up to the onset. The
+    start is the corner of that line. The line is filtered like the signal, so the filter does not
+    move the corner. Both are weighted by the background spectrum, so a single slow drift is not
+    mistaken for the potential. A one-sided t test over trials must confirm the fall (p < 0.01).
+
+    Args:
+        epochs: One electrode, (trials, samples), in volts. They should begin a second or two before
+            `earliest_s`.
+        times_s: The time of each sample from movement onset, (samples,).
+        rate: The sampling rate in Hz.
+        earliest_s: The earliest start to consider, in seconds from movement onset.
     """
     times = np.asarray(times_s, dtype=float)
     data = np.asarray(epochs, dtype=float)

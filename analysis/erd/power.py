@@ -25,10 +25,18 @@ def periodogram(epochs: ArrayLike, rate: float, frequencies_hz: ArrayLike) -> Fl
 
 
 def band_power(epochs: ArrayLike, rate: float, band_hz: tuple[float, float]) -> Floats:
-    """Return the power (V²) in a band at every sample of the last axis.
+    """Compute the power in a band at every sample.
 
     It is half the squared Hilbert envelope after a zero-phase second-order Butterworth band-pass.
     The first and last ``2 / bandwidth`` seconds hold the filter's transient.
+
+    Args:
+        epochs: (..., samples), in volts.
+        rate: The sampling rate in Hz.
+        band_hz: The lower and upper edge of the band.
+
+    Returns:
+        The power in V², with the shape of `epochs`.
     """
     if not 0 < band_hz[0] < band_hz[1] < rate / 2:
         raise CortirigError(
@@ -43,7 +51,18 @@ def band_power(epochs: ArrayLike, rate: float, band_hz: tuple[float, float]) -> 
 
 
 def welch_band_power(epochs: ArrayLike, rate: float, band_hz: tuple[float, float]) -> Floats:
-    """Return the power (V²) in a band, edges included: Welch, 1 s Hann, half overlapping."""
+    """Compute the power in a band by Welch's method.
+
+    It uses Hann windows of 1 s that overlap by half. The edges of the band are included.
+
+    Args:
+        epochs: (..., samples), in volts.
+        rate: The sampling rate in Hz.
+        band_hz: The lower and upper edge of the band.
+
+    Returns:
+        The power in V², with the shape of `epochs` without its last axis.
+    """
     data = np.asarray(epochs, dtype=float)
     frequencies, density = signal.welch(data, rate, nperseg=min(round(rate), data.shape[-1]))
     step = frequencies[1]

@@ -22,10 +22,19 @@ def muscle_band_power(
     band_hz: tuple[float, float] = BAND_HZ,
     mains_hz: Sequence[float] = (),
 ) -> Floats:
-    """Return the power (V²) of the last axis in a band, leaving out 2 Hz either side of mains.
+    """Compute the power in the band where scalp muscles are active.
 
-    Both mains frequencies lie inside 45-70 Hz. A Hann taper keeps their skirts, and those of slow
+    Both mains frequencies lie inside 45-70 Hz. A Hann taper keeps their leakage, and that of slow
     waves, out of the rest of the band.
+
+    Args:
+        epochs: (..., samples), in volts.
+        rate: The sampling rate in Hz.
+        band_hz: The lower and upper edge of the band.
+        mains_hz: Mains frequencies. 2 Hz on each side of them are left out.
+
+    Returns:
+        The power in V², with the shape of `epochs` without its last axis.
     """
     data = np.asarray(epochs, dtype=float)
     _, density = signal.periodogram(data, rate, window="hann", axis=-1)
@@ -42,11 +51,19 @@ def tense_trials(
     threshold_sd: float = 1.0,
     agreeing: int = 3,
 ) -> NDArray[np.bool_]:
-    """Return (trials, watched electrodes): whether scalp muscle showed at each.
+    """Find the trials with scalp muscle activity at some electrodes.
 
-    `power` is (trials, electrodes), from one kind of interval. `neighbours` maps each watched
-    electrode to those around it. Muscle shows where the watched electrode and at least `agreeing`
-    neighbours each exceed their own mean over trials by `threshold_sd` standard deviations.
+    There is activity if the electrode and enough of its neighbours each exceed their own mean over
+    trials by `threshold_sd` standard deviations.
+
+    Args:
+        power: (trials, electrodes), from one kind of interval.
+        neighbours: For each electrode to check, its index and the indices of its neighbours.
+        threshold_sd: The threshold, in standard deviations.
+        agreeing: How many neighbours must also exceed the threshold.
+
+    Returns:
+        Booleans, (trials, checked electrodes).
     """
     values = np.asarray(power, dtype=float)
     high = values > values.mean(axis=0) + threshold_sd * values.std(axis=0, ddof=1)

@@ -14,20 +14,30 @@ from analysis.steps.chance import permutation_p
 
 @dataclass(frozen=True)
 class DelayEstimate:
+    """The delay from one EEG channel to the EMG, with its test.
+
+    Attributes:
+        lags_ms: The lags that were tried, (lags,).
+        curve: The time-averaged phase locking value (psi) at each lag, (lags,).
+        time_course: psi at each sample of the epoch, at the best lag.
+        p_value: The p value, corrected for the search over lags and over the channels tested
+            together.
+        threshold: The time-averaged psi that randomly paired epochs exceed with probability alpha.
+        significant: Whether the test passed.
+        delay_ms: The delay. It is None unless the test passed and the peak lies inside the range of
+            lags.
+        delay_ci_ms: The 95 % percentile interval from resampling the epochs.
+        surrogates: The largest psi of each random pairing.
+    """
+
     lags_ms: NDArray[np.float64]
     curve: NDArray[np.float64]
-    """Time-averaged psi at each lag."""
     time_course: NDArray[np.float64]
-    """psi at each sample of the epoch, at the best lag."""
     p_value: float
-    """Corrected for the search over lags and over the channels tested together."""
     threshold: float
-    """The time-averaged psi that re-paired epochs exceed with probability alpha."""
     significant: bool
     delay_ms: float | None
-    """None unless the test passed and the peak lies inside the range of lags."""
     delay_ci_ms: tuple[float, float] | None
-    """The 95 % percentile interval from resampling the epochs."""
     surrogates: NDArray[np.float64]
 
     @property
@@ -53,11 +63,19 @@ def estimate_delays(
     """Find how far the EMG's phase lags each EEG channel's, and test it against chance.
 
     Args:
-        eeg: unit phasors, exp(j phase), as (channels, epochs, history + samples). Every lag from
-            0 to `history` is tried.
-        emg: unit phasors, (epochs, samples).
-        bandwidth_hz: of the filter that the phases came through; it sets how coarse a grid the
-            surrogates may use.
+        eeg: Unit phasors, exp(j phase), as (channels, epochs, history + samples). Every lag from 0
+            to `history` is tried.
+        emg: Unit phasors, (epochs, samples).
+        rate_hz: The sampling rate in Hz.
+        bandwidth_hz: The bandwidth of the filter that the phases came through. It sets how coarse a
+            grid the surrogates may use.
+        surrogates: The number of random pairings of the epochs.
+        bootstraps: The number of resamples for the confidence interval.
+        alpha: The significance level.
+        seed: The seed of the random number generator.
+
+    Returns:
+        One estimate for each EEG channel.
     """
     samples = emg.shape[-1]
     lags = np.arange(max(eeg.shape[-1] - samples, 0) + 1)

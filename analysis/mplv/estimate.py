@@ -98,15 +98,25 @@ def history_samples(inputs: Phasors, output: Phasors, lags: NDArray[np.integer])
 
 
 def chance_level(epochs: int) -> float:
-    """The expected psi of unrelated phases, sqrt(pi / 4K)."""
+    """Return the expected psi of unrelated phases, sqrt(pi / 4K).
+
+    Args:
+        epochs: The number of epochs, K.
+    """
     return float(np.sqrt(np.pi / (4 * epochs)))
 
 
 def published_threshold(epochs: int, samples: int, alpha: float = 0.05) -> float:
-    """The limit of mean psi when single EMG samples are shuffled, in closed form.
+    """Return the paper's threshold for mean psi, from shuffling single EMG samples.
 
-    Shuffling makes the samples independent Rayleigh values, so their mean is normal. The limit
-    ignores autocorrelation and the search over lags, and noise passes it most of the time.
+    Shuffling makes the samples independent Rayleigh values, so their mean is normal and the
+    threshold has a closed form. It ignores autocorrelation and the search over lags, so noise
+    exceeds it most of the time.
+
+    Args:
+        epochs: The number of epochs, K.
+        samples: The number of samples in each epoch.
+        alpha: The significance level.
     """
     from scipy.special import ndtri
 

@@ -25,12 +25,25 @@ def random_start_null(
     permutations: int = 100,
     progress: Progress = no_progress,
 ) -> NDArray[np.float64]:
-    """The paper's null: (permutations, EEG channels, frequencies).
+    """Compute the paper's null distribution of coherence.
 
-    The EMG epochs, (epochs, time), are joined end to end and cut again from a random start at
-    least one epoch away. `eeg` holds the frequencies of `band_hz`. Each permutation is averaged
-    over the same `counts` as the estimate: an epoch drawn twice raises coherence, and a null
-    without such repeats would pass nearly every bin.
+    The EMG epochs are joined end to end, and cut again from a random start at least one epoch away.
+    Each permutation is averaged over the same `counts` as the estimate. An epoch that is drawn
+    twice raises coherence, so a null without such repeats would make nearly every bin significant.
+
+    Args:
+        eeg: Spectra within `band_hz`, (epochs, channels, tapers, frequencies).
+        emg_epochs: One muscle, (epochs, samples).
+        counts: The selections of epochs from `draw_counts`, (draws, epochs).
+        rng: The random number generator.
+        rate_hz: The sampling rate in Hz.
+        band_hz: The lower and upper edge of the band.
+        time_half_bandwidth: The time-half-bandwidth product of the tapers.
+        permutations: The number of random starts.
+        progress: Called as `progress(stage, fraction)` while the work runs.
+
+    Returns:
+        Coherence, (permutations, EEG channels, frequencies).
     """
     emg = np.asarray(emg_epochs, dtype=float)
     emg = emg - emg.mean(axis=-1, keepdims=True)
@@ -51,5 +64,15 @@ def random_start_null(
 def repaired_maxima(
     eeg: Spectra, emg: Spectra, surrogates: int, rng: np.random.Generator
 ) -> NDArray[np.float64]:
-    """The largest `coherence` over channels and frequencies, for each re-pairing of the epochs."""
+    """Compute the largest coherence for random pairings of EEG and EMG epochs.
+
+    Args:
+        eeg: Spectra, (epochs, channels, tapers, frequencies).
+        emg: Spectra, (epochs, muscles, tapers, frequencies).
+        surrogates: The number of random pairings.
+        rng: The random number generator.
+
+    Returns:
+        The largest coherence over channels and frequencies, (surrogates,).
+    """
     return repaired_peaks(eeg, emg, surrogates, rng).max(axis=(1, 2))

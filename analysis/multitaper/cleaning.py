@@ -26,10 +26,16 @@ LEAST_LIKENESS, LEAST_KURTOSIS, LEAST_SLOW_SHARE = 0.7, 1.5, 0.6
 
 
 def improbability(epochs: ArrayLike) -> NDArray[np.float64]:
-    """How unusual each of (epochs, channels, time) is, in standard deviations over epochs.
+    """Score how unusual each epoch is, by its joint probability.
 
     An epoch's joint log probability comes from each channel's own histogram of amplitudes. The
     score is the largest of the single channels' and that of all channels together.
+
+    Args:
+        epochs: (epochs, channels, samples).
+
+    Returns:
+        The scores in standard deviations over the epochs, (epochs,).
     """
     data = np.asarray(epochs)
     surprise = np.zeros(data.shape[:2])
@@ -68,9 +74,18 @@ class Component:
 def find_blinks(
     epochs: ArrayLike, rate_hz: float, positions: Matrix, seed: int = 0
 ) -> list[Component]:
-    """The independent components of high-passed (epochs, electrodes, time) that are blinks.
+    """Find the independent components that are blinks.
 
-    A blink is frontal with one polarity over both eyes, rare and slow; all three must hold.
+    A blink component must be frontal with the same polarity over both eyes, rare, and slow.
+
+    Args:
+        epochs: High-pass filtered EEG in volts, (epochs, electrodes, samples).
+        rate_hz: The sampling rate in Hz.
+        positions: The electrode positions in metres, (electrodes, 3).
+        seed: The seed of the random number generator.
+
+    Returns:
+        The blink components. The list is empty if there are none.
     """
     from sklearn.decomposition import FastICA
     from sklearn.exceptions import ConvergenceWarning
@@ -114,7 +129,17 @@ def removal_matrix(components: list[Component], electrodes: int) -> Matrix:
 
 
 def csd_matrix(positions: Matrix, stiffness: float = 4.0, smoothing: float = 1e-5) -> Matrix:
-    """Weights from (electrodes, time) in V to spherical-spline current source density in V/m²."""
+    """Compute the weights of the spherical-spline current source density (CSD).
+
+    Args:
+        positions: The electrode positions in metres, (electrodes, 3).
+        stiffness: The stiffness of the spline.
+        smoothing: The regularisation parameter, lambda.
+
+    Returns:
+        (electrodes, electrodes). Multiply it with EEG in V, (electrodes, samples), to get the CSD
+        in V/m².
+    """
     import mne
 
     names = [str(row) for row in range(len(positions))]

@@ -36,10 +36,19 @@ def tapered_spectra(
     time_half_bandwidth: float = 2.0,
     band_hz: tuple[float, float] | None = None,
 ) -> tuple[NDArray[np.float64], Spectra]:
-    """Frequencies, and the transform of (epochs, channels, time) under each taper.
+    """Compute the Fourier transform of each epoch under each taper.
 
     Each epoch's mean is removed. Summed over tapers, |X|² is the one-sided density in unit²/Hz
     (twice that at 0 Hz and at half the rate).
+
+    Args:
+        epochs: (epochs, channels, samples).
+        rate_hz: The sampling rate in Hz.
+        time_half_bandwidth: The time-half-bandwidth product of the tapers.
+        band_hz: The lower and upper edge of the frequencies to keep. By default, all are kept.
+
+    Returns:
+        The frequencies in Hz, and complex spectra of shape (epochs, channels, tapers, frequencies).
     """
     data = np.asarray(epochs, dtype=float)
     windows = tapers(data.shape[-1], time_half_bandwidth) * np.sqrt(2 / rate_hz)
@@ -56,7 +65,18 @@ def tapered_spectra(
 def draw_counts(
     epochs: int, size: int, draws: int, rng: np.random.Generator, replace: bool = True
 ) -> NDArray[np.float32]:
-    """How often each epoch occurs in each of `draws` random selections: (draws, epochs)."""
+    """Draw random selections of epochs.
+
+    Args:
+        epochs: The number of available epochs.
+        size: The number of epochs in each selection.
+        draws: The number of selections.
+        rng: The random number generator.
+        replace: Whether to draw with replacement.
+
+    Returns:
+        How often each epoch occurs in each selection, (draws, epochs).
+    """
     if replace:
         return rng.multinomial(size, np.full(epochs, 1 / epochs), draws).astype(np.float32)
     if size > epochs:
@@ -66,19 +86,36 @@ def draw_counts(
 
 
 def mean_over_draws(eeg: Spectra, emg: Spectra, counts: ArrayLike) -> NDArray[np.float64]:
-    """The mean of `coherence` over the selections in `counts`, with the same shape.
+    """Average `coherence` over selections of epochs.
 
     The products run in single precision, which is good to about 1e-7.
+
+    Args:
+        eeg: Spectra, (epochs, channels, tapers, frequencies).
+        emg: Spectra, (epochs, muscles, tapers, frequencies).
+        counts: The selections from `draw_counts`, (draws, epochs).
+
+    Returns:
+        Coherence, (EEG channels, muscles, frequencies).
     """
     means = _over_draws(eeg, emg, counts, lambda squares, scale: squares @ scale / len(scale))
     return np.array(np.transpose(list(means)), dtype=float, order="C")
 
 
 def peak_of_each_draw(eeg: Spectra, emg: Spectra, counts: ArrayLike) -> NDArray[np.float32]:
-    """The largest `coherence` over channels and frequencies in each selection: (draws,).
+    """Find the largest `coherence` in each selection of epochs.
 
-    With draws of one size and no repeats, its mean has the same chance level however many epochs
-    there are. The peak of `mean_over_draws` has not: more epochs smooth it down.
+    If the selections have one size and no repeats, the mean of these peaks has the same chance
+    level for any number of epochs. That is not true for the peak of `mean_over_draws`, which falls
+    as the number of epochs grows.
+
+    Args:
+        eeg: Spectra, (epochs, channels, tapers, frequencies).
+        emg: Spectra, (epochs, muscles, tapers, frequencies).
+        counts: The selections from `draw_counts`, (draws, epochs).
+
+    Returns:
+        The largest coherence over channels and frequencies, (draws,).
     """
     peaks = np.zeros(len(np.asarray(counts)), dtype=np.float32)
     for some in _over_draws(eeg, emg, counts, lambda squares, by: np.fmax.reduce(squares) * by):

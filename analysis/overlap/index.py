@@ -32,30 +32,54 @@ class Index:
 
 @dataclass(frozen=True)
 class OverlapEstimate:
+    """The coherence maps of several muscles, and their overlap.
+
+    Attributes:
+        maps: Peak coherence, (muscles, electrodes).
+        limit: The coherence that chance exceeds with probability alpha, anywhere in any map.
+        muscle_p_values: The p value of each map's highest value, corrected for frequencies,
+            electrodes and muscles.
+        pairs: The indices of the two muscles in each pair.
+        published: The paper's overlap index of each pair, with its chance level.
+        normalised: The normalised index of each pair, with its chance level.
+        pair_p_values: The p value of each pair's published index, corrected for the number of
+            pairs. It is the largest of three tests, which shuffle either muscle or both.
+    """
+
     maps: Values
-    """Peak coherence, (muscles, electrodes)."""
     limit: float
-    """What chance exceeds with probability alpha, anywhere in any map."""
     muscle_p_values: Values
-    """Of each map's highest value, corrected for frequencies, electrodes and muscles."""
     pairs: list[tuple[int, int]]
     published: Index
     normalised: Index
     pair_p_values: Values
-    """Of the published index, with either muscle or both re-paired: the largest of those three,
-    corrected for the number of pairs."""
 
 
 def coherence_maps(eeg: Spectra, emg: Spectra) -> Values:
-    """Magnitude-squared coherence as (muscles, electrodes, frequencies); NaN if one is flat."""
+    """Compute the magnitude-squared coherence of each muscle with each electrode.
+
+    Args:
+        eeg: Spectra, (segments, electrodes, frequencies).
+        emg: Spectra, (segments, muscles, frequencies).
+
+    Returns:
+        (muscles, electrodes, frequencies). It is NaN for a flat channel.
+    """
     return coherence(emg, eeg)
 
 
 def overlap_index(a: ArrayLike, b: ArrayLike, normalised: bool = False) -> Values:
-    """sum(a b) / (sum(a) sum(b)) of two maps, with electrodes on the last axis.
+    """Compute the overlap of two maps, sum(a b) / (sum(a) sum(b)).
 
-    That is 1 / K for flat maps over K electrodes, so it cannot be compared between caps. The
-    `normalised` form, sum(a b) / sqrt(sum(a²) sum(b²)), is 1 for maps of the same shape.
+    For flat maps over K electrodes the index is 1 / K, so it cannot be compared between caps.
+
+    Args:
+        a: The first map, (..., electrodes).
+        b: The second map, with the same shape.
+        normalised: Use sum(a b) / sqrt(sum(a²) sum(b²)), which is 1 for maps of the same shape.
+
+    Returns:
+        The index, with the shape of the maps without their last axis.
     """
     first, second = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
     shared = np.sum(first * second, axis=-1)
@@ -73,11 +97,20 @@ def estimate_overlap(
     progress: Progress = no_progress,
     rotate: bool = False,
 ) -> OverlapEstimate:
-    """Both indices for every pair of muscles, beside what re-paired segments give.
+    """Compute both overlap indices for every pair of muscles, with their chance levels.
 
-    All muscles are re-paired together. Muscles that are coherent with each other have similar
-    maps even without any EEG coupling, and so the chance level keeps that similarity. With
-    `rotate`, segments get a random phase instead, which holds when EEG and EMG are loud together.
+    The segments of all muscles are shuffled together. Muscles that are coherent with each other
+    have similar maps even without any EEG coupling, so the chance level keeps that similarity.
+
+    Args:
+        eeg: Spectra, (segments, electrodes, frequencies).
+        emg: Spectra, (segments, muscles, frequencies).
+        surrogates: The number of random pairings of the segments.
+        alpha: The significance level.
+        seed: The seed of the random number generator.
+        progress: Called as `progress(stage, fraction)` while the work runs.
+        rotate: Give each segment a random phase instead of shuffling. This stays valid when the
+            amplitudes of EEG and EMG rise together.
     """
     if len(eeg) != len(emg) or eeg.shape[2] != emg.shape[2] or min(emg.shape[:2]) < 2:
         raise CortirigError(

@@ -15,11 +15,20 @@ _SPIKE_SDS = 3.0
 def refine_onset(
     torque_nm: ArrayLike, rate_hz: float, rest_samples: int, threshold_nm: float = 0.15
 ) -> int | None:
-    """The sample at which the effort passes `threshold_nm` above rest, or None if it never does.
+    """Find the onset of an effort in a torque signal.
 
-    It is the last crossing before the torque is half-way to its peak, so an earlier twitch does
-    not count. The first `rest_samples` give the zero, and raise the threshold to 3 SD if need be.
-    The smoothing is far shorter than that of the averages, which would move the onset forward.
+    The onset is the last threshold crossing before the torque is half-way to its peak, so an
+    earlier twitch does not count. The signal is smoothed only slightly, because more smoothing
+    would make the onset earlier.
+
+    Args:
+        torque_nm: The torque, (samples,).
+        rate_hz: The sampling rate in Hz.
+        rest_samples: How many samples at the start are at rest. They give the zero.
+        threshold_nm: The threshold above rest. It is raised to 3 SD of the rest if that is higher.
+
+    Returns:
+        The sample of the onset, or None if there is no clear effort.
     """
     smooth = filters.moving_mean(torque_nm, round(_ONSET_SMOOTHING_S * rate_hz))
     smooth = smooth - smooth[:rest_samples].mean()
@@ -38,10 +47,20 @@ def emg_envelope(
     spike_window_s: float | None = 0.25,
     lowpass_hz: float = 30.0,
 ) -> NDArray[np.float64]:
-    """The envelope of rectified EMG, (..., time), above its mean during the samples `rest`.
+    """Compute the envelope of rectified EMG, relative to its resting level.
 
-    In each window of `spike_window_s`, values over its mean + 3 SD are replaced by its mean.
-    A sixth-order Butterworth low-pass then runs forwards and backwards.
+    In each window of `spike_window_s`, values over its mean + 3 SD are replaced by its mean. A
+    sixth-order Butterworth low-pass then runs forwards and backwards.
+
+    Args:
+        rectified: Rectified EMG, (..., samples).
+        rate_hz: The sampling rate in Hz.
+        rest: The samples at rest, whose mean is subtracted.
+        spike_window_s: The length of the windows for spike removal. None switches it off.
+        lowpass_hz: The cut-off of the low-pass filter.
+
+    Returns:
+        The envelope, with the shape and unit of `rectified`.
     """
     values = np.array(rectified, dtype=float)
     if spike_window_s:

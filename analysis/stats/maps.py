@@ -11,17 +11,33 @@ from analysis.stats.result import CannotTestError
 
 @dataclass(frozen=True)
 class PixelwiseResult:
-    """Arrays of the map's shape; NaN (or False) where a pixel could not be tested."""
+    """The tests of all pixels. Each array has the map's shape.
+
+    A pixel that could not be tested is NaN, or False in `significant`.
+
+    Attributes:
+        t: The t statistics, which are positive where the second group is higher.
+        p_values: The uncorrected two-sided p values.
+        q_values: The p values after the Benjamini-Hochberg correction.
+        significant: Whether each pixel is significant after the correction.
+    """
 
     t: np.ndarray
-    """Positive where the second group is higher."""
     p_values: np.ndarray
     q_values: np.ndarray
     significant: np.ndarray
 
 
 def benjamini_hochberg(p_values: ArrayLike) -> np.ndarray:
-    """The false discovery rate at which each p value would just pass. NaNs are not counted."""
+    """Correct p values for the false discovery rate.
+
+    Args:
+        p_values: An array of any shape. NaNs are not counted.
+
+    Returns:
+        The q values, with the same shape. Each is the false discovery rate at which its p value
+        would just be significant.
+    """
     p = np.asarray(p_values, dtype=float)
     q = np.full(p.shape, np.nan)
     q[np.isfinite(p)] = stats.false_discovery_control(p[np.isfinite(p)])
@@ -31,8 +47,11 @@ def benjamini_hochberg(p_values: ArrayLike) -> np.ndarray:
 def pixelwise_t(first: ArrayLike, second: ArrayLike, fdr: float = 0.05) -> PixelwiseResult:
     """Student's t test at each pixel, with Benjamini-Hochberg over the whole map.
 
-    Each group is participants × the map's shape (time × frequency, say). NaN leaves a
-    participant out of that pixel.
+    Args:
+        first: The first group's maps, (participants, ...), such as (participants, times,
+            frequencies). NaN leaves a participant out of that pixel.
+        second: The second group's maps.
+        fdr: The false discovery rate.
     """
     groups = [np.ma.masked_invalid(np.asarray(group, dtype=float)) for group in (first, second)]
     if groups[0].shape[1:] != groups[1].shape[1:] or min(map(len, groups)) < 2:

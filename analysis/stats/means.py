@@ -21,12 +21,20 @@ from analysis.stats.result import (
 
 
 def student_t(groups: Groups) -> StatResult:
-    """Student's t test of two independent groups, with Cohen's d from the pooled SD."""
+    """Student's t test of two independent groups, with Cohen's d from the pooled SD.
+
+    Args:
+        groups: The values of two groups, by name, with one value per participant.
+    """
     return _independent_t(groups, "student", "Student's t test")
 
 
 def welch_t(groups: Groups) -> StatResult:
-    """Welch's t test, which allows unequal variances. Cohen's d is as in `student_t`."""
+    """Welch's t test, which allows unequal variances. Cohen's d is as in `student_t`.
+
+    Args:
+        groups: The values of two groups, by name, with one value per participant.
+    """
     return _independent_t(groups, "welch", "Welch's t test")
 
 
@@ -43,9 +51,12 @@ def _independent_t(groups: Groups, test: str, title: str) -> StatResult:
 
 
 def paired_t(groups: Groups) -> StatResult:
-    """The t test of two measurements of the same participants, in the same order.
+    """The paired t test of two measurements of the same participants.
 
     The effect size, d_z, is the mean difference over the SD of the differences.
+
+    Args:
+        groups: The two measurements, by name. The participants must be in the same order in both.
     """
     samples, warnings = matched(groups, "The paired t test", two=True)
     first, second = samples.values()
@@ -67,7 +78,11 @@ def _t_result(
 
 
 def levene(groups: Groups) -> StatResult:
-    """Levene's test of equal variances, about each group's mean (as SPSS computes it)."""
+    """Levene's test of equal variances, about each group's mean (as SPSS computes it).
+
+    Args:
+        groups: The values of each group, by name, with one value per participant.
+    """
     samples, warnings = independent(groups, "Levene's test")
     distances = {name: np.abs(values - values.mean()) for name, values in samples.items()}
     require_spread("Levene's test", *distances.values())
@@ -76,7 +91,11 @@ def levene(groups: Groups) -> StatResult:
 
 
 def anova(groups: Groups) -> StatResult:
-    """One-way ANOVA with η², and Levene's test of its assumption under ``related["levene"]``."""
+    """One-way ANOVA with η², and Levene's test of its assumption under ``related["levene"]``.
+
+    Args:
+        groups: The values of each group, by name, with one value per participant.
+    """
     samples, warnings = independent(groups, "ANOVA")
     require_spread("ANOVA", *samples.values())
     statistic, p_value, df = _f_test(list(samples.values()))

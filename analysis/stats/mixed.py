@@ -148,29 +148,47 @@ class MixedModel:
 
     @property
     def within_levels(self) -> tuple[str, ...]:
+        """The levels of the within-subject factor."""
         return self._within.levels
 
     @property
     def warnings(self) -> list[str]:
+        """Problems of the fit, such as a singular fit."""
         return [SINGULAR] if self.fit.is_singular else []
 
     def contrast(self, between: Pair | None = None, within: Pair | None = None) -> Contrast:
-        """The difference in the one term, or with two terms the difference of differences.
+        """Estimate the effect of the model's one term, or the interaction of its two terms.
 
-        A factor's default is its last level minus its first. A number gives the slope per unit.
-        With neither term, this is the mean.
+        For a factor, the default is its last level minus its first. For a numeric term, the effect
+        is the slope per unit. With no term, the result is the mean.
+
+        Args:
+            between: Two levels of the between-subject factor. The contrast is the second minus the
+                first.
+            within: Two levels of the within-subject factor, in the same way.
         """
         has_terms = self._between.name or self._within.name
         cells = self._between.difference(between), self._within.difference(within)
         return self._estimate(self._weights(*cells, is_mean=not has_terms))
 
     def change(self, between: str, within: Pair | None = None) -> Contrast:
-        """The contrast of `within`, in one level of `between`."""
+        """Estimate the within-subject contrast in one group.
+
+        Args:
+            between: One level of the between-subject factor.
+            within: Two levels of the within-subject factor. The contrast is the second minus the
+                first.
+        """
         cells = self._between.at(between), self._within.difference(within)
         return self._estimate(self._weights(*cells))
 
     def mean(self, between: str | None = None, within: str | None = None) -> Contrast:
-        """The estimated marginal mean, with numeric covariates at their means."""
+        """The estimated marginal mean, with numeric covariates at their means.
+
+        Args:
+            between: A level of the between-subject factor.
+            within: A level of the within-subject factor.
+        """
         cells = self._between.at(between), self._within.at(within)
         return self._estimate(self._weights(*cells, is_mean=True))
 

@@ -28,7 +28,11 @@ POOLED_VISITS = (
 
 
 def rank_sum(groups: Groups) -> StatResult:
-    """Wilcoxon's rank-sum (Mann-Whitney) test of two independent groups."""
+    """Wilcoxon's rank-sum (Mann-Whitney) test of two independent groups.
+
+    Args:
+        groups: The values of two groups, by name, with one value per participant.
+    """
     samples, warnings = independent(groups, "The rank-sum test", two=True)
     first, second = samples.values()
     pooled = np.concatenate([first, second])
@@ -45,7 +49,11 @@ def rank_sum(groups: Groups) -> StatResult:
 
 
 def signed_rank(groups: Groups) -> StatResult:
-    """Wilcoxon's signed-rank test of two measurements of the same participants."""
+    """Wilcoxon's signed-rank test of two measurements of the same participants.
+
+    Args:
+        groups: The two measurements, by name. The participants must be in the same order in both.
+    """
     samples, warnings = matched(groups, "The signed-rank test", two=True)
     first, second = samples.values()
     # Rounding keeps 0.3 − 0.2 and 0.2 − 0.1 tied.
@@ -107,6 +115,10 @@ def friedman(visits: Groups) -> StatResult:
 
     `related` holds two follow-ups for each pair of visits: "1 vs 2, rank-sum", as Krauth et al.
     published it, and "1 vs 2, signed-rank", which respects that the participants are the same.
+
+    Args:
+        visits: The values of each visit, by name. The participants must be in the same order in
+            all.
     """
     samples, warnings = matched(visits, "Friedman's test")
     if len(samples) < 3:

@@ -19,7 +19,13 @@ from analysis.stats.result import (
 
 
 def pearson(x: ArrayLike, y: ArrayLike, names: tuple[str, str] = ("x", "y")) -> StatResult:
-    """Pearson's correlation between two measures, with Fisher's interval."""
+    """Pearson's correlation between two measures, with Fisher's interval.
+
+    Args:
+        x: The first measure, (participants,).
+        y: The second measure, in the same order.
+        names: What the two measures are called in the result.
+    """
     samples, warnings = matched(dict(zip(names, (x, y), strict=True)), "A correlation", fewest=3)
     for values in samples.values():
         require_spread("A correlation", values)
@@ -58,9 +64,13 @@ def within_correlation(x: ArrayLike, y: ArrayLike) -> StatResult:
 def ancova(groups: Groups, covariates: Groups) -> StatResult:
     """One-way ANCOVA: do the groups differ at equal values of a covariate?
 
-    `covariates` has the same names and order as `groups`. ``related["interaction"]`` tests
-    whether the slopes differ between groups, and ``related["covariate"]`` the common slope.
-    With two groups, `estimate` is the adjusted difference.
+    ``related["interaction"]`` tests whether the slopes differ between groups, and
+    ``related["covariate"]`` tests the common slope. With two groups, `estimate` is the adjusted
+    difference.
+
+    Args:
+        groups: The values of each group, by name, with one value per participant.
+        covariates: The covariate, with the same names and order as `groups`.
     """
     from statsmodels.regression.linear_model import OLS
 

@@ -19,6 +19,16 @@ class CannotTestError(CortirigError):
 
 @dataclass(frozen=True)
 class Group:
+    """Descriptive statistics of one group, in the unit of its values.
+
+    Attributes:
+        name: The group's name.
+        n: The number of values.
+        mean: Their mean.
+        sd: Their standard deviation, or None for a single value.
+        median: Their median.
+    """
+
     name: str
     n: int
     mean: float
@@ -28,7 +38,25 @@ class Group:
 
 @dataclass(frozen=True)
 class StatResult:
-    """One test. Differences and signed effects are the second group minus the first."""
+    """The result of a test. Differences and signed effects are the second group minus the first.
+
+    Attributes:
+        test: The test's name, such as "welch".
+        statistic_name: The name of the statistic, such as "t" or "F".
+        statistic: Its value.
+        p_value: The p value, without correction.
+        groups: Descriptive statistics of each group.
+        df: The degrees of freedom, if the test has any.
+        effect_name: The name of the effect size, such as "Cohen's d".
+        effect_size: Its value.
+        estimate: The difference between two means, the typical shift of a rank test, or a
+            correlation.
+        estimate_ci: Its 95 % confidence interval.
+        p_adjusted: For a follow-up test, the p value after Holm's correction over the follow-ups of
+            its kind.
+        related: Checks of the test's assumptions, and follow-ups between pairs.
+        warnings: Values that were left out, and assumptions that do not hold.
+    """
 
     test: str
     statistic_name: str
@@ -39,13 +67,9 @@ class StatResult:
     effect_name: str | None = None
     effect_size: float | None = None
     estimate: float | None = None
-    """The difference between two means, the typical shift of a rank test, or a correlation."""
     estimate_ci: tuple[float, float] | None = None
-    """Its 95 % confidence interval."""
     p_adjusted: float | None = None
-    """Holm's correction over the follow-ups of one kind, where this result is one of them."""
     related: dict[str, "StatResult"] = field(default_factory=dict)
-    """Checks of the test's assumptions, and follow-ups between pairs."""
     warnings: list[str] = field(default_factory=list)
 
     def summary(self) -> str:
@@ -59,6 +83,7 @@ class StatResult:
         return ", ".join(parts)
 
     def to_json(self) -> dict[str, Any]:
+        """Return the result as a dictionary that can be saved as JSON."""
         return strict(asdict(self))
 
 

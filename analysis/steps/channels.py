@@ -133,9 +133,15 @@ def choose_muscles(request: Request, intervals: Sequence[Interval]) -> list[Sour
 
 
 def choose_muscle(request: Request, intervals: Sequence[Interval], preferred: str) -> Source:
-    """One muscle: that of `--emg`, else the task's own, else the only one.
+    """Choose the one muscle to analyse.
 
-    Among several, it is the one whose name contains `preferred`.
+    It is the muscle from `--emg`. Without that, it is the task's own muscle, or the only one.
+
+    Args:
+        request: The method's input, as given to its `run`.
+        intervals: The periods that will be analysed, in which the muscle must be usable.
+        preferred: If there are still several muscles, the one whose name contains this text is
+            used.
     """
     if not request.emg and (own := task_of(request.recording.meta).muscles):
         request = replace(request, emg=(own[0],))

@@ -65,14 +65,15 @@ class Epochs:
 
     Attributes:
         data: (epochs, channels, samples) in volts. The electrodes come first, then the muscles.
-        names: of the channels.
-        rate: in Hz.
-        positions: of the electrodes, (electrodes, 3) in metres on the template head.
-        metadata: a row for each epoch: its label, its `start_s` in the recording, and the columns
+        names: The names of the channels.
+        rate: The sampling rate in Hz.
+        positions: The electrode positions, (electrodes, 3) in metres on the template head.
+        metadata: A row for each epoch: its label, its `start_s` in the recording, and the columns
             of its trial, with `condition` as the measures name it.
-        drop_log: the channels, trials and epochs that were left out, each with its reason.
-        text: what was done to the signals, for a Methods paragraph.
-        first_s: the time of each epoch's first sample, from its event if it has one.
+        drop_log: The channels, trials and epochs that were left out, each with its reason.
+        warnings: The warnings from reading and cleaning.
+        text: What was done to the signals, for a Methods paragraph.
+        first_s: The time of each epoch's first sample, from its event if it has one.
     """
 
     data: NDArray[np.float64]
@@ -127,10 +128,19 @@ class Epochs:
 
     @property
     def times_s(self) -> NDArray[np.float64]:
+        """The time of each sample within an epoch, (samples,)."""
         return self.first_s + np.arange(self.data.shape[-1]) / self.rate
 
     def spectra(self, taper: str = "hann") -> tuple[NDArray[np.float64], NDArray[np.complex128]]:
-        """Frequencies, and (epochs, channels, frequencies) whose squared size is in V²/Hz."""
+        """Compute the Fourier spectrum of each epoch.
+
+        Args:
+            taper: The window's name, as for `scipy.signal.get_window`.
+
+        Returns:
+            The frequencies in Hz, and complex spectra of shape (epochs, channels, frequencies).
+            Their squared magnitude is in V²/Hz.
+        """
         return segment_spectra(self.data, self.rate, taper)
 
     def to_mne(self) -> mne.EpochsArray:
@@ -164,7 +174,11 @@ class Epochs:
         return pd.concat([labels, values], axis=1)
 
     def plot(self, epoch: int = 0) -> Figure:
-        """One epoch's traces, beside the mean power spectra of all epochs."""
+        """Plot one epoch's traces beside the mean power spectra of all epochs.
+
+        Args:
+            epoch: The epoch's index, counted from 0.
+        """
         return style.make_figure(lambda: self._draw(epoch))
 
     def __len__(self) -> int:

@@ -153,9 +153,18 @@ def trial_moments(
 
 
 def steady_intervals(request: Request, event_window_s: tuple[float, float]) -> list[Interval]:
-    """Where the contraction is: after each `--event`, the trials' holds, or the whole file.
+    """Find the periods of steady contraction.
 
-    Trials without a hold count from start to stop. Rest, training and maximal efforts are not used.
+    With `--event`, these are windows around the events. Otherwise they are the trials' holds, or
+    the whole file if it has no trials. A trial without a hold is used from start to stop. Rest,
+    training and maximal efforts are not used.
+
+    Args:
+        request: The method's input, as given to its `run`.
+        event_window_s: The start and end of the window, in seconds from each event.
+
+    Returns:
+        The intervals, in seconds on the common clock.
     """
     if request.event:
         return around(event_moments(request), event_window_s)

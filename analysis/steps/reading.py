@@ -71,7 +71,15 @@ class Epoch:
 def emg_preparation(
     rectify: bool, highpass_hz: float | None = None, mains_hz: Sequence[float] = ()
 ) -> Preparation:
-    """Remove the mean, then optionally high-pass, notch the mains and rectify, in that order."""
+    """Return a function that prepares EMG for a `Reader`.
+
+    It removes the mean, and then optionally high-passes, notches and rectifies, in that order.
+
+    Args:
+        rectify: Whether to rectify.
+        highpass_hz: The cut-off of the high-pass filter, or None for no filter.
+        mains_hz: The mains frequencies to remove.
+    """
 
     def prepare(emg: NDArray[np.float64], rate_hz: float) -> NDArray[np.float64]:
         emg = filters.band_pass(emg - emg.mean(), rate_hz, highpass_hz, None)
@@ -97,11 +105,16 @@ def require_one_latency(request: Request, source: Source) -> None:
 
 
 class Reader:
-    """Reads epochs of the EEG and of `sources`; either may be absent.
+    """Reads cleaned epochs of the EEG and of other channels.
 
-    `prepare` is applied to each EMG source at its own rate, before it is put on the clock, so
-    that rectifying sees the whole EMG band even when the EEG is sampled more slowly. Before
-    that, the request's cleaner takes out every artefact but those in `keep`.
+    Args:
+        request: The method's input, as given to its `run`.
+        eeg: The electrodes to read, or None.
+        sources: The muscles, or other single channels.
+        prepare: A function that is applied to each EMG source at its own rate, after cleaning and
+            before resampling. Rectifying therefore sees the whole EMG band, even if the EEG is
+            sampled more slowly.
+        keep: The kinds of artefact that the cleaning should leave in.
     """
 
     def __init__(

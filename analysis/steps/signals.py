@@ -42,13 +42,16 @@ class Signals:
     """A recording's EEG and EMG, with the steps that are to be applied to them.
 
     Each step returns new `Signals` and adds its words to `text`. Nothing is read until epochs are
-    cut. All start from the same cleaned samples, in volts. Filters have zero phase, and run over
-    a whole trial with padding, never over a single epoch or across a gap.
+    cut. All start from the same cleaned samples, in volts. Filters have zero phase, and run over a
+    whole trial with padding, never over a single epoch or across a gap.
 
     Attributes:
-        eeg: the usable electrodes, or None for EMG alone.
-        sources: the muscles, or other single channels.
-        keep: the artefacts that the cleaning is to leave in.
+        request: The method's input.
+        eeg: The usable electrodes, or None for EMG alone.
+        sources: The muscles, or other single channels.
+        keep: The artefacts that the cleaning is to leave in.
+        ratio: The rate after the steps, divided by the recorded rate.
+        judged: After how many steps, and in which rows, the EEG's range is measured for rejection.
     """
 
     request: Request
@@ -58,9 +61,7 @@ class Signals:
     preparation: Preparation | None = None
     steps: tuple[_Step, ...] = ()
     ratio: Fraction = Fraction(1)
-    """The rate after the steps, over the recorded one."""
     judged: tuple[int, Any] | None = None
-    """After how many steps, and in which rows, the EEG's range is taken for rejection."""
 
     @cached_property
     def reader(self) -> Reader:
@@ -89,6 +90,11 @@ class Signals:
         """Centre or high-pass the EMG, notch the mains and rectify, before any filter.
 
         This runs at the EMG's own rate, so rectifying sees its whole band.
+
+        Args:
+            rectify: Whether to rectify the EMG.
+            highpass_hz: The cut-off of the high-pass filter. With None, only the mean is removed.
+            notch: Whether to remove the mains frequency.
         """
         mains_hz = self.request.mains_hz if notch else ()
         words = [
@@ -103,19 +109,35 @@ class Signals:
         return replace(self, preparation=preparation, steps=(*self.steps, *said))
 
     def reference(self, kind: Reference) -> Self:
-        """Re-reference the EEG: to its average, as a Laplacian, or not at all."""
+        """Re-reference the EEG.
+
+        Args:
+            kind: "average", "laplacian", or "recorded" to keep the recorded reference.
+        """
         if kind not in ("average", "laplacian", "recorded"):
             raise ConfigError(f"There is no reference {kind}. Give average, laplacian or recorded.")
         return self.combine(*reference_weights(self.request, self.eeg, kind)) if self.eeg else self
 
     def combine(self, weights: NDArray[np.float64], words: str = "") -> Self:
-        """Replace the EEG's rows by weighted sums of them. `weights` is (new rows, rows)."""
+        """Replace the EEG channels by weighted sums of them.
+
+        Args:
+            weights: (new channels, channels).
+            words: Text for the Methods paragraph, which completes "The EEG was ...".
+        """
         return self.apply(lambda eeg: weights @ eeg, words, "eeg")
 
     def filter(
         self, low_hz: float | None, high_hz: float | None, order: int = 4, on: Part = "both"
     ) -> Self:
-        """A Butterworth filter, run forwards and backwards. None leaves that side open."""
+        """Apply a Butterworth filter, forwards and backwards.
+
+        Args:
+            low_hz: The lower cut-off, or None for a low-pass filter.
+            high_hz: The upper cut-off, or None for a high-pass filter.
+            order: The filter's order.
+            on: Which signals to process: "eeg", "emg" or "both".
+        """
         if low_hz and high_hz:
             kind = f"band-passed at {span_text((low_hz, high_hz))}"
         elif low_hz or high_hz:
@@ -126,16 +148,30 @@ class Signals:
         return self.apply(lambda x: filters.band_pass(x, rate, low_hz, high_hz, order), words, on)
 
     def notch(self, on: Part = "both") -> Self:
-        """Remove the mains frequency."""
+        """Remove the mains frequency.
+
+        Args:
+            on: Which signals to process: "eeg", "emg" or "both".
+        """
         rate, mains_hz = self.rate, self.request.mains_hz
         return self.apply(lambda x: filters.notch(x, rate, mains_hz), _notch_words(mains_hz), on)
 
     def decimate(self, least_hz: float, preferred_hz: float | None = None) -> Self:
-        """Keep every nth sample, with n from `decimation`."""
+        """Lower the sampling rate by a whole factor.
+
+        Args:
+            least_hz: The lowest acceptable rate.
+            preferred_hz: Use the factor that comes nearest to this rate. By default, the largest
+                factor.
+        """
         return self._resampled(Fraction(1, decimation(self.rate, least_hz, preferred_hz)))
 
     def resample(self, rate_hz: float) -> Self:
-        """Lower the rate to `rate_hz`. Slower data stay as they are."""
+        """Lower the sampling rate. Data with a lower rate are not changed.
+
+        Args:
+            rate_hz: The new rate in Hz.
+        """
         return self._resampled(
             min(Fraction(rate_hz / self.rate).limit_denominator(2000), Fraction(1))
         )
@@ -143,17 +179,32 @@ class Signals:
     def apply(
         self, function: Callable[[NDArray], NDArray], words: str = "", on: Part = "both"
     ) -> Self:
-        """Add any step from (rows, time) to (rows, time). `words` completes "The EEG was ..."."""
+        """Add a processing step of your own.
+
+        Args:
+            function: A function from (channels, samples) to (channels, samples).
+            words: Text for the Methods paragraph, which completes "The EEG was ...".
+            on: Which signals to process: "eeg", "emg" or "both".
+        """
         return replace(self, steps=(*self.steps, _Step(on, words, function)))
 
     def judge(self, rows: Any = slice(None)) -> Self:
-        """Reject epochs by these rows as they are now, not by all the EEG after the last step."""
+        """Reject epochs by the EEG's amplitude at this step, and not after the last step.
+
+        Args:
+            rows: The indices of the EEG channels to check. By default, all.
+        """
         return replace(self, judged=(len(self.steps), rows))
 
     def epochs(
         self, length_s: float | None = 1.0, intervals: Sequence[Interval] | None = None
     ) -> Epochs:
-        """Clean epochs, as `screened` gives them. By default from the task's holds or trials."""
+        """Read, process and cut the signals, and return the epochs that are not rejected.
+
+        Args:
+            length_s: The length of each epoch. With None, each interval is one epoch.
+            intervals: The periods to cut. By default, the task's holds or trials.
+        """
         # Each call has its own log, which begins with what was left out before the signals.
         request = replace(self.request, rejections=list(self.request.rejections))
         if intervals is None:
@@ -165,7 +216,13 @@ class Signals:
     def screened(
         self, intervals: Sequence[Interval], length_s: float | None, **options: Any
     ) -> list[Cut]:
-        """The epochs of `cut` that the request's `ScreeningSettings` do not reject or cap."""
+        """Call `cut`, then apply the amplitude limits and `max_epochs` of the settings.
+
+        Args:
+            intervals: The periods to cut.
+            length_s: The length of each epoch. With None, each interval is one epoch.
+            **options: The keyword arguments of `cut`.
+        """
         cuts = self.cut(intervals, length_s, **options)
         reasons = artefacts(self.request.settings, [cut.ranges_v for cut in cuts])
         kept = keep_epochs(self.request, [cut.label for cut in cuts], reasons)
@@ -184,12 +241,17 @@ class Signals:
         """Read, process and cut. Epochs with a gap, a faulty channel or a mark are rejected.
 
         Args:
-            length_s: of the epochs that are cut end to end. With None, each interval is one.
-            pad_s: read on both sides, for the filters to settle.
-            history: recorded samples that each epoch has before its start.
-            step: recorded samples from one epoch's start to the next. By default, its length.
-            reduce: makes of an epoch what is kept of it, to spare memory. Like the steps, it may
-                run in several threads at once.
+            intervals: The periods to cut.
+            length_s: The length of the epochs, which are cut end to end. With None, each interval
+                is one epoch.
+            pad_s: Extra time that is read on both sides, for the filters to settle.
+            history: How many recorded samples each epoch has before its start.
+            step: The recorded samples from one epoch's start to the next. By default, its length.
+            reduce: A function that returns what to keep of each epoch, to save memory. Like the
+                steps, it may run in several threads at once.
+
+        Returns:
+            One `Cut` for each epoch. By default its `data` are (channels, samples) in volts.
         """
         reader, ratio, pad = self.reader, self.ratio, round(pad_s * self.rate)
         length = round((length_s or 0) * self.rate)

@@ -9,9 +9,14 @@ from rig.errors import ConfigError
 
 
 class Emulator(ABC):  # noqa: B024
-    """Speaks a vendor's bytes to one client at a time. `now` is always true time.
+    """Sends a device's bytes to one client at a time. `now` is always the true time in seconds.
 
     Emulators are written from the vendors' protocols and share no code with the drivers.
+
+    Args:
+        name: The device's name in the rig file.
+        address: Its address, with the options.
+        world: The simulation, which provides the participant's signals and the trigger cable.
     """
 
     wire: ClassVar[Literal["tcp", "serial", "library", "own"]] = "tcp"

@@ -43,10 +43,22 @@ def match_signals(
     prior_offset_s: float | None = None,
     prior_window_s: float = 2.0,
 ) -> SignalMatch:
-    """Align two evenly sampled records of one signal. NaN marks samples that are missing.
+    """Align two evenly sampled recordings of the same analog signal.
 
-    With `prior_offset_s`, a moment at ``t`` in `a` is known to lie within `prior_window_s` of
-    ``t + prior_offset_s`` in `b`. Raises `CannotAlignError` unless exactly one alignment fits.
+    Args:
+        a: The first recording, (samples,). NaN marks missing samples.
+        rate_a: Its sampling rate in Hz.
+        b: The second recording, (samples,). It may have any gain, offset and sign.
+        rate_b: Its sampling rate in Hz.
+        max_drift_ppm: The largest difference between the clocks' rates, in parts per million.
+        prior_offset_s: An estimate of the time in `b` minus the time in `a`, if you have one.
+        prior_window_s: The largest possible error of that estimate.
+
+    Returns:
+        The match. Its `fit` maps seconds in `a` to seconds in `b`.
+
+    Raises:
+        CannotAlignError: If no alignment fits, or more than one.
     """
     cutoff_hz = min(15.0, 0.3 * rate_a, 0.3 * rate_b)
     fine_a, known_a = _resample(a, rate_a, cutoff_hz)

@@ -84,10 +84,18 @@ def fit_clock(
     seams: Sequence[float] = (),
     rate_ratio: float = 1.0,
 ) -> ClockFit:
-    """Fit the moments `y` on one clock to the same moments `x` on another, both in seconds.
+    """Fit a mapping from one clock to another.
 
-    `noise_s` is the least scatter to assume, and `rate_ratio` the slope to expect when the points
-    are too few to tell. At `seams` (values of `x`) a step is allowed without having to be proved.
+    Args:
+        x: Times on the first clock in seconds, (points,).
+        y: The same moments on the second clock in seconds, (points,).
+        noise_s: The smallest scatter to assume.
+        min_jump_s: The smallest step that is reported as a jump.
+        seams: Values of `x` at which a step is allowed without further evidence.
+        rate_ratio: The slope to assume if there are too few points to fit it.
+
+    Returns:
+        The fit. Call it with times on the first clock to get times on the second.
     """
     xs, ys = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     finite = np.isfinite(xs) & np.isfinite(ys)

@@ -47,13 +47,25 @@ def match_pulses(
     prior_offset_s: float | None = None,
     prior_window_s: float = 2.0,
 ) -> PulseMatch:
-    """Pair the pulse times `a` and `b`, each in seconds on its own clock.
+    """Find which pulses in two pulse trains are the same.
 
-    `tolerance_s` must cover the jitter and the sample periods of both sides. With both sets of
-    codes, only equal codes pair. With `prior_offset_s`, ``b - a`` is known to lie within
-    `prior_window_s` of it somewhere in the overlap.
+    Args:
+        a: The pulse times in seconds on the first clock, (pulses,).
+        b: The pulse times in seconds on the second clock, (pulses,).
+        tolerance_s: The largest timing error. It must cover the jitter and the sample periods of
+            both sides.
+        max_drift_ppm: The largest difference between the clocks' rates, in parts per million.
+        codes_a: The code of each pulse in `a`. If both sets of codes are given, only equal codes
+            are paired.
+        codes_b: The code of each pulse in `b`.
+        prior_offset_s: An estimate of ``b - a`` somewhere in the overlap, if you have one.
+        prior_window_s: The largest possible error of that estimate.
 
-    Raises `CannotAlignError`, with the reason, unless exactly one pairing fits.
+    Returns:
+        The match. `a_index` and `b_index` are the indices of the paired pulses.
+
+    Raises:
+        CannotAlignError: If no pairing fits, or more than one.
     """
     if (codes_a is None) != (codes_b is None):
         raise ValueError("give codes for both pulse trains or for neither")

@@ -22,22 +22,39 @@ _SMALL_LOSS_S = 0.004  # larger losses in the reference show against the host's 
 
 @dataclass(frozen=True)
 class SessionAlignment:
+    """The result of `align_session`.
+
+    Attributes:
+        timings: The mapping to the common clock, by stream name.
+        warnings: What could not be aligned well, and why.
+    """
+
     timings: dict[str, Timing]
     warnings: list[str]
     _clock: CommonClock = field(repr=False)
 
     def to_common(self, host_times: ArrayLike) -> np.ndarray:
-        """Host times on the common clock. NaN passes through."""
+        """Convert times on the computer's clock to the common clock.
+
+        Args:
+            host_times: Times in seconds, of any shape. NaN stays NaN.
+        """
         return self._clock.from_host(host_times)
 
 
 def align_session(
     streams: Sequence[StreamEvidence], sent_sync_times: ArrayLike, reference: str | None
 ) -> SessionAlignment:
-    """Put every stream on the clock of `reference`, or on the host's if there is none.
+    """Put all streams of a session on one common clock.
 
-    Poor evidence never raises: it gives a weaker `Timing.method`, a larger uncertainty and a
-    warning, so that a recording can always be finished.
+    Poor timing information never raises an error, so that a recording can always be finished. It
+    gives a less accurate `Timing.method`, a larger uncertainty and a warning.
+
+    Args:
+        streams: The timing information of each stream.
+        sent_sync_times: When each sync pulse was sent, in seconds on the computer's clock.
+        reference: The stream that defines the common clock. With None, the computer's clock is
+            used.
     """
     sent = np.unique(np.asarray(sent_sync_times, dtype=float))
     sent = sent[np.isfinite(sent)]

@@ -15,7 +15,14 @@ from rig.tables import read_text
 
 
 def load_rig(path: str | Path) -> Rig:
-    """Read and validate a rig.toml, given as the file or its folder."""
+    """Read and validate a rig file.
+
+    Args:
+        path: A rig.toml, or the folder that contains it.
+
+    Raises:
+        ConfigError: If the file is missing or not valid.
+    """
     path = Path(path).absolute()
     if path.is_dir():
         path /= "rig.toml"

@@ -23,6 +23,13 @@ class LibraryOptions(Settings):
 
 
 class _Device(ABC):
+    """What drivers and trigger outputs have in common.
+
+    Args:
+        address: The device's address from the rig file, with its options.
+        runtime: The clock and the connections to use. In a simulation these are virtual.
+    """
+
     Options: ClassVar[type[Settings]] = Settings
     """What may stand in the URL's query, or beside the URL in the rig file."""
 
@@ -56,7 +63,11 @@ class Driver(_Device):
 
     @abstractmethod
     def read(self, timeout_s: float) -> list[Message]:
-        """What has arrived, waiting at most `timeout_s` for anything."""
+        """Return the messages that have arrived.
+
+        Args:
+            timeout_s: The longest time to wait if there are none.
+        """
 
 
 class Decoder(ABC):
@@ -64,13 +75,24 @@ class Decoder(ABC):
 
     @abstractmethod
     def feed(self, data: bytes, now: float) -> list[Message]:
-        """Also called with no data, so that a handshake can start and time out."""
+        """Decode the bytes that have arrived.
+
+        It is also called with no data, so that a handshake can start and time out.
+
+        Args:
+            data: The next bytes, which may be split at any point.
+            now: The time in seconds on the computer's clock.
+
+        Returns:
+            The messages that are now complete, such as `StreamInfo` and `Samples`.
+        """
 
     def outgoing(self) -> bytes:
         """Requests that are due to the device; each is returned once."""
         return b""
 
     def farewell(self) -> bytes:
+        """Return the bytes to send to the device before the connection is closed."""
         return b""
 
 
@@ -80,10 +102,12 @@ class WireDriver(Driver):
     _transport: Transport | None = None
 
     @abstractmethod
-    def connect(self) -> Transport: ...
+    def connect(self) -> Transport:
+        """Open the connection, for example with `self.runtime.connect_tcp`."""
 
     @abstractmethod
-    def make_decoder(self) -> Decoder: ...
+    def make_decoder(self) -> Decoder:
+        """Return a new decoder. It is called for each connection."""
 
     def open(self) -> None:
         self._decoder = self.make_decoder()
@@ -117,4 +141,8 @@ class TriggerOutput(_Device):
 
     @abstractmethod
     def write(self, code: int) -> None:
-        """Set the lines, at once."""
+        """Set the lines immediately.
+
+        Args:
+            code: One bit for each line, from 0 to 255.
+        """

@@ -49,9 +49,13 @@ def canonical_coherence(
     """The filter of Vidaurre et al. (2019) for one muscle, at one frequency or for one band.
 
     Args:
-        eeg_cross: the electrodes' cross-spectral matrix.
-        cross: each electrode's cross-spectrum with the muscle.
-        most: use only this many principal components, which limits overfitting.
+        eeg_cross: The cross-spectral matrix, (electrodes, electrodes).
+        cross: Each electrode's cross-spectrum with the muscle, (electrodes,).
+        emg_power: The muscle's power, on the same scale.
+        most: Use only this many principal components, which limits overfitting.
+
+    Returns:
+        The filter's weights, its scalp pattern and the coherence that it reaches.
     """
     covariance = eeg_cross.real.astype(float)
     whiten = whitener(covariance, most)
@@ -64,8 +68,14 @@ def canonical_coherence(
 class BandSearch:
     """Canonical coherence pooled over neighbouring frequencies.
 
-    One frequency holds too little data to weigh 32 electrodes. So cross-spectra are summed under
-    a bell, after undoing a lag, and the bell and lag with the highest coherence give the filter.
+    One frequency has too little data to fit weights for 32 electrodes. The cross-spectra are
+    therefore corrected for a lag and summed with bell-shaped weights over frequency. The weights
+    and lag with the highest coherence give the spatial filter.
+
+    Args:
+        eeg: Spectra, (segments, electrodes, frequencies).
+        frequencies_hz: Their frequencies, (frequencies,).
+        max_lag_s: The largest lag to try, in either direction.
     """
 
     def __init__(self, eeg: Complex, frequencies_hz: Real, max_lag_s: float) -> None:

@@ -26,7 +26,15 @@ def unit_power(spectra: Spectra) -> Spectra:
 
 
 def coherence(eeg: Spectra, emg: Spectra) -> NDArray[np.float64]:
-    """Squared coherence over all epochs: (EEG channels, EMG channels, frequencies)."""
+    """Compute the magnitude-squared coherence over all epochs.
+
+    Args:
+        eeg: Spectra, (epochs, channels, frequencies) or (epochs, channels, tapers, frequencies).
+        emg: Spectra in the same layout.
+
+    Returns:
+        Coherence, (EEG channels, EMG channels, frequencies).
+    """
     x, y = (one.reshape(*one.shape[:2], -1) for one in map(unit_power, (eeg, emg)))
     return np.abs(x @ y.conj().transpose(0, 2, 1)).transpose(1, 2, 0) ** 2
 
@@ -51,22 +59,32 @@ def _over_root(values: Spectra, power: NDArray[np.float64]) -> Spectra:
 
 @dataclass(frozen=True)
 class CrossSpectrum:
-    """One-sided densities of signals a and b, averaged over segments."""
+    """One-sided spectral densities of two signals a and b, averaged over segments.
+
+    Attributes:
+        rate_hz: The sampling rate in Hz.
+        samples: The number of samples in each segment.
+        power_a: The density of a in unit²/Hz, (frequencies,).
+        power_b: The density of b, likewise.
+        cross: The mean of conj(A) B, as in `scipy.signal.csd`.
+        segments: The number of segments.
+        effective_segments: The equivalent number of independent segments. It is lower if they
+            overlap.
+        window: The window's name, as for `scipy.signal.get_window`.
+    """
 
     rate_hz: float
     samples: int
-    """Per segment."""
     power_a: NDArray[np.float64]
     power_b: NDArray[np.float64]
     cross: NDArray[np.complex128]
-    """The mean of conj(A) B, as in `scipy.signal.csd`."""
     segments: int
     effective_segments: float
-    """Fewer than `segments` when they overlap."""
     window: str = "hann"
 
     @property
     def frequencies_hz(self) -> NDArray[np.float64]:
+        """The frequencies of the spectra, (frequencies,)."""
         return fft.rfftfreq(self.samples, 1 / self.rate_hz)
 
     @property
@@ -80,16 +98,28 @@ class CrossSpectrum:
         return np.degrees(np.angle(self.cross))
 
     def limit(self, alpha: float = 0.05, bins: int = 1) -> float:
-        """The coherence that chance exceeds with probability `alpha` in any of `bins`."""
+        """Return the confidence limit, which chance exceeds with probability `alpha`.
+
+        Args:
+            alpha: The significance level.
+            bins: The number of frequencies to correct for.
+        """
         return coherence_limit(self.effective_segments, alpha, bins)
 
     def cumulant(
         self, alpha: float = 0.05
     ) -> tuple[NDArray[np.float64], NDArray[np.float64], float]:
-        """The cumulant density: lags in seconds, values and their two-sided limit for one lag.
+        """Compute the cumulant density.
 
-        It is the inverse transform of the cross-spectrum, scaled here to a correlation
-        coefficient. At positive lags b follows a.
+        It is the inverse transform of the cross-spectrum, scaled here to a correlation coefficient.
+        At positive lags b follows a.
+
+        Args:
+            alpha: The significance level.
+
+        Returns:
+            The lags in seconds, the values at those lags, and their two-sided confidence limit for
+            one lag.
         """
         scale = np.sqrt(self.power_a.sum() * self.power_b.sum())
         values = fft.irfft(self.cross, self.samples) * self.samples / 2 / scale
@@ -103,7 +133,14 @@ class CrossSpectrum:
 
 
 class RunningCoherence:
-    """Welch's estimate, fed as the data arrive. The `coherence` analysis sums with it too."""
+    """Welch's estimate of coherence, which is updated as the data arrive.
+
+    Args:
+        rate_hz: The sampling rate in Hz.
+        segment_s: The length of each segment.
+        overlap: The overlap of neighbouring segments, as a fraction of their length.
+        window: The window's name, as for `scipy.signal.get_window`.
+    """
 
     def __init__(
         self, rate_hz: float, segment_s: float = 1.0, overlap: float = 0.0, window: str = "hann"
@@ -116,10 +153,14 @@ class RunningCoherence:
         self._cross = np.zeros(self.samples // 2 + 1, dtype=complex)
 
     def add(self, a: ArrayLike, b: ArrayLike) -> None:
-        """Take an unbroken stretch of both signals, (time,), or several, (stretches, time).
+        """Add continuous data of both signals.
 
-        Each is cut into whole segments from its first sample on, and the remainder is dropped.
+        The data are cut into whole segments from the first sample, and the remainder is dropped.
         Nothing is filtered or rectified here.
+
+        Args:
+            a: The first signal, (samples,) or (trials, samples).
+            b: The second signal, with the same shape.
         """
         if np.shape(a) != np.shape(b):
             raise CortirigError(
@@ -159,10 +200,18 @@ def welch_coherence(
     overlap: float = 0.0,
     window: str = "hann",
 ) -> CrossSpectrum:
-    """The cross-spectrum of two signals, each (time,) or (trials, time).
+    """Estimate the spectra and the coherence of two signals by Welch's method.
 
     Each segment has its mean removed, and none crosses from one trial into the next. Nothing is
     filtered or rectified here.
+
+    Args:
+        a: The first signal, (samples,) or (trials, samples).
+        b: The second signal, with the same shape.
+        rate_hz: The sampling rate in Hz.
+        segment_s: The length of each segment.
+        overlap: The overlap of neighbouring segments, as a fraction of their length.
+        window: The window's name, as for `scipy.signal.get_window`.
     """
     running = RunningCoherence(rate_hz, segment_s, overlap, window)
     running.add(a, b)

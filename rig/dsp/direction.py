@@ -51,7 +51,15 @@ class Timing:
 
 
 def coherency_terms(a: Complex, b: Complex) -> Complex:
-    """(segments, frequencies), whose sum over segments is the coherency."""
+    """Compute each segment's contribution to the complex coherency.
+
+    Args:
+        a: The spectra of the first signal, (segments, frequencies).
+        b: The spectra of the second signal, with the same shape.
+
+    Returns:
+        (segments, frequencies). The sum over segments is the coherency.
+    """
     return a.conj() * b / np.sqrt(np.sum(np.abs(a) ** 2, axis=0) * np.sum(np.abs(b) ** 2, axis=0))
 
 
@@ -69,7 +77,16 @@ def estimate_timing(
     bootstraps: int,
     rng: np.random.Generator,
 ) -> Timing:
-    """From `coherency_terms`, using the hump of coherence around the frequency at `peak`."""
+    """Estimate the lag between two signals from the band of coherence around a peak.
+
+    Args:
+        terms: The result of `coherency_terms`, (segments, frequencies).
+        frequencies_hz: Their frequencies, (frequencies,).
+        peak: The index of the peak's frequency.
+        max_lag_s: The largest lag to try, in either direction.
+        bootstraps: The number of resamples for the confidence intervals.
+        rng: The random number generator.
+    """
     count = len(terms)
     noise = np.sum(np.abs(terms) ** 2, axis=0)
     draws = rng.multinomial(count, np.full(count, 1 / count), bootstraps)

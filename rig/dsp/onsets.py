@@ -14,14 +14,31 @@ _BLOCK_S = 0.5
 
 
 def teager_kaiser(signal: ArrayLike) -> NDArray[np.float64]:
-    """x[n]² − x[n−1]·x[n+1] along the last axis; the two end samples repeat their neighbours."""
+    """Apply the Teager-Kaiser operator, x[n]² − x[n−1]·x[n+1].
+
+    Args:
+        signal: (..., samples).
+
+    Returns:
+        An array of the same shape. The two end samples repeat their neighbours.
+    """
     x = np.asarray(signal, dtype=float)
     energy = x[..., 1:-1] ** 2 - x[..., :-2] * x[..., 2:]
     return np.concatenate([energy[..., :1], energy, energy[..., -1:]], axis=-1)
 
 
 def burst_energy(emg: ArrayLike, rate_hz: float) -> NDArray[np.float64]:
-    """The energy of unrectified EMG, band-passed to keep out offsets, movement and hiss."""
+    """Compute the Teager-Kaiser energy of EMG.
+
+    The EMG is first band-passed to remove offsets, movement artefacts and high-frequency noise.
+
+    Args:
+        emg: Unrectified EMG in volts, (..., samples).
+        rate_hz: The sampling rate in Hz.
+
+    Returns:
+        The energy in V², with the same shape.
+    """
     low_hz, high_hz = _BAND_HZ
     passed = filters.band_pass(emg, rate_hz, low_hz, high_hz if high_hz < 0.45 * rate_hz else None)
     return teager_kaiser(passed)
@@ -30,10 +47,17 @@ def burst_energy(emg: ArrayLike, rate_hz: float) -> NDArray[np.float64]:
 def rest_threshold(
     energy: ArrayLike, rate_hz: float, deviations: float = 10.0, all_rest: bool = True
 ) -> float:
-    """The mean of the resting energy plus `deviations` standard deviations.
+    """Compute a threshold for bursts from the resting energy.
 
-    Both are medians over half-second blocks, so that a twitch during rest does not hide every
-    movement. Without `all_rest`, the quietest 40 % of the blocks stand in for rest.
+    The mean and the standard deviation are medians over half-second blocks, so that a twitch during
+    rest does not hide every movement.
+
+    Args:
+        energy: The result of `burst_energy`, (samples,).
+        rate_hz: The sampling rate in Hz.
+        deviations: How many standard deviations the threshold is above the mean.
+        all_rest: Whether all the samples are at rest. If not, the quietest 40 % of the blocks are
+            used.
     """
     values = np.asarray(energy, dtype=float)
     length = min(round(_BLOCK_S * rate_hz), len(values))
@@ -50,12 +74,21 @@ def find_onsets(
     shortest_s: float = 0.2,
     smooth_s: float = 0.05,
 ) -> NDArray[np.intp]:
-    """Samples at which the smoothed energy rises above `threshold` and stays for `shortest_s`.
+    """Find the onsets of EMG bursts.
 
-    Unsmoothed, it dips below any threshold every few samples, even within a strong burst. The
-    smoothing is centred, so it can bring an abrupt onset forward by up to half of `smooth_s`.
-    A dip shorter than `smooth_s` does not end a burst. One under way at the first sample has no
-    onset.
+    The energy is smoothed first, because otherwise it falls below any threshold every few samples.
+    The smoothing is centred, so it can make an abrupt onset earlier by up to half of `smooth_s`. A
+    burst that is already under way at the first sample has no onset.
+
+    Args:
+        energy: The result of `burst_energy`, (samples,).
+        rate_hz: The sampling rate in Hz.
+        threshold: The energy that a burst must exceed, for example from `rest_threshold`.
+        shortest_s: The shortest burst that counts.
+        smooth_s: The length of the moving average. A shorter dip does not end a burst.
+
+    Returns:
+        The sample indices of the onsets.
     """
     above = filters.moving_mean(energy, round(smooth_s * rate_hz)) > threshold
     starts, stops = runs_of(above).T

@@ -41,11 +41,19 @@ class ChannelQuality:
 def assess_channels(
     raw: np.ndarray, info: StreamInfo, mains_hz: float | None, muscles: Sequence[Muscle] = ()
 ) -> list[ChannelQuality]:
-    """Judge every electrode and calibrated sensor from a second or more of raw samples × channels.
+    """Check the signal quality of every electrode and calibrated sensor.
 
-    What all EEG channels share is left out of their figures, as any reference would remove it.
-    Likewise both electrodes of a pair among `muscles`, which are this stream's, get the figures of
-    their difference. Without `mains_hz` the worse of 50 and 60 Hz counts.
+    The signal that all EEG channels share is left out, because any reference would remove it. For
+    the same reason, both electrodes of a bipolar pair are judged by their difference.
+
+    Args:
+        raw: At least a second of raw values, (samples, channels).
+        info: The stream's channels and rate.
+        mains_hz: The mains frequency. With None, the worse of 50 and 60 Hz counts.
+        muscles: The muscles that this stream records.
+
+    Returns:
+        One entry for each channel that was checked.
     """
     judged = _PLAUSIBLE_RMS_V.keys() | _PLAUSIBLE_SIZE.keys()
     columns = [i for i, channel in enumerate(info.channels) if channel.kind in judged]

@@ -54,7 +54,15 @@ class FewBins:
 
 
 def erd_percent(rest_power: ArrayLike, active_power: ArrayLike) -> NDArray[np.float64]:
-    """Return ``100 (rest - active) / rest``: positive when power falls, NaN if rest has none."""
+    """Compute the event-related desynchronisation, ``100 (rest - active) / rest``.
+
+    Args:
+        rest_power: The power at rest, in any unit and shape.
+        active_power: The power during movement, in the same unit.
+
+    Returns:
+        The ERD in %. It is positive if the power falls, and NaN if the power at rest is zero.
+    """
     rest = np.asarray(rest_power, dtype=float)
     return 100 * (rest - np.asarray(active_power, dtype=float)) / np.where(rest > 0, rest, np.nan)
 

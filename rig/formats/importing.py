@@ -49,10 +49,19 @@ def open_any(
     reread: bool = False,
     progress: Progress = no_progress,
 ) -> Iterator[Recording]:
-    """Open a recording, or a vendor's file as if it had been imported (see `import_files`).
+    """Open a recording, or a vendor's file as if it had been imported. Use it with `with`.
 
-    `beside` are other devices' files of the same session. The marks of all are applied.
-    `reread` is as for `open_recording`; a vendor's samples are unpacked once anyway.
+    The marks of all the files are applied.
+
+    Args:
+        path: A recording, or a vendor's file.
+        rate: The sampling rate in Hz, for a text table that does not state it.
+        unit: The unit of channels that do not state one, such as "mV" or "EMG1=mV".
+        kind: Corrections of channel kinds, such as "Fp1=emg".
+        sample_width: The bits per sample of a CNT file, 16 or 32.
+        beside: The files of other devices from the same session.
+        reread: As for `open_recording`. It has no effect on a vendor's file.
+        progress: Called as `progress(stage, fraction)` while the work runs.
     """
     if is_ours(Path(path)):
         with open_recording(path, reread=reread) as recording:
@@ -96,16 +105,32 @@ def import_files(
     scratch: bool = False,
     progress: Progress = no_progress,
 ) -> Path:
-    """Write one recording from the files of one session, with a stream named after each.
+    """Convert the files of one session into one recording, with a stream named after each.
 
-    `rate` (Hz) and `unit` supply what a text table leaves out, and `sample_width` (16 or 32 bits)
-    what a CNT file does. `kind` corrects channel kinds, as in "Fp1=emg". `partial` accepts a
-    truncated file. Warnings are kept in the recording's `meta.warnings`. `delay` stores channels'
-    known latencies, as in "EMG1=48" (ms). The files' marks are copied to the recording's.
+    Several files are put on the clock of the first one that has EEG, by their triggers or by a
+    channel that they share. Warnings are kept in the recording's `meta.warnings`. The files' marks
+    are copied to the recording's marks file.
 
-    Several files are put on the clock of the first that has EEG, by their triggers or a channel
-    that they share. `shared_channels` names such channels, as "NAME" or "NAME=OTHER". Where there
-    are none, `offset` gives the seconds by which a file starts after the first, as "FILE=SECONDS".
+    Args:
+        paths: The vendors' files.
+        out: The recording to write.
+        rate: The sampling rate in Hz, for a text table that does not state it.
+        unit: The unit of channels that do not state one, such as "mV" or "EMG1=mV".
+        kind: Corrections of channel kinds, such as "Fp1=emg".
+        sample_width: The bits per sample of a CNT file, 16 or 32.
+        trigger_mask: A bit mask of the wired trigger lines, such as 255 for eight lines.
+        shared_channels: Channels that two files both recorded, as "NAME" or "NAME=OTHER".
+        delay: Known latencies of channels in ms, such as "EMG1=48".
+        offset: How many seconds after the first file another starts, as "FILE=SECONDS". Use it if
+            the files share no triggers or channel.
+        partial: Whether to accept a truncated file.
+        meta: Metadata to store, such as the participant and the tested arm.
+        overwrite: Whether to replace existing output.
+        scratch: Write a temporary file quickly, without compression.
+        progress: Called as `progress(stage, fraction)` while the work runs.
+
+    Returns:
+        The path of the recording.
     """
     options = _options(rate, unit, kind, sample_width, trigger_mask, partial)
     files = [Path(path) for path in ([paths] if isinstance(paths, str | Path) else paths)]

@@ -23,7 +23,12 @@ NO_UNIT = "?"
 
 
 class MissingOption(RecordingError):
-    """The file leaves something open. `questions` maps each option that would tell to a prompt."""
+    """The file does not state something that is needed to read it.
+
+    Args:
+        message: What is missing.
+        questions: For each option that would supply it, a question to ask the user.
+    """
 
     def __init__(self, message: str, questions: Mapping[str, str] | None = None) -> None:
         super().__init__(message)

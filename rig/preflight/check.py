@@ -11,7 +11,14 @@ Status = Literal["pass", "warn", "fail"]
 
 @dataclass(frozen=True)
 class Check:
-    """A failure would cost the session or its numbers; a warning deserves a look."""
+    """The result of one pre-flight check.
+
+    Attributes:
+        name: What was checked.
+        status: "pass", "warn" or "fail". A failure would make the session or its results unusable.
+        detail: What was found.
+        remedy: What the operator can do about it.
+    """
 
     name: str
     status: Status

@@ -32,11 +32,17 @@ def run_checks(
     capture_folder: Path | None = None,
     progress: Progress = no_progress,
 ) -> list[Check]:
-    """Try the equipment, and release it again. What is wrong with it is returned, never raised.
+    """Test the equipment, and release it again. Problems are returned, and never raised.
 
-    `destination` is the recording or its folder, by default the rig's data folder. Without
-    `planned_s`, too little room for two hours is only a warning. Every device's raw bytes are
-    appended to a file in `capture_folder`.
+    Args:
+        rig: The rig to test.
+        runtime: The clock and the connections to use. By default, the real ones.
+        planned_s: The session's length, for the disk check. Without it, too little space for two
+            hours is only a warning.
+        destination: The recording or its folder. By default, the rig's data folder.
+        display: Whether to test the screen and the sound.
+        capture_folder: A folder in which each device's raw bytes are appended to a file.
+        progress: Called as `progress(stage, fraction)` while the work runs.
     """
     runtime = runtime or Runtime()
     progress(_STAGE, 0.0)

@@ -71,6 +71,7 @@ class ProtocolActions(ProtocolDeclaration):
 
     @property
     def state(self) -> str:
+        """The name of the current state."""
         return self._machine.state
 
     @property
@@ -79,6 +80,11 @@ class ProtocolActions(ProtocolDeclaration):
         return self.now - self.entered
 
     def fire(self, event: str) -> None:
+        """Change the state, as `transitions` defines it for an event.
+
+        Args:
+            event: The event's name.
+        """
         if event not in self._machine.get_triggers(self.state):
             raise ProtocolError(
                 f"{self.name}: the event {event!r} was fired in the state {self.state!r}, which "
@@ -87,28 +93,53 @@ class ProtocolActions(ProtocolDeclaration):
         self._machine.events[event].trigger(self._machine)
 
     def timeout(self, seconds: float) -> None:
-        """Fire "timeout" after this long, unless the state is left first."""
+        """Fire the event "timeout" later, unless the state is left first.
+
+        Args:
+            seconds: How long to wait.
+        """
         self._deadline = self.now + seconds
 
     def countdown(self, seconds: float, text: str = "rest", trigger: str | None = None) -> None:
-        """A timeout that the participant sees running down."""
+        """Start a timeout, and show the remaining time to the participant.
+
+        Args:
+            seconds: How long to wait.
+            text: The caption, as the key of a text or as the words themselves.
+            trigger: A name from `triggers`, which is sent when the cue appears.
+        """
         self.timeout(seconds)
         self._countdown = Countdown(whole_seconds(seconds), text)
         self.show(self._countdown, trigger)
 
     def instruct(self, text: str) -> None:
-        """Show the instructions, with a timeout of `instructions_s`."""
+        """Show the instructions, with a timeout of `instructions_s`.
+
+        Args:
+            text: The key of a text, or the words themselves.
+        """
         self.show(Instruction(text))
         self.timeout(self.settings.instructions_s)
 
     def ask(self, question: Rating, within_s: float = 30.0) -> None:
-        """Show a rating, with a timeout that confirming cuts short. See `answer` afterwards."""
+        """Show a rating scale. "timeout" fires when the participant confirms an answer.
+
+        The answer is then in `answer`.
+
+        Args:
+            question: The question and its scale.
+            within_s: The longest time to wait for an answer.
+        """
         self.show(question)
         self.timeout(within_s)
         self._question, self.answer = question, None
 
     def rest_left_s(self, rest_s: float) -> float:
-        """What remains of a rest that began when the last trial ended, pauses included."""
+        """Return the remaining seconds of a rest that began when the last trial ended.
+
+        Args:
+            rest_s: The whole length of the rest. Pauses count as rest.
+        """
         last = self.book.last
         if last is None or last.stop is None:
             return LEAD_IN_S
@@ -116,7 +147,12 @@ class ProtocolActions(ProtocolDeclaration):
         return max(rest_s - (self.now - last.stop), least_s)
 
     def break_due(self, done: int, block_trials: int) -> bool:
-        """Whether `done` valid trials end a block whose break has not been taken yet."""
+        """Whether a block has just ended, and its break has not been taken yet.
+
+        Args:
+            done: The number of valid trials so far.
+            block_trials: The number of trials in a block.
+        """
         last = self.book.last
         if not (last and last.valid and done and done % block_trials == 0):
             return False
@@ -124,17 +160,37 @@ class ProtocolActions(ProtocolDeclaration):
         return self._break_after.setdefault(done, last.attempt) == last.attempt
 
     def show(self, cue: Cue, trigger: str | None = None, mark: str | None = None) -> None:
-        """`trigger` is sent when the cue appears; the trial's column `mark` gets that time."""
+        """Show or play a new cue.
+
+        Args:
+            cue: The cue, from `rig.cues.values` or of your own class.
+            trigger: A name from `triggers`, which is sent when the cue appears.
+            mark: A column of the current trial, which gets the time at which the cue appeared.
+        """
         self._outputs.show(cue, trigger, mark)
 
     def update(self, cue: Cue) -> None:
-        """Move the live parts of the cue that is on the screen."""
+        """Move the live parts of the cue that is on the screen.
+
+        Args:
+            cue: The same kind of cue, with new values.
+        """
         self._outputs.update(cue)
 
     def tone(self, trigger: str | None = None) -> None:
+        """Play the standard tone.
+
+        Args:
+            trigger: A name from `triggers`, which is sent when the tone starts.
+        """
         self.show(Tone(), trigger)
 
     def trigger(self, name: str) -> None:
+        """Send a trigger now.
+
+        Args:
+            name: A name from `triggers`.
+        """
         self._outputs.trigger(name)
 
     def expect_trigger(self) -> None:
@@ -142,11 +198,22 @@ class ProtocolActions(ProtocolDeclaration):
         self._outputs.expect_trigger()
 
     def reward(self, refractory_s: float = 2.0) -> bool:
-        """Pulse the rig's `reward_bit`. False if paused, in alarm, too soon or without one."""
+        """Send one pulse on the rig's reward line.
+
+        Args:
+            refractory_s: The shortest time since the previous reward.
+
+        Returns:
+            Whether it was sent. It is not sent during a pause or an alarm, too soon after the last
+            one, or if the rig has no `reward_bit`.
+        """
         return self._outputs.reward(refractory_s)
 
     def pulse(self, output: str) -> bool:
         """Send one pulse on the rig's [outputs.NAME] now, if the output's rules allow it.
+
+        Args:
+            output: The output's name in the rig file.
 
         Returns:
             Whether it was sent. Every call is recorded, and a refused pulse is never sent later.
@@ -154,11 +221,25 @@ class ProtocolActions(ProtocolDeclaration):
         return self._outputs.pulse(output)
 
     def pulse_refusal(self, output: str) -> Refusal:
-        """Why `pulse` would be refused now, such as "disarmed" or "interval"; else ""."""
+        """Return the reason that `pulse` would be refused now.
+
+        Args:
+            output: The output's name in the rig file.
+
+        Returns:
+            A word such as "disarmed" or "interval", or "" if a pulse would be sent.
+        """
         return self._outputs.pulse_refusal(output)
 
     def store_feedback(self, value: float, shown: float, reward: bool, **columns: Any) -> None:
-        """Add a row to the recording's `feedback`."""
+        """Add a row to the recording's `feedback`.
+
+        Args:
+            value: The measured value.
+            shown: The value that the participant saw.
+            reward: Whether a reward was given.
+            **columns: Further columns of your own.
+        """
         columns["attempt"] = self.book.current.attempt if self.book.current else 0
         self._outputs.store(FedBack(self.now, float(value), float(shown), bool(reward), columns))
 
@@ -167,14 +248,32 @@ class ProtocolActions(ProtocolDeclaration):
         self._outputs.store_result(self.result())
 
     def tell(self, text: str) -> None:
-        """Tell the operator."""
+        """Show a message to the operator.
+
+        Args:
+            text: The message.
+        """
         self._outputs.tell(text)
 
     def mvt_nm(self, direction: str = "shoulder_abduction") -> float:
+        """Return the calibrated maximum of an effort, in Nm, or in N for a force.
+
+        Args:
+            direction: The effort's name.
+        """
         return self._maxima[direction]
 
     def crossing(self, signal: LiveSignal, values: np.ndarray, threshold: float) -> float | None:
-        """When `values`, one per sample of `signal.fresh`, first passed a positive threshold."""
+        """Find when the newest samples first exceeded a threshold.
+
+        Args:
+            signal: The live signal that the values come from.
+            values: One value for each sample of `signal.fresh`, (samples,).
+            threshold: A positive threshold, in the unit of `values`.
+
+        Returns:
+            The time in seconds, or None if no value exceeded it.
+        """
         peak = values.max() if len(values) else 0.0
         if peak <= threshold:
             if peak > _NEAR_THRESHOLD * threshold:
@@ -186,7 +285,11 @@ class ProtocolActions(ProtocolDeclaration):
         return time
 
     def begin_trial(self, condition: str | None = None) -> Trial:
-        """Open the next trial of the plan, or with `condition` one that is not planned."""
+        """Begin the next trial of the plan.
+
+        Args:
+            condition: If given, begin an unplanned trial of this condition instead.
+        """
         return self.book.begin(self.now, condition, self._trial_columns())
 
     def mark(self, **values: float) -> None:
@@ -195,7 +298,12 @@ class ProtocolActions(ProtocolDeclaration):
         self.book.mark(**values, **{f"{key}{IS_DURATION}": 1.0 for key in durations})
 
     def end_trial(self, outcome: str = "completed", valid: bool = True) -> None:
-        """A trial that is not valid stays in the file, and is repeated."""
+        """End the current trial.
+
+        Args:
+            outcome: A word for the trials table, such as "completed" or "too_early".
+            valid: Whether it counts. A trial that is not valid stays in the file, and is repeated.
+        """
         self.book.end(self.now, outcome, valid)
 
     def finish_if_done(self) -> bool:
@@ -214,6 +322,11 @@ class ProtocolActions(ProtocolDeclaration):
         return self.ending is not None
 
     def finish(self, ending: str = "completed") -> None:
+        """End the session.
+
+        Args:
+            ending: "completed", or "gave_up" if the task could not be finished.
+        """
         self.ending = ending
         self.fire("finish")
 

@@ -21,10 +21,15 @@ _NEVER_IN_A_PLAN = {"rest_s", "tolerance", "tolerance_mvt"}
 
 
 class Protocol(ProtocolActions):
-    """Subclass this: list `transitions`, and write `enter_STATE` and `during_STATE` methods.
+    """The base class of a task. List `transitions`, and write methods for its states.
 
-    `enter_STATE` runs on entering a state, `during_STATE` whenever time or a signal moves on.
-    A protocol never sleeps, draws or opens a port. Pausing, discarding and stopping are built in.
+    `enter_STATE` runs when a state is entered. `during_STATE` runs whenever time passes or new
+    samples arrive. A protocol never sleeps, draws or opens a port. Pausing, discarding and stopping
+    are built in.
+
+    Args:
+        settings: The protocol's settings.
+        context: The signals, the calibration and the outputs. The session provides both arguments.
     """
 
     def __init__(self, settings: ProtocolSettings, context: Context) -> None:

@@ -81,55 +81,96 @@ class ProtocolDeclaration:
 
     @classmethod
     def duration_s(cls, settings: Any) -> float | None:
-        """Roughly how long it takes without failed trials, if known."""
+        """Return the approximate duration without failed trials, or None if it is not known.
+
+        Args:
+            settings: The protocol's settings.
+        """
         return None
 
     @classmethod
     def torque_directions(cls, settings: Any) -> tuple[str, ...]:
-        """The directions that the rig must measure, and that `needs_mvt` needs calibrated."""
+        """Return the torque directions that the rig must measure and the MVT must cover.
+
+        Args:
+            settings: The protocol's settings.
+        """
         return ("shoulder_abduction",) if "torque" in cls.needs else ()
 
     @classmethod
     def uses_mvt(cls, settings: Any) -> bool:
-        """Override it if some settings make `needs_mvt` untrue, and have `efforts_used` agree."""
+        """Whether an MVT is needed. If you override it, `efforts_used` must agree with it.
+
+        Args:
+            settings: The protocol's settings.
+        """
         return cls.needs_mvt
 
     @classmethod
     def efforts_used(cls, settings: Any, available: Mapping[str, EffortSpec]) -> tuple[str, ...]:
-        """The efforts that the task asks for, the main one first. `available` has the rig's."""
+        """Return the names of the efforts that the task asks for, with the main one first.
+
+        Args:
+            settings: The protocol's settings.
+            available: The rig's efforts, by name.
+        """
         named = (name for name in cls.signals_used(settings) if name in available)
         return tuple(dict.fromkeys((*cls.torque_directions(settings), *named)))
 
     @classmethod
     def signals_used(cls, settings: Any) -> tuple[str, ...]:
-        """In place of `needs`, where the names depend on the settings."""
+        """Override this instead of setting `needs` if the names depend on the settings.
+
+        Args:
+            settings: The protocol's settings.
+        """
         return tuple(cls.needs)
 
     @classmethod
     def muscles_used(cls, settings: Any) -> tuple[str, ...]:
-        """The task's own muscles, which analyses prefer. "" is the first of the tested arm."""
+        """The task's own muscles, which analyses prefer. "" is the first of the tested arm.
+
+        Args:
+            settings: The protocol's settings.
+        """
         muscles = (getattr(one, "muscle", None) for one in cls.live_features(settings).values())
         return tuple(dict.fromkeys(name for name in muscles if name is not None))
 
     @classmethod
     def live_features(cls, settings: Any) -> dict[str, Feature]:
-        """In place of `features`, where they depend on the settings."""
+        """Override this instead of setting `features` if they depend on the settings.
+
+        Args:
+            settings: The protocol's settings.
+        """
         declared = cls.features if isinstance(cls.features, dict) else {}
         return {name: one for name, one in declared.items() if isinstance(one, Feature)}
 
     @classmethod
     def uses_reward_line(cls, settings: Any) -> bool:
-        """If so, a rig without a `reward_bit` is refused."""
+        """Whether it sends rewards. If so, a rig without a `reward_bit` is refused.
+
+        Args:
+            settings: The protocol's settings.
+        """
         return False
 
     @classmethod
     def sweep_request(cls, settings: Any) -> Sweeps | None:
-        """In place of `sweeps_around`, where that depends on the settings."""
+        """Override this instead of setting `sweeps_around` if that depends on the settings.
+
+        Args:
+            settings: The protocol's settings.
+        """
         return cls.sweeps_around
 
     @classmethod
     def uses_outputs(cls, settings: Any) -> tuple[str, ...]:
-        """The named outputs that it pulses. A rig without one of them is refused."""
+        """The named outputs that it pulses. A rig without one of them is refused.
+
+        Args:
+            settings: The protocol's settings.
+        """
         return ()
 
     @classmethod

@@ -73,11 +73,19 @@ class LiveEffort:
         )
 
     def level(self, over_s: float = SMOOTHING_S) -> float:
-        """The mean of the last `over_s` seconds, as a fraction of MVT."""
+        """Return the recent mean of the effort, as a fraction of MVT.
+
+        Args:
+            over_s: How many seconds to average.
+        """
         return float(self.signal.mean(over_s) @ self.axis) / self.mvt
 
     def window(self, seconds: float) -> np.ndarray:
-        """The samples of the last seconds (at most 30), in the effort's unit."""
+        """Return the most recent samples in the effort's unit, (samples,).
+
+        Args:
+            seconds: How many seconds to return, up to 30.
+        """
         return self.signal.window(seconds) @ self.axis
 
     @property
@@ -94,8 +102,13 @@ class LiveEffort:
 class EffortProtocol(Protocol):
     """Base of a task on one or more of the rig's efforts.
 
-    The efforts are those of the setting `effort`, or else those in `needs`. The class brings the
-    state "relax", which tares them and fires "relaxed", or else fires "not_relaxed".
+    The efforts are those of the setting `effort`, or else those in `needs`. The class provides the
+    state "relax". That state tares the efforts and fires "relaxed", or fires "not_relaxed" if the
+    arm does not come to rest.
+
+    Args:
+        settings: The protocol's settings.
+        context: The signals, the calibration and the outputs. The session provides both arguments.
     """
 
     Settings: ClassVar[type[ProtocolSettings]] = EffortSettings
@@ -132,7 +145,14 @@ class EffortProtocol(Protocol):
         return self._efforts_in_use[0]
 
     def in_band(self, value: float, target: float, tolerance: float, for_s: float = 0.0) -> bool:
-        """Whether `value` has been on target for so long in this state. Clipped input never is."""
+        """Whether a value has stayed on target in this state. It is False for a clipped input.
+
+        Args:
+            value: The current value, usually as a fraction of MVT.
+            target: The middle of the band, in the same unit.
+            tolerance: Half the height of the band.
+            for_s: How long the value must have been in the band.
+        """
         clipped_time = max(effort.signal.clipped_time for effort in self._at_work)
         if abs(value - target) > tolerance or clipped_time > self.now - SMOOTHING_S:
             self._in_band_since = math.inf

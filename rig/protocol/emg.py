@@ -43,9 +43,10 @@ class MuscleSettings(TrialSettings):
 
 
 class EmgProtocol(Protocol):
-    """Brings the state "relax", which fires "relaxed" once the muscle is measured and at rest.
+    """The base class of a task that uses a muscle's EMG.
 
-    `self.emg` is the muscle's live envelope.
+    It provides the state "relax", which fires "relaxed" when the muscle has been measured and is at
+    rest. `self.emg` is the muscle's live envelope.
     """
 
     Settings: ClassVar[type[ProtocolSettings]] = MuscleSettings

@@ -14,7 +14,12 @@ class TorqueSettings(TareSettings, TrialSettings):
 
 
 class TorqueProtocol(EffortProtocol):
-    """An `EffortProtocol` that works in one direction at a time, by default shoulder abduction."""
+    """An `EffortProtocol` that works in one direction at a time, by default shoulder abduction.
+
+    Args:
+        settings: The protocol's settings.
+        context: The signals, the calibration and the outputs. The session provides both arguments.
+    """
 
     Settings: ClassVar[type[ProtocolSettings]] = TorqueSettings
     needs = ("torque",)

@@ -34,6 +34,23 @@ class Shortcoming:
 
 @dataclass(frozen=True)
 class Quality:
+    """The quality of a recorded session.
+
+    Attributes:
+        status: The overall grade.
+        verdict: The same, as a sentence.
+        findings: The problems that were found.
+        streams: The quality of each device's data.
+        trials_valid: The number of valid trials.
+        trials_planned: The number of planned trials, if there was a plan.
+        outcomes: How many attempts had each outcome.
+        dropped_frames: The number of frames that the cue window dropped.
+        not_counted: The outcomes of the attempts that are not valid.
+        outputs: The pulses of each output.
+        clean: How much of the valid trials' time an analysis can use.
+        need: What the session's default analyses need.
+    """
+
     status: Status
     verdict: str
     findings: list[Shortcoming]
@@ -43,11 +60,9 @@ class Quality:
     outcomes: dict[str, int]
     dropped_frames: int
     not_counted: dict[str, int] = field(default_factory=dict)
-    """The outcomes of the attempts that are not valid."""
     outputs: list[OutputReport] = field(default_factory=list)
     clean: CleanTime | None = None
     need: Need = field(default_factory=Need)
-    """What the session's default analyses need."""
 
     @property
     def usable(self) -> bool:
@@ -92,6 +107,11 @@ class Quality:
 
 
 def assess(recording: Recording) -> Quality:
+    """Judge the quality of a session from its trials, signals, gaps and alignment.
+
+    Args:
+        recording: An open recording.
+    """
     log = SessionLog.of(recording)
     wired = {e.name for e in log.entries(Declared) if e.wired and e.masks[0] != 1}
     streams = [assess_stream(recording, s, name in wired) for name, s in recording.streams.items()]

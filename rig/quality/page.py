@@ -24,6 +24,14 @@ def _effort_lines(meta: Meta) -> list[str]:
 
 
 def write_quality_page(recording: Recording) -> Quality:
+    """Assess a recording, and write its quality page beside it.
+
+    Args:
+        recording: An open recording.
+
+    Returns:
+        The assessment. It is returned even if the page cannot be written.
+    """
     quality, events = assess(recording), recording.events
     page = render_page(
         "rig",

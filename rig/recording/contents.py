@@ -55,10 +55,12 @@ class Contents:
 
     @cached_property
     def states(self) -> pd.DataFrame:
+        """The protocol's changes of state: `time`, `state` and `event`."""
         return self._table("states")
 
     @cached_property
     def cues(self) -> pd.DataFrame:
+        """Each cue that was shown, with its `request_time` and `flip_time` in seconds."""
         return self._table("cues")
 
     @cached_property
@@ -101,6 +103,7 @@ class Contents:
         return pd.DataFrame(columns)
 
     def close(self) -> None:
+        """Close the file."""
         self._file.close()
 
     def __enter__(self) -> Self:

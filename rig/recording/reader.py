@@ -33,7 +33,15 @@ class Recording(Contents):
         return to_mne(self)
 
     def to_data_frame(self, start_s: float = 0.0, stop_s: float | None = None) -> "pd.DataFrame":
-        """The samples of `to_mne` in SI units, with a column `time` in seconds from its start."""
+        """Return the samples of `to_mne` as a table, in SI units.
+
+        Args:
+            start_s: The start, in seconds from the first sample.
+            stop_s: The end. By default, the end of the recording.
+
+        Returns:
+            A table with a column `time` in seconds, and one column for each channel.
+        """
         raw = self.to_mne().crop(start_s, stop_s)
         table = pd.DataFrame(raw.get_data().T, columns=raw.ch_names)
         table.insert(0, "time", start_s + raw.times, allow_duplicates=True)
@@ -70,9 +78,17 @@ class Recording(Contents):
 
 
 def open_recording(path: str | Path, *, reread: bool = False) -> Recording:
-    """Open a Cortirig recording for reading. Its `meta` has the corrections beside it applied.
+    """Open a Cortirig recording for reading. Close it, or use it in a `with` statement.
 
-    With `reread`, up to 256 MB of each stream stay unpacked, for work that reads them repeatedly.
+    Corrections that are saved beside the file are applied to its `meta`.
+
+    Args:
+        path: The .h5 file.
+        reread: Keep up to 256 MB of each stream decompressed in memory. This is faster if you read
+            the same samples many times.
+
+    Raises:
+        RecordingError: If the file is missing, unfinished, damaged or from a newer Cortirig.
     """
     path = Path(path)
     if not path.is_file():

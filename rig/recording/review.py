@@ -27,7 +27,13 @@ _R = TypeVar("_R", bound=Contents)
 
 
 def reviewed(recording: _R, marks: Sequence[EyeMark] | None = None) -> _R:
-    """A view with `marks` applied: by default, those of its marks file, if it has none yet."""
+    """Return a view of a recording with marks applied. The file is not changed.
+
+    Args:
+        recording: An open recording.
+        marks: The marks to apply. By default, those in the recording's marks file, unless marks
+            were applied already.
+    """
     if marks is None:
         marks = () if recording.eye_marks is not None else read_marks(recording.path)
         if not marks:

@@ -70,16 +70,19 @@ class Stream:
 
     @cached_property
     def info(self) -> StreamInfo:
+        """The kind, unit and scale of each channel, and the nominal rate."""
         return StreamInfo.from_json(json.loads(self._group["info"][()]))
 
     @cached_property
     def timing(self) -> Timing:
+        """The mapping to the common clock, with its accuracy and the gaps."""
         stored = json.loads(self._group["timing"][()])
         stored["gaps"] = tuple(Gap(**gap) for gap in stored["gaps"])
         return Timing(self._group["knots"][()], **stored)
 
     @property
     def channels(self) -> list[str]:
+        """The names of the channels."""
         return list(self.info.names)
 
     @property
@@ -119,14 +122,28 @@ class Stream:
         return bool(checksum == other._group.attrs["crc32"])
 
     def times_of(self, samples: ArrayLike) -> np.ndarray:
+        """Convert sample indices to seconds on the common clock.
+
+        Args:
+            samples: Indices, counted from 0. They may be fractional.
+        """
         return self.timing.times_of(samples, self.rate)
 
     def samples_at(self, times: ArrayLike) -> np.ndarray:
-        """Fractional sample indices of common times."""
+        """Convert seconds on the common clock to fractional sample indices.
+
+        Args:
+            times: One time, or an array of times.
+        """
         return self.timing.samples_at(times, self.rate)
 
     def covers(self, start_s: float, stop_s: float) -> bool:
-        """Whether one unbroken segment holds this whole interval."""
+        """Whether the stream has samples for a whole interval, without a gap.
+
+        Args:
+            start_s: The start, in seconds on the common clock.
+            stop_s: The end.
+        """
         slack = 0.5 / self.rate
         return any(
             self.times_of(first) - slack <= start_s and stop_s <= self.times_of(end - 1) + 3 * slack
@@ -136,11 +153,29 @@ class Stream:
     def read(
         self, start: int, stop: int, channels: Sequence[str | int] | None = None
     ) -> np.ndarray:
-        """Samples `start` to `stop` of some or all channels, as float64 in SI units."""
+        """Read samples in SI units, with angles in degrees.
+
+        Args:
+            start: The index of the first sample.
+            stop: The index after the last sample.
+            channels: Names or indices. By default, all channels.
+
+        Returns:
+            A float64 array, (samples, channels).
+        """
         return self._read(start, stop, channels, "C")
 
     def read_rows(self, start: int, stop: int, channels: Sequence[str | int]) -> np.ndarray:
-        """As `read`, but channels × samples with each row in one piece, as filters want them."""
+        """Read samples as `read` does, but with one contiguous row for each channel.
+
+        Args:
+            start: The index of the first sample.
+            stop: The index after the last sample.
+            channels: Names or indices.
+
+        Returns:
+            A float64 array, (channels, samples).
+        """
         return self._read(start, stop, channels, "F").T
 
     def _read(

@@ -43,7 +43,13 @@ class EffortTrace:
 
 
 def task_of(meta: Meta) -> TaskRecord:
-    """The task's efforts, muscles and arm. For an older recording they follow from its settings."""
+    """Return the task's efforts, muscles and arm.
+
+    For an older recording, they are derived from its settings.
+
+    Args:
+        meta: The recording's metadata.
+    """
     if meta.task:
         return meta.task
     efforts = known_efforts(meta.efforts, meta.signals)
@@ -57,23 +63,36 @@ def task_of(meta: Meta) -> TaskRecord:
 
 
 def task_efforts(meta: Meta) -> list[EffortSpec]:
-    """The efforts that the task asked for, the main one first. Empty if it asked for none."""
+    """Return the efforts that the task asked for, with the main one first.
+
+    Args:
+        meta: The recording's metadata.
+    """
     efforts = known_efforts(meta.efforts, meta.signals)
     return [efforts[name] for name in task_of(meta).efforts if name in efforts]
 
 
 def analysed_span(trial: TrialRow) -> tuple[float, float]:
-    """The part of a trial to analyse, in seconds on the common clock.
+    """Return the start and end of the part of a trial to analyse, in seconds.
 
     It begins at `hold_time` and ends at `release_time`. Where the trial lacks one of them, its
     start or stop is used.
+
+    Args:
+        trial: A row of `recording.trials`.
     """
     first, last = _number(trial, "hold_time"), _number(trial, "release_time")
     return trial["start"] if first is None else first, trial["stop"] if last is None else last
 
 
 def trial_target(meta: Meta, trial: TrialRow, effort: str) -> Target | None:
-    """The target of an effort in a trial, in fractions of MVT, or None if it is not known."""
+    """Return an effort's target in a trial, in fractions of MVT, or None if it is not known.
+
+    Args:
+        meta: The recording's metadata.
+        trial: A row of `recording.trials`.
+        effort: The effort's name.
+    """
     if meta.task or not (meta.protocol or "").startswith("abduction-"):
         return Target.of_trial(trial, effort)
     # Older recordings kept the one target of all their trials in the settings.
@@ -107,10 +126,13 @@ def effort_trace(recording: Recording, effort: EffortSpec, trial: TrialRow) -> E
 
 
 def outcome_columns(recording: Recording) -> list[str]:
-    """The columns of the trials that hold numbers which the protocol marked.
+    """Return the names of the trial columns in which the protocol stored numbers.
 
     Bookkeeping and moments such as `hold_time` are left out. A duration that is named like a
     moment, such as `reaction_time`, is included.
+
+    Args:
+        recording: An open recording.
     """
     trials = recording.trials
     marked = [

@@ -53,9 +53,16 @@ _FIXED_FIELDS = {
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a finished session returns.
+
+    Attributes:
+        path: The recording's file.
+        meta: Its metadata, including how it ended and the protocol's own result.
+        quality: The quality of the recording.
+    """
+
     path: Path
     meta: Meta
-    """With how it ended, and the protocol's own result."""
     quality: Quality
 
 
@@ -66,7 +73,13 @@ def outcome_of(path: Path) -> Outcome:
 
 
 class Session:
-    """One run of a plan. `command` may be called from any thread, also before `run`."""
+    """One run of a plan. `command` may be called from any thread, also before `run`.
+
+    Args:
+        plan: What to run, from `plan_session`.
+        observers: Objects that are told what happens during the session. See `Observer`.
+        runtime: The clock and the connections to use. By default, the real ones.
+    """
 
     def __init__(
         self, plan: SessionPlan, observers: Iterable[Observer] = (), runtime: Runtime | None = None

@@ -81,43 +81,99 @@ class Observer:
     """
 
     def attached(self, send: Callable[[Command], None]) -> None:
-        """First of all. `send` passes an operator's command to the session, from any thread."""
+        """Called first, before any other method.
+
+        Args:
+            send: A function that passes a command to the session. It may be called from any thread.
+        """
 
     def started(self, path: Path | None, meta: Meta) -> None:
-        """Every device is streaming, and the recording has begun."""
+        """Called when every device is streaming and the recording has begun.
+
+        Args:
+            path: The recording's file, or None if nothing is recorded.
+            meta: The recording's metadata.
+        """
 
     def stream(self, device: str, info: StreamInfo) -> None:
-        """Before a device's first block."""
+        """Called before a device's first block of samples.
+
+        Args:
+            device: The device's name in the rig file.
+            info: Its channels and rate.
+        """
 
     def samples(self, block: Block) -> None:
-        """Do not change the block."""
+        """Called for each block of samples.
+
+        Args:
+            block: The new samples of one device. Do not change them.
+        """
 
     def event(self, time: float, name: str, code: int) -> None:
-        """A trigger was sent, or (code 0) the operator did something or an alarm changed."""
+        """Called for each trigger that is sent, each operator action and each change of an alarm.
+
+        Args:
+            time: The time in seconds on the computer's clock.
+            name: The event's name.
+            code: The trigger code, or 0 if no trigger was sent.
+        """
 
     def obeyed(self, command: Command) -> None:
-        """An operator's command was carried out."""
+        """Called after an operator's command was carried out.
+
+        Args:
+            command: That command.
+        """
 
     def cue(self, cue: Cue) -> None:
-        """Every new cue, live update and tone."""
+        """Called for every new cue, live update and tone.
+
+        Args:
+            cue: The cue, with its current values.
+        """
 
     def snapshot(self, snapshot: Snapshot) -> None:
-        """Up to five times a second, while a lab's own picture or drawing is on the screen."""
+        """Called up to five times a second while a lab's own picture or drawing is shown.
+
+        Args:
+            snapshot: An image of the participant's screen.
+        """
 
     def trial(self, trial: Trial) -> None:
-        """A trial began, changed or ended."""
+        """Called when a trial begins, changes or ends.
+
+        Args:
+            trial: The trial as it is now.
+        """
 
     def sweep(self, sweep: Sweep) -> None:
-        """The EMG around an event, as soon as it is complete, if the protocol asks for sweeps."""
+        """Called when a sweep is complete, if the protocol asks for sweeps.
+
+        Args:
+            sweep: The EMG around one event.
+        """
 
     def status(self, status: Status) -> None:
-        """Five times a second."""
+        """Called five times a second.
+
+        Args:
+            status: The state of the session and its devices.
+        """
 
     def message(self, text: str) -> None:
-        """A line for the operator."""
+        """Called for each message to the operator.
+
+        Args:
+            text: The message.
+        """
 
     def notice(self, notice: Notice) -> None:
-        """A line for the operator, with its kind. Unless overridden, it goes to `message`."""
+        """Called for each message to the operator. Unless you override it, it calls `message`.
+
+        Args:
+            notice: The message, with its topic and kind.
+        """
         self.message(notice.line)
 
     def problem(self) -> str:

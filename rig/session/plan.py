@@ -103,11 +103,25 @@ def plan_session(
     step: str | None = None,
     reason: str = "",
 ) -> SessionPlan:
-    """`side` defaults to the participants table's, then to the only arm that was calibrated.
+    """Decide and check everything about a session, before any device is opened.
 
-    An arm that nothing tells is stored as unknown, with a warning. Where the study has a plan, the
-    visit and the settings default to its own; `step` names one of its steps, and `reason` says why
-    the session departs from it.
+    Args:
+        protocol: A protocol's name, or its .py file.
+        rig: The rig, from `load_rig`.
+        participant: The participant's ID.
+        side: The tested arm. By default it comes from the participants table, or else is the only
+            arm that was calibrated. If neither gives it, it is stored as unknown, with a warning.
+        visit: The visit's number. By default it follows from the study's plan.
+        settings: The protocol's settings by name. The others come from the study's plan, or are the
+            defaults.
+        resume: Continue the participant's interrupted session.
+        out: The recording to write. By default, a new file in the rig's data folder.
+        overwrite: Whether to replace existing output.
+        seed: The seed of the protocol's random order.
+        calibration: An MVT calibration to use instead of the participant's stored one.
+        emulated: Mark the recording as a rehearsal.
+        step: The name of a step in the study's plan.
+        reason: Why the session departs from the study's plan, if it does.
     """
     loaded = load_protocol(protocol)
     cls = loaded.cls

@@ -35,7 +35,23 @@ def run(
     check: bool = True,
     **options: Any,
 ) -> Outcome:
-    """Pre-flight, then run a protocol. `options` are those of `plan_session`."""
+    """Run the pre-flight check, and then a session of a protocol.
+
+    Args:
+        protocol: A protocol's name, or its .py file.
+        rig: A rig, or the path of a rig file.
+        participant: The participant's ID.
+        observers: Objects that are told what happens during the session. See `Observer`.
+        check: Whether to run the pre-flight check.
+        **options: The keyword arguments of `plan_session`, such as `side`, `visit`, `settings` and
+            `out`.
+
+    Returns:
+        The recording's path, metadata and quality.
+
+    Raises:
+        DeviceError: If the pre-flight check fails.
+    """
     plan = plan_session(protocol, _loaded(rig), participant, **options)
     if failed := [c for c in (check_plan(plan) if check else []) if c.status == "fail"]:
         raise DeviceError("\n".join(f"{c.name}: {c.detail} {c.remedy}" for c in failed))
@@ -50,7 +66,18 @@ def record(
     observers: Iterable[Observer] = (),
     overwrite: bool = False,
 ) -> Outcome:
-    """Record a rig's devices, with sync pulses if it has a trigger box, and no protocol."""
+    """Record a rig's devices, with sync pulses if it has a trigger box, and no protocol.
+
+    Args:
+        rig: A rig, or the path of a rig file.
+        out: The recording to write.
+        seconds: How long to record.
+        observers: Objects that are told what happens during the session. See `Observer`.
+        overwrite: Whether to replace existing output.
+
+    Returns:
+        The recording's path, metadata and quality.
+    """
     return Session(plan_recording(_loaded(rig), out, seconds, overwrite), observers).run()
 
 

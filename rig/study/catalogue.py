@@ -47,9 +47,13 @@ __all__ = ["Catalogue", "data_folder"]
 
 
 class Catalogue:
-    """A view of one moment, which opens only the files that it is asked about.
+    """The recordings of a study at one moment. It opens only the files that are needed.
 
     Lists of records are in the order in which they were started.
+
+    Args:
+        data: The folder of recordings.
+        participants: The rows of the participants table.
     """
 
     def __init__(self, data: Path, participants: Sequence[Participant] = ()) -> None:

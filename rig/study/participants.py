@@ -52,7 +52,18 @@ _FUGL_MEYER_MAX = 226  # the whole assessment; the arm's motor part ends at 66
 
 @dataclass(frozen=True)
 class Participant:
-    """One row of the table. `side` is the tested arm, and `group` is in lower case."""
+    """One row of the participants table.
+
+    Attributes:
+        id: The participant's ID.
+        group: The group, in lower case.
+        side: The tested arm.
+        lesion_side: The lesioned hemisphere.
+        dominant_side: The dominant arm.
+        fugl_meyer: The Fugl-Meyer score.
+        visit: The visit that this row describes, or None for all visits.
+        extra: The other columns, by name.
+    """
 
     id: str
     group: str | None = None
@@ -65,7 +76,11 @@ class Participant:
 
 
 def find_table(folder: str | Path) -> Path | None:
-    """The participants table in a study folder, or None if it has none."""
+    """Return the path of a study's participants table, or None if it has none.
+
+    Args:
+        folder: The study's folder.
+    """
     names = {"participants.csv", "participants.tsv", "participants.xlsx"}
     found = sorted(path for path in Path(folder).glob("*") if path.name.lower() in names)
     # Saving the blank template as a workbook leaves the template behind.
@@ -80,7 +95,11 @@ def find_table(folder: str | Path) -> Path | None:
 
 
 def write_template(path: str | Path) -> None:
-    """Write a table (.csv or .tsv) that has the column names and no participants yet."""
+    """Write a table (.csv or .tsv) that has the column names and no participants yet.
+
+    Args:
+        path: The participants table.
+    """
     path = Path(path)
     separator = "\t" if path.suffix.lower() == ".tsv" else ","
     columns = [name for name in _HEADERS if name != "visit"]
@@ -88,10 +107,13 @@ def write_template(path: str | Path) -> None:
 
 
 def read_participants(path: str | Path) -> list[Participant]:
-    """Every row of the table, in order. With a `visit` column a participant may have several.
+    """Read every row of the table. With a `visit` column, a participant may have several.
 
-    Group, lesion side and dominant side need be typed in only one of a participant's rows, and
-    so does the tested side if it never changes.
+    Group, lesion side and dominant side need be typed in only one of a participant's rows, and so
+    does the tested side if it never changes.
+
+    Args:
+        path: The participants table.
     """
     table, fields = _read(path)
     rows = {row.number: _parse_row(row, table, fields, path) for row in table.rows}
@@ -121,9 +143,14 @@ def column_names(path: str | Path) -> dict[str, str]:
 def find_participant(
     participants: Sequence[Participant], participant_id: str, visit: str | int | None = None
 ) -> Participant | None:
-    """The row for an ID (in any letter case) and visit, or None if the ID is not listed.
+    """Return a participant's row, or None if the ID is not listed.
 
     If no row is for that visit, the result holds only what all the participant's rows share.
+
+    Args:
+        participants: The rows of the table.
+        participant_id: The ID, in any letter case.
+        visit: The visit whose row is wanted.
     """
     rows = [row for row in participants if row.id.casefold() == participant_id.casefold()]
     rows = rows or [row for row in participants if _same(row.id, participant_id)]
@@ -140,7 +167,11 @@ def find_participant(
 
 
 def read_visit_scores(path: Path) -> dict[str, float | None]:
-    """The Fugl-Meyer scores in one participant's sessions table of a BIDS data set, by session."""
+    """Read one participant's Fugl-Meyer scores from a BIDS data set, by session.
+
+    Args:
+        path: The participant's sessions table.
+    """
     table = read_text_table(path, ["session_id"])
     fields = {_field(name): index for index, name in enumerate(table.columns)}
     if not {"session_id", "fugl_meyer"} <= fields.keys():
@@ -151,7 +182,12 @@ def read_visit_scores(path: Path) -> dict[str, float | None]:
 
 
 def add_participant(path: str | Path, participant: Participant) -> None:
-    """Append a row, keeping the table's layout. A missing table is created."""
+    """Append a row, keeping the table's layout. A missing table is created.
+
+    Args:
+        path: The participants table.
+        participant: The new row.
+    """
     path = Path(path)
     if not path.exists():
         write_template(path)
@@ -160,7 +196,14 @@ def add_participant(path: str | Path, participant: Participant) -> None:
 
 
 def set_score(path: str | Path, participant_id: str, visit: int | None, score: float) -> None:
-    """Enter a listed participant's Fugl-Meyer score. A visit that has no row is given one."""
+    """Enter a listed participant's Fugl-Meyer score. A visit that has no row is given one.
+
+    Args:
+        path: The participants table.
+        participant_id: The ID, in any letter case.
+        visit: The visit's number, or None for all visits.
+        score: The Fugl-Meyer score.
+    """
     path = Path(path)
     rows = read_participants(path)
     person = find_participant(rows, participant_id, visit)

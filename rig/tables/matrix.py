@@ -20,10 +20,14 @@ _NUMBERED = re.compile(r"(v|ch|channel|ai|g|sg|in|input)[ _]?([0-9])\b")
 
 
 def read_matrix(path: str | Path, shape: tuple[int, int]) -> NDArray[np.float64]:
-    """Read a matrix of exactly `shape` from text or xlsx.
+    """Read a matrix from a text or xlsx file.
 
-    Titles and MATLAB's or C's brackets are passed over. Rows labelled Fx to Mz are put in that
-    order; anything else is taken as it is written.
+    Titles, and the brackets of MATLAB or C, are ignored. Rows labelled Fx to Mz are put in that
+    order. Other rows stay in the order of the file.
+
+    Args:
+        path: The file.
+        shape: The exact number of rows and columns.
     """
     import numpy as np
 

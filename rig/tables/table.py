@@ -40,7 +40,11 @@ class TextTable:
 
 
 def column_key(name: str) -> str:
-    """A column's name in lower case with underscores: "Delay (ms)" becomes "delay_ms"."""
+    """A column's name in lower case with underscores: "Delay (ms)" becomes "delay_ms".
+
+    Args:
+        name: The name as it was typed.
+    """
     return re.sub(r"[\W_]+", "_", name.lower().replace("%", " percent ")).strip("_") or name
 
 
@@ -54,12 +58,15 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a CSV, TSV or xlsx table, as people type and save them.
 
-    Columns are named by `column_key`, and the index holds each row's number in the file. A
-    column is numeric if all its cells are numbers or missing. It stays text if it is named in
-    `text` or holds an ID with a leading zero. Empty cells are NaN.
+    Columns are named by `column_key`, and the index holds each row's number in the file. A column
+    is numeric if all its cells are numbers or missing. A column with an ID that has a leading zero
+    stays text. Empty cells are NaN.
 
-    Naming some columns in `expect` helps to find the header below titles, and the right sheet
-    in a workbook. Their absence is not an error here: `find_column` reports it.
+    Args:
+        path: The file.
+        expect: Names of columns that help to find the header below titles, and the right sheet in a
+            workbook. It is not an error if they are missing.
+        text: Names of columns to keep as text.
     """
     import pandas as pd
 
@@ -90,7 +97,12 @@ def _is_quantity(cell: str) -> bool:
 
 
 def find_column(frame: pd.DataFrame, name: str) -> str:
-    """The column that `name` means in any letter case, or an error that lists those present."""
+    """Return the exact name of a column, or raise an error that lists the columns.
+
+    Args:
+        frame: A table from `read_table`.
+        name: The column's name, in any letter case.
+    """
     for column in frame.columns:
         if column_key(str(column)) == column_key(name):
             return str(column)
@@ -101,7 +113,12 @@ def find_column(frame: pd.DataFrame, name: str) -> str:
 
 
 def numeric_column(frame: pd.DataFrame, name: str) -> pd.Series:
-    """A column of `read_table` as floats, or an error that names the first cell that is not."""
+    """Return a column as floats, or raise an error that names the first cell with no number.
+
+    Args:
+        frame: A table from `read_table`.
+        name: The column's name, in any letter case.
+    """
     import pandas as pd
 
     column = frame[find_column(frame, name)]

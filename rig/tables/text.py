@@ -53,6 +53,9 @@ def read_text(path: str | Path) -> str:
     UTF-8, UTF-16, UTF-32, GBK, CP949 and Shift-JIS are recognised. Anything else is read in this
     computer's Windows code page (Western European on other systems), and refused if that gives
     nonsense.
+
+    Args:
+        path: The file.
     """
     text = _tidy(_decode(read_bytes(path), path), path)
     if fenced := re.fullmatch(r"(?s)```\w*(\n.*\n)```\s*", text):  # copied from a web page

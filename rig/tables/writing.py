@@ -25,6 +25,10 @@ def write_table(frame: pd.DataFrame, path: str | Path) -> None:
     """Write a frame, without its index, as UTF-8 CSV or (for a .tsv name) TSV.
 
     Text that looks like a formula gets a leading apostrophe, which `read_table` removes.
+
+    Args:
+        frame: The table.
+        path: The file to write.
     """
     path = Path(path)
     safe = frame.rename(columns=as_text)

@@ -21,13 +21,22 @@ from rig.verify.fill import fill
 
 @dataclass
 class Verified:
+    """The result of `verify`.
+
+    Attributes:
+        summary: The content of the summary file.
+        page_path: The HTML page, if it could be written.
+        summary_path: The summary file, if it could be written.
+        filled: The periods that were filled from the vendor's file.
+        not_filled: Why no filled recording was written, though one was asked for.
+        warnings: Problems that did not stop the comparison.
+    """
+
     summary: dict[str, Any]
-    """The content of the summary file."""
     page_path: Path | None = None
     summary_path: Path | None = None
     filled: list[Filled] = field(default_factory=list)
     not_filled: str = ""
-    """Why no filled recording was written, though one was asked for."""
     warnings: list[str] = field(default_factory=list)
 
 
@@ -40,7 +49,18 @@ def verify(
     overwrite: bool = False,
     progress: Progress = no_progress,
 ) -> Verified:
-    """Compare the two, and write the page and the summary beside `file`, which never changes."""
+    """Compare a recording with the file that the vendor's program saved at the same time.
+
+    A page and a summary are written beside the recording, which is not changed.
+
+    Args:
+        file: The Cortirig recording.
+        vendor_file: The vendor's file.
+        fill_to: A new .h5 file to write, with the recording's gaps filled from the vendor's file.
+        file_options: What the vendor's file does not state about itself, as for `import_files`.
+        overwrite: Whether to replace an earlier page, summary or filled recording.
+        progress: Called as `progress(stage, fraction)` while the work runs.
+    """
     file, vendor_file = Path(file), Path(vendor_file)
     if is_ours(vendor_file):
         raise ConfigError(

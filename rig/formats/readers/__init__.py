@@ -59,9 +59,12 @@ def is_ours(path: Path) -> bool:
 
 
 def is_vendor_recording(path: Path) -> bool:
-    """Whether a path is the one to name for a recording in a format that can be imported.
+    """Whether a path is the main file of a recording that can be imported.
 
     A companion such as a .vmrk file is not, nor is a table that holds no long run of samples.
+
+    Args:
+        path: The file to check.
     """
     if path.name.startswith((".", "~$")) or not (path.is_file() or path.suffix.lower() == ".mff"):
         return False

@@ -18,11 +18,18 @@ _COLUMNS = ["feature", "time", "sample", "value", "problem"]
 
 
 def replay_features(recording: Recording) -> pd.DataFrame:
-    """A row for each reading: `feature`, `value`, `problem`, and where its window ends.
+    """Compute a session's live features again from its recording.
 
-    `time` is that of its last sample, and `sample` counts the samples of its stream up to there.
-    On one device these are the values that the protocol saw. Across two, the live estimate had
-    to rely on the sync pulses that had arrived by then, so it can differ slightly.
+    With one device, these are the values that the protocol saw. With two, they can differ slightly,
+    because the live estimate had only the sync pulses that had arrived by then.
+
+    Args:
+        recording: An open recording.
+
+    Returns:
+        A table with one row for each reading, and the columns `feature`, `time`, `sample`, `value`
+        and `problem`. `time` is that of the window's last sample, in seconds. `sample` counts the
+        samples of its stream up to there.
     """
     log, rows = SessionLog.of(recording), []
     gaps = log.entries(StoredGap)

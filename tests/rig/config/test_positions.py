@@ -142,7 +142,7 @@ def mirrored(points):
     ("spoil", "message"),
     [
         (mirrored, "left and right are swapped"),
-        (lambda p: without(mirrored(p), "Nz"), "astray"),
+        (lambda p: without(mirrored(p), "Nz"), "misplaced"),
         (lambda p: {**p, "LPA": p["RPA"], "RPA": p["LPA"]}, "left and right are swapped"),
         (lambda p: {**p, "C3": p["C4"], "C4": p["C3"]}, r"puts C[34] 1\d cm from its place"),
         (lambda p: {**p, "LPA": p["RPA"]}, "lie in a line"),

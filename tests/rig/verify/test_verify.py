@@ -148,7 +148,7 @@ def test_what_could_not_be_compared_says_so(tmp_path):
     fewer = replace(quiet, info=replace(quiet.info, channels=quiet.info.channels[1:]))
     result = compared(quiet, write_vhdr(tmp_path, replace(fewer, raw=quiet.raw[:, 1:])), tmp_path)
     unchecked = told(result, "unchecked")
-    assert "anything: Oz" in unchecked["channels"] and "our recording: Fz" in unchecked["channels"]
+    assert ("compare: Oz") in unchecked["channels"] and "our recording: Fz" in unchecked["channels"]
     assert "triggers" in unchecked and "triggers" not in told(result, "agrees")
     assert "on 4 channels" in result.verdict and "Not fully proved" in result.verdict
 
