@@ -158,6 +158,13 @@ def _completed(method: Method, request: Request) -> AnalysisResult:
     result.settings = request.settings.stored()
     result.quantities = {one.name: one for one in declaration.quantities}
     result.measured = declared_measures(declaration, result, request.absences)
+    if declaration.is_cleaned and "cleaning" in result.values:
+        result.values = {
+            "own_cleaning" if k == "cleaning" else k: v for k, v in given.values.items()
+        }
+        request.warn(
+            "The method's own value cleaning is under own_cleaning, as that name is taken."
+        )
     if declaration.is_cleaned:
         report_cleaning(request, result)
     if declaration.is_cleaned and declaration.leaves_out_stimuli:

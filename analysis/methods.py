@@ -156,6 +156,13 @@ def further_methods(recording: Recording, emg: Sequence[str]) -> list[Method]:
     return [one for one in methods if (suits := one.declaration.suits) and suits(recording, emg)]
 
 
+def stand_ins(recording: Recording) -> list[Method]:
+    """The further methods that suit a protocol which names no analysis, such as `rest`."""
+    if not recording.meta.protocol or recording.meta.analyses:
+        return []
+    return [one for one in further_methods(recording, ()) if one.name != GENERAL]
+
+
 def for_study(analyses: Sequence[str], protocol: str | None, wanted: str | None) -> tuple[str, ...]:
     """The methods that a study runs on a session whose protocol names `analyses`."""
     if wanted:

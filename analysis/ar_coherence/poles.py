@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 _BISECTIONS = 26
-_STARTING_POINTS = 1.02 * np.exp(1j * np.pi * (np.arange(64) + 0.5) / 64)
+_NEAR, _FAR = 1.02, 1.3  # Most roots just ring, and those at an EMG onset explode.
+_DIRECTIONS = np.exp(1j * np.pi * (np.arange(64) + 0.5) / 64)
 _NEWTON_STEPS = 6
 _MODELS_AT_ONCE = 2048  # so that the arithmetic stays in the cache
 
@@ -41,7 +42,8 @@ def largest_radius(polynomials: Floats, least: float) -> Floats:
     roots = np.abs(polynomials[1:]) ** (1 / np.arange(1, len(polynomials)))[:, None]
     most = 2 * roots.max(axis=0)  # Fujiwara's bound
     radius = np.full(len(most), np.nan)
-    for guess in (partial(_newton, starts=1), partial(_newton, starts=4), _eigenvalues):
+    guesses = [partial(_newton, starts=n, radius=r) for n, r in ((1, _NEAR), (2, _FAR), (4, _NEAR))]
+    for guess in (*guesses, _eigenvalues):
         sought = np.flatnonzero(np.isnan(radius))
         for first in range(0, len(sought), _MODELS_AT_ONCE):
             part = sought[first : first + _MODELS_AT_ONCE]
@@ -66,10 +68,10 @@ def _bisect(
     return low, high
 
 
-def _newton(polynomials: Floats, starts: int) -> Floats:
-    """Newton's method, from the points just outside the unit circle that roots are nearest to."""
-    powers = np.arange(len(polynomials))[::-1, None]
-    basis = (_STARTING_POINTS**powers).astype(np.complex64)
+def _newton(polynomials: Floats, starts: int, radius: float) -> Floats:
+    """Newton's method, from the points on a circle that roots are nearest to."""
+    powers, points = np.arange(len(polynomials))[::-1, None], radius * _DIRECTIONS
+    basis = (points**powers).astype(np.complex64)
     # Without the pull of the other roots, which lie around the origin.
     slope_basis = ((powers - powers[0] / 2) * basis).astype(np.complex64)
     with np.errstate(all="ignore"):  # A wrong guess costs only time.
@@ -78,7 +80,7 @@ def _newton(polynomials: Floats, starts: int) -> Floats:
         far = np.abs(value) / np.abs(slope)
         best = far.argmin(axis=1)[None] if starts == 1 else far.argsort(axis=1)[:, :starts].T
         at = np.arange(len(far)), best
-        z = _STARTING_POINTS[best] * (1 - value[at] / slope[at])
+        z = points[best] * (1 - value[at] / slope[at])
         for _ in range(_NEWTON_STEPS):
             value, slope = np.ones_like(z), np.zeros_like(z)
             for coefficient in polynomials[1:]:

@@ -48,7 +48,18 @@ class Cleaning:
 
     def state(self, keep: Collection[Artefact]) -> Hashable:
         wanted = frozenset(get_args(Artefact)) - self.kept - set(keep)
-        return (wanted, id(self.survey)) if wanted else None
+        if not wanted:
+            return None
+        survey = self.survey
+        found = {
+            "heart": survey.heart,
+            "lines": survey.lines_hz,
+            "transients": survey.transients,
+            "blinks": survey.blinks,
+            "electrodes": survey.noisy,
+        }
+        due = frozenset(kind for kind in wanted if found[kind])
+        return (due, id(survey)) if due else None
 
     def removed_blink_v(self) -> float:
         blinks = None if "blinks" in self.kept else self.survey.blinks

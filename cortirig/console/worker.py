@@ -130,14 +130,19 @@ def _recover(job: Job, progress: Progress) -> Ending:
 
 def _analyze(job: Job, progress: Progress) -> Ending:
     from analysis import analyze
-    from cortirig.visit_page.results import current_analyses, results_folder
+    from cortirig.visit_page.results import current_analyses, expected_methods, results_folder
+    from rig.recording.reader import open_recording
 
     assert job.recording
-    out = results_folder(job.recording)
+    out, method = results_folder(job.recording), None
+    with open_recording(job.recording) as recording:
+        if not recording.meta.analyses and (general := expected_methods(recording)):
+            out, method = out / general[0], general[0]
     for made in current_analyses(job.recording):
         if made.folder == out:
             return Analysed(made.verdict, out)
-    return Analysed(analyze(job.recording, out, overwrite=True, progress=progress)["verdict"], out)
+    results = analyze(job.recording, out, method, overwrite=True, progress=progress)
+    return Analysed(results["verdict"], out)
 
 
 def _visit(job: Job, progress: Progress) -> Ending:

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from analysis import analyze
 from analysis.analysed import AnalysisResult
+from analysis.methods import BUILT_IN
 from analysis.report.words import list_text
 from analysis.run import PartlyAnalysedError
-from cortirig.visit_page.results import current_analyses, results_folder
+from cortirig.visit_page.results import current_analyses, expected_methods, results_folder
 from rig.advice import to_recover
 from rig.errors import CortirigError
 from rig.quality import Quality, assess
@@ -54,6 +55,7 @@ def read_session(stage: Stage, analyse: bool, progress: Progress) -> ShownSessio
     try:
         with open_recording(record.path) as recording:
             session.quality, answers = assess(recording), recording.responses
+            expected = expected_methods(recording)
     except (CortirigError, OSError) as error:
         session.problem = str(error)
         return session
@@ -71,29 +73,35 @@ def read_session(stage: Stage, analyse: bool, progress: Progress) -> ShownSessio
             label = str(question).removeprefix("rate_").replace("_", " ")
             session.behaviour[f"Last rating: {label}"] = f"{values.iloc[-1]:g}"
     if not session.is_practice:
-        _add_analyses(session, record, analyse, progress)
+        _add_analyses(session, record, expected, analyse, progress)
     return session
 
 
-def _add_analyses(session: ShownSession, record: Record, analyse: bool, progress: Progress) -> None:
+def _add_analyses(
+    session: ShownSession, record: Record, expected: list[str], analyse: bool, progress: Progress
+) -> None:
+    top, named = results_folder(record.path), record.meta.analyses
+
     def lacking() -> list[str]:
         session.analyses = current_analyses(record.path)
         made = {analysis.method for analysis in session.analyses}
-        return [method for method in record.meta.analyses if method not in made]
+        earlier = [path.parent.name for path in sorted(top.glob("*/report.html"))]
+        wanted = [*expected, *(name for name in earlier if BUILT_IN.get(name) == "further")]
+        return [method for method in dict.fromkeys(wanted) if method not in made]
 
     def attempt(folder: Path, method: str | None = None) -> None:
         try:
             analyze(record.path, folder, method, overwrite=True, progress=progress)
         except Exception as error:  # The page of the other recordings is still wanted.
             reasons = error.failures if isinstance(error, PartlyAnalysedError) else [str(error)]
-            named = f"{method}: " if method else ""
-            session.problem = f"{session.problem or _FAILED} {named}{' '.join(reasons)}"
+            which = f"{method}: " if method else ""
+            session.problem = f"{session.problem or _FAILED} {which}{' '.join(reasons)}"
 
-    top, methods = results_folder(record.path), lacking()
-    if analyse and methods and not session.analyses:
+    methods = lacking()
+    if analyse and named and methods and not session.analyses:
         attempt(top)
     elif analyse:
         for method in methods:
-            attempt(top if method == record.meta.analyses[0] else top / method, method)
+            attempt(top if method in named[:1] else top / method, method)
     if (methods := lacking()) and not session.problem:
         session.problem = f"There are no current results of {list_text(methods)}."

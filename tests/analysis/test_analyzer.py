@@ -22,6 +22,7 @@ from analysis.report.highlights import highlights
 from analysis.report.style import render_svg
 from analysis.steps import blocks
 from cortirig import Analyzer, CortirigError, load_result
+from cortirig.visit_page.results import expected_methods
 from rig.body.signals import Muscle
 from support.coupled import RATE_HZ, coupled_signals
 from support.recordings import stream, write_recording
@@ -296,3 +297,9 @@ def test_numbers_alone_need_no_matplotlib(levels, tmp_path):
         "sys.exit('matplotlib.figure' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, levels, tmp_path], check=True)
+
+
+def test_a_protocol_that_names_no_analysis_still_has_results_for_the_visits_page(tmp_path):
+    path = write_levels(tmp_path / "a.h5", trials=[("rest", 1, 50)], protocol="rest")
+    with cortirig.open_recording(path) as recording:
+        assert expected_methods(recording) == ["resting"]

@@ -129,8 +129,9 @@ class ResultsPage(Page):
         self._visit_job = job.but(kind="visit", recording=self.recording)
         self.visit.show_text("The visit's page is being made.")
         self._review()
-        if not meta.analyses or (meta.step and meta.step.practice):
-            what = "Practice is not analysed." if meta.analyses else ""
+        is_practice = bool(meta.step and meta.step.practice)
+        if is_practice or (meta.protocol in (None, "mvt") and not meta.analyses):
+            what = "Practice is not analysed." if is_practice else ""
             self.report.show_text(what or "This protocol has no analysis of its own.")
             return
         self.report.show_text("The analysis is running.")
