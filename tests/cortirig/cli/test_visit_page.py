@@ -63,7 +63,8 @@ def test_a_visit_ends_with_a_page_of_its_own_numbers_beside_the_earlier_ones(tmp
     assert len(links) >= 4 and all((home / unquote(link)).is_file() for link in links)
 
     # Results from before a change of the plan must not pass for those of the new one.
-    (tmp_path / "study.toml").write_text(PLAN + "[analysis.mplv]\nband_hz = [13, 30]", "utf-8")
+    changed = PLAN.replace("[analysis.mplv]", "[analysis.mplv]\nband_hz = [13, 30]")
+    (tmp_path / "study.toml").write_text(changed, "utf-8")
     assert run_cli(*report, "--no-analysis").exit_code == 0
     assert "M-PLV," not in (home / "rehearsal_visit-2_left.html").read_text("utf-8")
     assert "These visits have: 1, 2." in run_cli(*report, "--visit", 3).stderr
