@@ -15,7 +15,7 @@ from analysis.report.words import muscle_text
 from analysis.result import Plot
 from analysis.stats.clusters import Cluster
 from analysis.study.averages import MIRRORED, SITE_POSITIONS, Average, Cell, grand_averages
-from analysis.study.figures import colour_of
+from analysis.study.figures import colour_of, legend_above
 from analysis.study.questions.answer import ALPHA
 from analysis.study.section import Section
 
@@ -150,9 +150,7 @@ def draw_curves(section: Section, averages: Sequence[Average], cells: Sequence[C
         f"{cell.text} (n = {'–'.join(map(str, sorted({min(sizes), max(sizes)})))})"
         for cell, (_, sizes) in lines.items()
     ]
-    place: Any = "outside upper center"
-    columns = 2 if figure.get_figwidth() < style.WIDTH_IN else 3
-    figure.legend([line for line, _ in lines.values()], labels, loc=place, ncols=columns)
+    legend_above(figure, [line for line, _ in lines.values()], labels)
     return figure
 
 
@@ -164,7 +162,7 @@ def draw_maps(section: Section, averages: Sequence[Average], cells: Sequence[Cel
         order = [(average, cell) for average in averages for cell in cells]
         columns = min(len(cells), _MOST_MAPS_IN_A_ROW)
     rows, side_in = -(-len(order) // columns), min(2.1, 8.5 / columns)
-    figure, grid = style.new_figure(rows, columns, rows * (side_in + 0.45))
+    figure, grid = style.new_figure(rows, columns, rows * (side_in + 0.6))
     figure.set_figwidth(1.0 + side_in * columns)
     means = np.array([average.mean(cell) for average, cell in order if cell in average.values])
     known = means[np.isfinite(means)]
@@ -180,7 +178,9 @@ def draw_maps(section: Section, averages: Sequence[Average], cells: Sequence[Cel
         if cell in average.values:
             marked = [p for own, c in _passed(average, cells) if own == cell for p in c.points]
             image = scalp_map(axes, SITE_POSITIONS, average.mean(cell), limits, colours, marked)
-            title = textwrap.fill(f"{cell.text} (n\xa0=\xa0{len(average.values[cell])})", 22)
+            title = (
+                f"{textwrap.fill(cell.text, int(13 * side_in))}\nn = {len(average.values[cell])}"
+            )
             axes.set_title(f"{_place(average)}\n{title}".strip(), fontsize=9)
     label = textwrap.fill(_heading(averages[0]), 28 * rows)
     figure.colorbar(image, ax=grid, label=label, shrink=0.8 if rows < 3 else 0.4)

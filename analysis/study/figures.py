@@ -111,7 +111,7 @@ def bars(section: Section, name: str, keys: Sequence[Key]) -> None:
         axes.set_xticks(range(len(keys)), ticks, fontsize=9 if len(keys) < 9 else 7)
         axes.set_ylabel(textwrap.fill(section.quantity(keys[0]).heading, 32))
         axes.axhline(0, color="black", linewidth=0.8)
-        figure.legend(loc="outside upper center", ncols=4)
+        _legend(figure, axes)
         return figure
 
     if keys:
@@ -211,7 +211,14 @@ def _with_values(groups: dict[str, list[Entry]], keys: Sequence[Key]) -> list[Ke
 
 
 def _legend(figure: Figure, axes: Any) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    legend_above(figure, *axes.get_legend_handles_labels())
+
+
+def legend_above(figure: Any, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """In as many columns as the figure has room for."""
+    column_in = 0.7 + 0.07 * max(map(len, labels), default=0)
+    columns = max(1, min(4, int(figure.get_figwidth() / column_in)))
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns)
 
 
 def _is_discovery(test: Any, section: Section) -> bool:

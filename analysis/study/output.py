@@ -60,7 +60,7 @@ def write_study(study: StudyResults, folder: Path, progress: Progress) -> dict[s
         for stem, (_, table) in section.tables.items():
             tables[f"tables/{safe_name(section.sample.name)}_{stem}.csv"] = table
 
-    drawn = _draw(study, participants.flow_plot(counts), progress)
+    drawn = _draw(study, participants.flow_plot(study, counts), progress)
     numbered = [figure for own in drawn.values() for figure in own]
     tables["manuscript/figures.csv"] = pd.DataFrame(
         [(f.number, Path(f.stem).name, f.width_mm, f.drawing.caption) for f in numbered],

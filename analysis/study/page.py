@@ -79,7 +79,8 @@ def render_study(
         "analysis.study",
         "study.html",
         title=f"Study: {study.name}",
-        subtitle=f"{count_of(len(people), 'participant')} · {count_of(len(files), 'session')}",
+        subtitle=f"{count_of(len(files), 'session')} of {count_of(len(people), 'participant')}",
+        is_simulated=study.found.is_simulated,
         content=content,
         questions=[
             _question(*pair) for pair in zip(study.questions, content["questions"], strict=True)
@@ -87,7 +88,7 @@ def render_study(
         unanswered=[each.warning for each in study.questions],
         parts=parts,
         figures=figures,
-        participants=_by_group(tables["manuscript/participants.csv"]),
+        participants=_by_group(tables["manuscript/participants.csv"], study.questions),
         losses=flow[flow["reason"] != ""].to_dict("records"),
         methods=methods,
         retest=list_text(study.plan.retest),
@@ -102,8 +103,7 @@ def _question(declared: Declared, content: dict[str, Any]) -> dict[str, Any]:
     terms = " and ".join(wording.column_text(n) for n in (question.between, question.within) if n)
     heading = question.name or answer.selection.quantity.label + f", by {terms}" * bool(terms)
     # Never "yes": the lab's own words may ask about the opposite direction.
-    is_slope = len(answer.selection.pairs) < len({question.between, question.within} - {None})
-    shown = "An association is shown" if is_slope else "A difference is shown"
+    shown = f"{wording.finding_text(answer.selection)} is shown"
     shown += ", with a caution." if answer.cautions else "."
     return content | {
         "heading": heading,
@@ -117,7 +117,7 @@ def _question(declared: Declared, content: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _by_group(table: pd.DataFrame) -> pd.DataFrame:
+def _by_group(table: pd.DataFrame, questions: Sequence[Declared]) -> pd.DataFrame:
     """The table of participants as a paper prints it, with a column for each group."""
 
     def words(rows: pd.DataFrame) -> str:
@@ -131,9 +131,11 @@ def _by_group(table: pd.DataFrame) -> pd.DataFrame:
             return str(row["n"])
         return ", ".join(f"{each.level} {each.n}" for each in rows.itertuples())
 
+    scores = (each.answer.selection.quantity for each in questions if each.is_score)
+    labels = {score.name: score.label for score in scores}
     cells: dict[str, dict[str, str]] = {}
     for (group, name), rows in table.groupby(["group", "characteristic"], sort=False):
-        text = wording.column_text(str(name))
+        text = labels.get(str(name)) or wording.column_text(str(name))
         cells.setdefault(text[:1].upper() + text[1:], {})[str(group)] = words(rows)
     return pd.DataFrame.from_dict(cells, orient="index").fillna("–")
 

@@ -17,7 +17,7 @@ from analysis.report.words import list_text
 from analysis.result import Plot
 from analysis.stats.reliability import Reliability, times_needed
 from analysis.study.design import Entry, Key
-from analysis.study.figures import MOST_PANELS, colour_of
+from analysis.study.figures import MOST_PANELS, colour_of, legend_above
 from analysis.study.section import Section, by_visit
 
 if TYPE_CHECKING:
@@ -162,5 +162,5 @@ def _draw_halves(section: Section, table: pd.DataFrame) -> Figure:
             title=textwrap.fill(section.label(Key(*key)), 32), xlabel="Trials", ylim=(-1, 1.05)
         )
     panels[0].set_ylabel("ICC")
-    figure.legend(lines.values(), lines, loc="outside upper center", ncols=4)
+    legend_above(figure, list(lines.values()), list(map(str, lines)))
     return figure

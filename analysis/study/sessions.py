@@ -116,6 +116,7 @@ class Survey:
     departures: list[Departure] = field(default_factory=list)
     no_groups: str = ""
     """The warning that there are none, if it was given."""
+    is_simulated: bool = False
     recorded: set[str] = field(default_factory=set)
     """Everybody who has a recording, even if it is only a calibration."""
     table: Path | None = None
@@ -331,6 +332,7 @@ def _usable(catalogue: Catalogue, vendors: Vendors, found: Survey) -> list[Recor
             found.problems.append(Problem(name, None, reason, *whose))
     found.warnings += [str(notice) for notice in catalogue.notices]
     if (usable or vendors.sessions) and not any_real:
+        found.is_simulated = True
         found.warnings.append("Every session is simulated or a rehearsal. No result is a person's.")
     return usable
 

@@ -48,11 +48,13 @@ def _participants(study: StudyResults, flow: Sequence[dict[str, Any]]) -> str:
         sum(row[stage] for row in flow) for stage in ("enrolled", "recorded", "analysed")
     )
     groups = list_text(f"{row['analysed']} in {row['group']}" for row in flow)
-    text = f"Of {count_of(enrolled, 'participant')} enrolled, {recorded} were recorded and "
-    text += f"{analysed} were analysed" + (f" ({groups})." if len(flow) > 1 else ".")
+    text = f"Of {count_of(enrolled, 'participant')} enrolled, {recorded} were recorded, and "
+    text += f"the recordings of {analysed} were analysed" + (
+        f" ({groups})." if len(flow) > 1 else "."
+    )
     if visits := flow[0]["by_visit"]:
         each = (f"{sum(row['by_visit'][v] for row in flow)} at visit {v}" for v in visits)
-        text += f" There were data from {list_text(each)}."
+        text += f" There were recordings of {list_text(each)}."
     if departures := study.found.departures:
         text += f" {count_of(len(departures), 'departure')} from the plan occurred."
     return text
@@ -103,7 +105,7 @@ def _statistics(study: StudyResults) -> str:
         parts.append(
             f"Question {each.number} concerned {wording.subject_text(selection)}. Its model was "
             f"{wording.model_text(each.answer)}, and its contrast was "
-            f"{wording.contrast_text(selection)}."
+            f"{wording.contrast_text(selection)} ({len(each.answer.participants)} participants)."
         )
     tests = [test.result.test for s in study.sections for test in s.tests if test.result]
     if "mixed" in tests or any(each.answer.question.within for each in answered):

@@ -83,10 +83,12 @@ def flow_counts(study: StudyResults, flow: pd.DataFrame) -> list[dict[str, Any]]
     return counts
 
 
-def flow_plot(counts: list[dict[str, Any]]) -> Plot:
+def flow_plot(study: StudyResults, counts: list[dict[str, Any]]) -> Plot:
     caption = (
         "The flow of participants. Enrolled means listed in the participants table, or recorded."
     )
+    if any(each.is_score for each in study.questions):
+        caption += " A question about a score needs no recording."
     return Plot("flow", caption, partial(_draw_flow, counts))
 
 
@@ -96,7 +98,7 @@ def _draw_flow(counts: list[dict[str, Any]]) -> Figure:
         asked = ", ".join(
             f"question\xa0{number}:\xa0{n}" for number, n in row["by_question"].items()
         )
-        analysed = [f"Analysed: {row['analysed']}", textwrap.fill(visits, width)]
+        analysed = [f"Recordings analysed: {row['analysed']}", textwrap.fill(visits, width)]
         return [
             f"{textwrap.fill(row['group'], width)}\nEnrolled: {row['enrolled']}",
             f"Recorded: {row['recorded']}",
@@ -126,8 +128,10 @@ def _draw_flow(counts: list[dict[str, Any]]) -> Figure:
 
 
 def participants_table(study: StudyResults, flow: pd.DataFrame) -> pd.DataFrame:
-    """Of those who were analysed, by group: each characteristic at its first recorded visit."""
-    people, analysed = study.people, flow[flow["analysed"]].set_index("participant")["group"]
+    """Of those whose recordings or scores were analysed, by group, at their first visit."""
+    modelled = {person for each in study.questions for person in each.answer.participants}
+    chosen = flow[flow["analysed"] | flow["participant"].isin(modelled)]
+    people, analysed = study.people, chosen.set_index("participant")["group"]
     order = {visit: place for place, visit in enumerate(people.visit_order(), start=1)}
     places = pd.Series([order.get(str(label(row.visit)), 0) for row in people.rows], dtype=int)
     ids = pd.Series([row.id for row in people.rows], dtype=object)

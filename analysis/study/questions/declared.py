@@ -241,6 +241,10 @@ def _answer(
         rows = score_rows(people, score, [*question.columns, *question.where], question.within)
         if rows.empty:
             return unanswered(f"There is nobody in {people.table_name}.")
+        if score != "fugl_meyer":  # named as the lab spells it
+            rows["quantity"] = Quantity(
+                score, question.measure.replace("_", " "), is_behaviour=True
+            )
         counts = rows.groupby("participant")["value"].transform("count")
         if not question.within and counts.max() == 1:  # it was measured only once
             rows = rows[

@@ -26,11 +26,13 @@ def question_plot(declared: Declared) -> Plot | None:
     caption = f"Question {declared.number}. {wording.subject_text(answer.selection)}. "
     caption += (
         "Left: each thin line is a participant"
-        if question.within
+        if question.within and _along(declared) == question.within
         else "Left: each dot is a participant"
     )
     if _along(declared) in pairs:
         caption += ", and the large marks are the model's means with their 95 % intervals"
+    elif question.between and _along(declared) == question.between:
+        caption += ", with a plain least-squares line"
     caption += f". Right: {wording.contrast_text(answer.selection)}, with its 95 % interval."
     return Plot(f"question_{declared.number}", caption, partial(_draw, declared))
 
@@ -55,6 +57,9 @@ def _draw(declared: Declared) -> Figure:
         shift = 0.12 * (number - (len(series) - 1) / 2)
         if along and along not in selection.pairs:
             x = own[along]
+            if along == question.between and x.nunique() > 1:
+                ends = np.array([x.min(), x.max()])
+                left.plot(ends, np.polyval(np.polyfit(x, own["value"], 1), ends), color=colour)
         elif along:
             x = own[along].cat.codes + shift
             means = [m for m in declared.means() if not split or m["between"] == level]

@@ -229,7 +229,7 @@ def _refuse_ambiguity(selection: Selection) -> None:
         example = levels[-1] if name == "visit" and levels[-1].isdecimal() else f'"{levels[-1]}"'
         raise CannotTestError(
             f"It is not clear which {name} is meant: {twice['participant'].iloc[0]} has more than "
-            f"one row, and there are {listed(levels)}.",
+            f"one row. The choices are {listed(levels)}.",
             remedy=f"Choose one with where = {{ {name} = {example} }}"
             + ("." if within else f', or compare them with within = "{name}".'),
         )

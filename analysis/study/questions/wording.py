@@ -110,7 +110,7 @@ def answer_text(answer: Answer, p_adjusted: float | None = None, questions: int 
         text += f"The {_inner_word(selection)} is {list_text(each)}. "
     if (contrast.p_value if p_adjusted is None else p_adjusted) <= ALPHA:
         return text + _direction(selection, contrast.estimate > 0)
-    what = "A difference" if selection.pairs else "A difference from 0"
+    what = finding_text(selection)
     if contrast.p_value <= ALPHA:
         wider = interval_text(contrast, 1 - ALPHA / questions)
         return (
@@ -121,6 +121,14 @@ def answer_text(answer: Answer, p_adjusted: float | None = None, questions: int 
         f"{text}{what} is not shown, but anything from {interval_text(contrast)}{unit} is "
         "compatible with the data."
     )
+
+
+def finding_text(selection: Selection) -> str:
+    """What the question can show."""
+    terms = {selection.question.between, selection.question.within} - {None}
+    if len(selection.pairs) < len(terms):
+        return "An association"
+    return "A difference" if terms else "A difference from 0"
 
 
 def _inner_word(selection: Selection) -> str:

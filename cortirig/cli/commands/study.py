@@ -141,6 +141,10 @@ def command(
         say(f"Question {question['number']}. {question['text']}")
         for each in question["excluded"]:
             say(f"  {each['participant']} is left out: {each['reason']}.")
+        for each in question["incomplete"]:
+            say(
+                f"  {each['participant']} lacks {question['within']} {each['level']}, and stays in."
+            )
     for name, analysis in results["analyses"].items():
         for finding in analysis["findings"]:
             if finding["applies"] or not results["questions"]:
