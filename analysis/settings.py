@@ -32,6 +32,8 @@ Band = Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_rising)]
 
 
 class AnalysisSettings(Settings):
+    """The settings that every method has. Base your own method's `Settings` on this class."""
+
     renamed: ClassVar[Mapping[str, str]] = {}
     """The present name of each setting that had another. Both are accepted and stored."""
 

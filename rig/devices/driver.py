@@ -48,7 +48,11 @@ class _Device(ABC):
 
 
 class Driver(_Device):
-    """A source of samples. One thread calls it; a `StreamInfo` precedes its first samples."""
+    """A source of samples. It must return a `StreamInfo` before its first samples.
+
+    Only one thread calls it. Its `address` is the one from the rig file, and its `runtime` gives
+    the clock and the connections, which are virtual in a simulation.
+    """
 
     remedy = "Check that it is switched on, plugged in and sending."
     """What to tell the operator when it cannot be reached or stays silent."""

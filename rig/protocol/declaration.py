@@ -35,6 +35,8 @@ class ProtocolSettings(Settings):
 
 
 class TrialSettings(ProtocolSettings):
+    """The base of the settings of a protocol that collects a number of valid trials."""
+
     trials: PositiveInt = 10
     """Valid trials to collect."""
     max_failures: NonNegativeInt | None = None
@@ -46,12 +48,15 @@ class ProtocolDeclaration:
 
     Settings: ClassVar[type[ProtocolSettings]] = TrialSettings
     name: ClassVar[str] = ""
+    """The protocol's name in commands and recordings."""
     transitions: ClassVar[list[tuple[str, str, str]]] = []
     """(event, from, to). The first row's `from` is the initial state."""
     triggers: ClassVar[dict[str, int]] = {}
+    """The trigger codes, by name."""
     needs: ClassVar[tuple[str, ...]] = ()
     """What it reads: torque, angle, position, force, or any effort, signal or muscle by name."""
     needs_mvt: ClassVar[bool] = False
+    """Whether the participant must have an MVT calibration."""
     reads_emg: ClassVar[bool] = False
     features: ClassVar[dict[str, Feature]] = {}
     """What to compute from the EEG and the EMG as they arrive; `self.live` has it by name."""
@@ -62,8 +67,9 @@ class ProtocolDeclaration:
     cue_kit: ClassVar[CueKit | None] = None
     """Set by loading."""
     analyses: ClassVar[tuple[str, ...]] = ()
+    """The methods that `cortirig analyze` runs by default."""
     rest_state: ClassVar[str] = "rest"
-    """Where it goes on after a pause or a discarded trial."""
+    """The state that follows a pause or a discarded trial."""
     skippable: ClassVar[tuple[str, ...]] = ("instructions", "rest", "break")
     """States whose timeout the operator may cut short."""
     adjustable: tuple[str, ...] = (

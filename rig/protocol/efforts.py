@@ -38,6 +38,8 @@ EffortNames = Annotated[str, BeforeValidator(_joined)]
 
 
 class TareSettings(ProtocolSettings):
+    """The settings that decide when the arm is at rest, so that its effort can be tared."""
+
     still_nm: PositiveFloat = 0.2
     """The arm is still when its torque has varied by less than this for a second."""
     still_n: PositiveFloat = 0.8

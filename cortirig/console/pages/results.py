@@ -89,9 +89,11 @@ class ResultsPage(Page):
         self.next = style.button("", self.onward.emit, "primary")
         self.leave = style.button("Next participant", self.next_participant.emit)
         self.lay_out(
-            self.verdict, (self.tabs, 1), self.bar,
+            self.verdict,
+            (self.tabs, 1),
+            self.bar,
             buttons=[self.browser, None, self.resume_button, self.another, self.leave, self.next],
-        )  # fmt: skip
+        )
 
     def recover(self, job: Job) -> None:
         self.clear()
@@ -142,7 +144,7 @@ class ResultsPage(Page):
         self._visit_job = None
         for view in (self.report, self.visit):
             if view.path is None and (self.task.is_running or view is self.visit):
-                view.show_text("The analysis gave way. Open it again from the Visit step.")
+                view.show_text("The analysis was interrupted. Open it again from the Visit step.")
         self.task.cancel()
 
     def clear(self) -> None:

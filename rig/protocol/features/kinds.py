@@ -48,7 +48,10 @@ class Reading:
 
 
 class Feature(Settings):
+    """A number that is computed from the signals while the session runs."""
+
     update_s: Annotated[float, Field(ge=0.005, le=SEGMENT_S)] = 0.125
+    """The time between two readings."""
 
     def to_json(self) -> dict[str, Any]:
         return {"kind": type(self).__name__, **self.model_dump(mode="json")}
@@ -60,10 +63,12 @@ class Envelope(Feature):
     muscle: str = ""
     """Its name in the rig file; by default the first of the tested arm."""
     window_s: Annotated[float, Field(ge=0.01, le=2)] = 0.25
+    """The length of the window that is averaged."""
     update_s: Annotated[float, Field(ge=0.005, le=SEGMENT_S)] = 0.025
     maximum_v: PositiveFloat | None = None
     """By default that of this session's efforts, or else of the MVT calibration."""
     rest_v: NonNegativeFloat = 0.0
+    """The envelope at rest, in volts."""
 
     @model_validator(mode="after")
     def _maximum_is_above_rest(self) -> Self:
@@ -78,7 +83,9 @@ class EegFeature(Feature):
     weights: dict[str, float] = {}
     """A spatial filter of your own, by channel, in place of the Laplacian."""
     band_hz: tuple[PositiveFloat, PositiveFloat] = (8.0, 13.0)
+    """The lower and upper edge of the band."""
     window_s: Annotated[float, Field(ge=SEGMENT_S, le=30)] = 1.0
+    """The length of the data that each reading is based on."""
 
     @property
     def segments(self) -> int:
@@ -94,14 +101,16 @@ class Erd(EegFeature):
     """The share of its resting power that a band has lost, in %."""
 
     rest_uv2: PositiveFloat | None = None
-    """Set by `take_rest`."""
+    """The resting power in µV². It is usually set by `take_rest`."""
 
 
 class Coherence(EegFeature):
     """Squared EEG–EMG coherence, averaged over a band."""
 
     muscle: str = ""
+    """The muscle's name in the rig file. By default, the first of the tested arm."""
     rectify: bool = True
+    """Whether to rectify the EMG."""
     band_hz: tuple[PositiveFloat, PositiveFloat] = (15.0, 30.0)
     window_s: Annotated[float, Field(ge=2 * SEGMENT_S, le=30)] = 3.0
 
