@@ -117,7 +117,7 @@ def false_responses(folder: Path, path: Path, draws: int) -> Iterator[bool]:
         )
 
 
-def main(data: str, draws: str = "25") -> int:
+def main(data: str, draws: str = "10") -> int:
     with tempfile.TemporaryDirectory(prefix="cortirig-") as folder:
         path = Path(folder, "sweeps.h5")
         real = list(real_responses(Path(data, "mep"), path))
