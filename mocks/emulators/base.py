@@ -62,7 +62,7 @@ class Emulator(ABC):  # noqa: B024
         return True
 
     def spoil(self, channel: str, how: Literal["loose", "unplug"] | None) -> None:
-        """Give one electrode a fault, or with None mend it."""
+        """Give one electrode a fault, or remove its fault with None."""
         raise ConfigError(f"--fault: {self.name} has no electrodes.", remedy="Name an amplifier.")
 
     def close(self) -> None:  # noqa: B027

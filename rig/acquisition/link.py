@@ -118,7 +118,7 @@ class Link:
                 self._runtime.sleep(timeout_s)
         except CortirigError as error:
             is_the_rig_file = isinstance(error, ConfigError)
-            self._fail(error.cause, error.remedy or "Mend the rig file." * is_the_rig_file)
+            self._fail(error.cause, error.remedy or "Fix the rig file." * is_the_rig_file)
         except Exception as error:
             # A fault in one driver must cost neither the other devices nor this one's return.
             self._fail(f"its driver failed ({type(error).__name__}: {error}).")
@@ -189,9 +189,14 @@ class Link:
             self._streams[name] = _Stored(name, info, next(_stream_ids) % 2**16)
             config = self._rig.devices[self.name]
             declared = entries.Declared(
-                self._streams[name].id, name, info.to_json(), self._masks(info), config.delay_ms,
-                config.shared_channel if name == self.name else None, self.receives_triggers,
-            )  # fmt: skip
+                self._streams[name].id,
+                name,
+                info.to_json(),
+                self._masks(info),
+                config.delay_ms,
+                config.shared_channel if name == self.name else None,
+                self.receives_triggers,
+            )
             self._log(declared)
         self._current = self._streams[name]
         self._break = self._break or Discontinuity("the device restarted")

@@ -33,7 +33,7 @@ def read_rig_text(path: Path) -> str:
 
 
 def strict_toml(text: str, label: str = "rig.toml") -> str:
-    """Mend letter case, decimal commas, backslashes, curly quotes and no-break spaces."""
+    """Correct letter case, decimal commas, backslashes, curly quotes and no-break spaces."""
     held: list[str] = []
 
     def hold(match: re.Match[str]) -> str:

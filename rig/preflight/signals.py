@@ -98,7 +98,7 @@ def check_sensors(rig: Rig, heard: Mapping[str, Heard]) -> Iterator[Check]:
         specs = rig.signal_specs("right")
         doubts = rig.torque.doubts(rig.folder) if rig.torque else []
     except CortirigError as error:
-        remedy = error.remedy or f"Mend [torque] in {rig.label}."
+        remedy = error.remedy or (f"Fix [torque] in {rig.label}.")
         yield from_problem("torque: set-up", "fail", error.cause, remedy)
         return
     for doubt, remedy in doubts:

@@ -174,7 +174,7 @@ class Meta(BaseModel):
     measurements: Measurements | None = None
     seed: int | None = None
     calibration: dict[str, Any] | None = None
-    """The MVT calibration in force: read it with `Calibration.of`."""
+    """The MVT calibration that was used. Read it with `Calibration.of`."""
     result: dict[str, Any] | None = None
     """What the protocol itself worked out."""
     rig: str | None = None

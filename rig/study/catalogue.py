@@ -1,6 +1,6 @@
 """Every recording of a study, known by its metadata.
 
-The one place that says whose a recording is, which calibration is in force, and which session a
+The one place that says whose a recording is, which calibration applies, and which session a
 resume goes on with.
 """
 
@@ -224,7 +224,7 @@ class Catalogue:
         inside = relative_path(path, self.data) or Path(path.name)
         folders = [unquote(part) for part in inside.parts[:-1]]
         named, notices = meta.participant, []
-        # A listed participant's folder wins, since moving a file is how a mistyped ID is mended.
+        # A listed participant's folder wins, since moving a file is how a mistyped ID is fixed.
         owner = next(filter(None, map(self._in_table, folders)), None) or self.spelling(
             named or self._in_table(path.stem) or (folders[0] if folders else path.stem)
         )

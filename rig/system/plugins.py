@@ -63,7 +63,7 @@ class LabFile:
         return found[0]
 
     def explain(self, failure: BaseException) -> CortirigError:
-        """What the file's code raised, by the line to mend."""
+        """What the file's code raised, with the line to fix."""
         file, frames = self.module.__file__, traceback.extract_tb(failure.__traceback__)
         line = next((frame.lineno for frame in reversed(frames) if frame.filename == file), 1)
         reason = f"{type(failure).__name__}: {failure}"

@@ -171,7 +171,8 @@ class Sources:
             raise ConfigError(
                 "No working electrode near C3 or C4 is surrounded by others, so there is no "
                 "Laplacian to give feedback from.",
-                remedy="Use a cap of 32 electrodes or more, and mend those that check lists.",
+                remedy="Use a cap of 32 electrodes or more, and fix those that cortirig check "
+                "lists.",
             )
         return {site: laplacians[site] for site in chosen}
 
