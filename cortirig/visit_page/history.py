@@ -56,8 +56,9 @@ def blocks(visits: Visits) -> list[Block]:
                     elif one.text and one.is_cautioned and not one.is_behaviour:
                         cell = Cell(one.text, "warn", "with a caution")
                     (step if one.is_behaviour else block).put(one.label, number, cell)
-                block.put("Epochs used", number, Cell(str(analysis.epochs_used), "dim"))
-        found += [step, *methods.values()]
+                if block.rows:  # Those of behaviour alone stand under their step.
+                    block.put("Epochs used", number, Cell(str(analysis.epochs_used), "dim"))
+        found += [step, *(block for block in methods.values() if block.rows)]
     for block in found:
         block.rows = {
             label: cells
