@@ -41,7 +41,7 @@ _PLAN_FORMAT = {"format": "cortirig-cohort", "format_version": 1}
 
 
 @dataclass(frozen=True)
-class _Sitting:
+class _PlannedSession:
     protocol: str
     participant: str
     group: str
@@ -96,22 +96,23 @@ def simulate_cohort(
         raise ConfigError("The seed must be 0 or more, and --jobs 1 or more.")
     check_seed(seed, 10**12)  # Each person's own seed has five digits more.
     shares = _share_settings([studies] if isinstance(studies, str) else studies, settings or {})
-    sittings = [each for protocol in shares for each in _sittings(protocol, size, seed)]
+    sessions = [each for protocol in shares for each in _planned_sessions(protocol, size, seed)]
     plan = _PLAN_FORMAT | {"size": size, "null": null, "seed": seed, "settings": shares}
     plan |= {"realistic": True} if realistic else {}
-    _claim(folder, plan | {"files": [each.file for each in sittings]}, sittings, overwrite)
+    _claim(folder, plan | {"files": [each.file for each in sessions]}, sessions, overwrite)
 
-    waiting = [each for each in sittings if not (folder / each.file).exists()]
+    waiting = [each for each in sessions if not (folder / each.file).exists()]
     if waiting:
         processes = min(jobs or cpu_count(), len(waiting))
         parallel = Parallel(processes, "loky", return_as="generator_unordered", batch_size=1)
         work = (
-            delayed(_sit)(folder, each, null, realistic, shares[each.protocol]) for each in waiting
+            delayed(_simulate_session)(folder, each, null, realistic, shares[each.protocol])
+            for each in waiting
         )
         progress("Simulating sessions", 0.0)
         for done, _ in enumerate(parallel(work), start=1):
             progress("Simulating sessions", done / len(waiting))
-    return [folder / each.file for each in sittings]
+    return [folder / each.file for each in sessions]
 
 
 def _share_settings(studies: Sequence[str], values: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
@@ -130,8 +131,8 @@ def _share_settings(studies: Sequence[str], values: Mapping[str, Any]) -> dict[s
     return shares
 
 
-def _sittings(protocol: str, size: int, seed: int) -> list[_Sitting]:
-    sittings = []
+def _planned_sessions(protocol: str, size: int, seed: int) -> list[_PlannedSession]:
+    sessions = []
     for kind, group in enumerate(("control", "stroke")):
         visits = _RECOVERY_VISITS if group == "stroke" and protocol.startswith("wrist") else 1
         for number in range(1, size + 1):
@@ -139,14 +140,16 @@ def _sittings(protocol: str, size: int, seed: int) -> list[_Sitting]:
             # Nobody shares a seed, and a larger cohort begins with the smaller one's people.
             own_seed = ((seed * 10 + list(STUDIES).index(protocol)) * 10 + kind) * 1000 + number
             side: Side = "right" if number % 2 else "left"
-            sittings += [
-                _Sitting(protocol, name, group, own_seed, side, visit)
+            sessions += [
+                _PlannedSession(protocol, name, group, own_seed, side, visit)
                 for visit in range(1, visits + 1)
             ]
-    return sittings
+    return sessions
 
 
-def _claim(folder: Path, plan: dict[str, Any], sittings: list[_Sitting], overwrite: bool) -> None:
+def _claim(
+    folder: Path, plan: dict[str, Any], sessions: list[_PlannedSession], overwrite: bool
+) -> None:
     """Only an empty folder or a cohort's will do: real data must never mix with these."""
     earlier = None
     with suppress(OSError, ValueError):
@@ -164,19 +167,19 @@ def _claim(folder: Path, plan: dict[str, Any], sittings: list[_Sitting], overwri
         raise CortirigError(
             f"{folder} holds another cohort. Name a new folder, or add --overwrite."
         )
-    write_text_durably(folder / "rig.toml", rig_text(sittings[0].protocol))
-    _write_participants(folder / "participants.csv", sittings)
+    write_text_durably(folder / "rig.toml", rig_text(sessions[0].protocol))
+    _write_participants(folder / "participants.csv", sessions)
     write_text_durably(folder / _PLAN_FILE, json.dumps(plan, indent=1) + "\n")
 
 
-def _write_participants(path: Path, sittings: list[_Sitting]) -> None:
+def _write_participants(path: Path, sessions: list[_PlannedSession]) -> None:
     import pandas as pd
 
     from mocks.participant.person import draw_person
     from rig.tables import write_table
 
     rows = []
-    for each in sittings:
+    for each in sessions:
         patient = each.group == "stroke"
         # The virtual participant's score has a meaning only in the course of recovery.
         scored = patient and each.protocol.startswith("wrist")
@@ -195,24 +198,24 @@ def _write_participants(path: Path, sittings: list[_Sitting]) -> None:
     write_table(pd.DataFrame(rows), path)
 
 
-def _sit(
-    folder: Path, sitting: _Sitting, null: bool, realistic: bool, settings: dict[str, Any]
+def _simulate_session(
+    folder: Path, session: _PlannedSession, null: bool, realistic: bool, settings: dict[str, Any]
 ) -> None:
     from threadpoolctl import threadpool_limits
 
     from mocks.simulation import simulate
     from rig.config.load import parse_rig
 
-    path = folder / sitting.file
+    path = folder / session.file
     remove(journal_path(path))  # of a simulation that was cut off
     # Larger blocks make a simulation several times faster, and only delay the onset trigger.
-    text = re.sub(r"(?m)^latency_ms = .*", "latency_ms = 30", rig_text(sitting.protocol))
+    text = re.sub(r"(?m)^latency_ms = .*", "latency_ms = 30", rig_text(session.protocol))
     try:
         with threadpool_limits(1):
             simulate(
-                sitting.protocol, path, profile="null" if null else sitting.group,
-                seed=sitting.seed, side=sitting.side, settings=settings, visit=sitting.visit,
-                participant=sitting.participant, rig=parse_rig(text), realistic=realistic,
+                session.protocol, path, profile="null" if null else session.group,
+                seed=session.seed, side=session.side, settings=settings, visit=session.visit,
+                participant=session.participant, rig=parse_rig(text), realistic=realistic,
             )  # fmt: skip
     except KeyboardInterrupt:
         remove(path)  # it would pass for a whole session next time

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable, Sequence
 
 from mocks.addresses import emulated_text, is_servable
-from mocks.faults import COMPUTER_FAULTS, Fault
+from mocks.faults import COMPUTER_FAULTS, SimulatedFault
 from mocks.replay import ReplayWorld
 from mocks.server import Server
 from mocks.simulation import Simulation
@@ -58,7 +58,7 @@ def emulation(
     tell: Callable[[str], None] = lambda text: None,
 ) -> Server:
     """Enter the server, then call its `step` in a loop."""
-    parsed = [Fault.parse(text, rig) for text in faults]
+    parsed = [SimulatedFault.parse(text, rig) for text in faults]
     if own := [fault.kind for fault in parsed if fault.kind in COMPUTER_FAULTS]:
         raise ConfigError(
             f"--fault {own[0]} is a fault of the recording computer, not of a device. "

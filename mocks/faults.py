@@ -27,7 +27,7 @@ _LOW_DISK_BYTES = 200 * 2**20
 
 
 @dataclass(frozen=True)
-class Fault:
+class SimulatedFault:
     kind: str
     device: str
     at_s: float
@@ -88,7 +88,7 @@ class FailingDisk(Disk):
         return limits[self.fault] if self.fault in limits else super().free_bytes(folder)
 
 
-def check_electrodes(faults: Iterable[Fault], wires: dict[str, Wire]) -> None:
+def check_electrodes(faults: Iterable[SimulatedFault], wires: dict[str, Wire]) -> None:
     """Refuse an electrode that the device does not have before the session, not in it."""
     for fault in faults:
         if fault.channel:
@@ -96,11 +96,11 @@ def check_electrodes(faults: Iterable[Fault], wires: dict[str, Wire]) -> None:
 
 
 def schedule(
-    faults: Iterable[Fault], start: float, switch: Callable[[Fault, bool], None]
+    faults: Iterable[SimulatedFault], start: float, switch: Callable[[SimulatedFault, bool], None]
 ) -> list[tuple[float, Callable[[], None]]]:
     """The calls that switch each fault on and off, with their times."""
 
-    def call(fault: Fault, on: bool) -> Callable[[], None]:
+    def call(fault: SimulatedFault, on: bool) -> Callable[[], None]:
         return lambda: switch(fault, on)
 
     return [
@@ -110,7 +110,7 @@ def schedule(
     ]
 
 
-def switch_equipment(fault: Fault, on: bool, world: World, wire: Wire, now: float) -> None:
+def switch_equipment(fault: SimulatedFault, on: bool, world: World, wire: Wire, now: float) -> None:
     """Any fault but the computer's own."""
     if fault.channel:
         how: Literal["loose", "unplug"] = "loose" if fault.kind == "loose" else "unplug"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from mocks.faults import Fault
+from mocks.faults import SimulatedFault
 from rig.operator import Command
 from rig.protocol.base import BUILT_IN_STATES
 from rig.session.observer import Observer, Status
@@ -22,7 +22,7 @@ class VirtualOperator(Observer):
             waited for. With any other faulty channel, the operator chooses to go on.
     """
 
-    def __init__(self, arms_outputs: bool, faults: Sequence[Fault]) -> None:
+    def __init__(self, arms_outputs: bool, faults: Sequence[SimulatedFault]) -> None:
         self._arms_outputs = arms_outputs
         self._repairs = [f for f in faults if f.channel and f.duration_s <= _LONGEST_REPAIR_S]
         self._calm_since = self._hopeful_at = 0.0

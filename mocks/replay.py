@@ -3,7 +3,7 @@
 import numpy as np
 
 from mocks.clock import DriftingClock
-from mocks.world import Block, Feed, Sampler, World
+from mocks.world import Feed, FeedBlock, Sampler, World
 from rig.config.model import Rig
 from rig.errors import ConfigError
 from rig.recording.reader import Recording
@@ -167,7 +167,7 @@ class _ReplayFeed(Feed):
         super().start(now)
         self._row = 0
 
-    def take(self, now: float, multiple: int = 1) -> Block | None:
+    def take(self, now: float, multiple: int = 1) -> FeedBlock | None:
         if self._row is None:
             return None
         count = (self.clock.count_at(now) - self.next) // multiple * multiple
@@ -179,7 +179,7 @@ class _ReplayFeed(Feed):
         values = np.zeros((count, self._width))
         values[:, self._to] = (raw[:, self._from] * self._gain + self._offset) * self._steps
         times = self.clock.times_of(np.arange(self.next, self.next + count))
-        block = Block(self.next, times, values, self._levels(raw, rows))
+        block = FeedBlock(self.next, times, values, self._levels(raw, rows))
         self.next, self._row = self.next + count, rows.stop
         return block
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from mocks.emulators import TRIGGER_BOX
-from mocks.faults import Fault, check_electrodes, schedule, switch_equipment
+from mocks.faults import SimulatedFault, check_electrodes, schedule, switch_equipment
 from mocks.ports import Port, TcpPort, TerminalPort
 from mocks.wire import Wire, build_wires
 from mocks.world import World
@@ -109,7 +109,7 @@ class Server:
         self,
         world: World,
         perceive: Callable[[float, Cue], None] | None = None,
-        faults: Sequence[Fault] = (),
+        faults: Sequence[SimulatedFault] = (),
         tell: Callable[[str], None] = lambda text: None,
         side: Side | None = None,
     ) -> None:
@@ -182,7 +182,7 @@ class Server:
         calls = self._calls + schedule(self._faults, now, self._switch)
         self._calls = sorted(calls, key=lambda call: call[0])
 
-    def _switch(self, fault: Fault, on: bool) -> None:
+    def _switch(self, fault: SimulatedFault, on: bool) -> None:
         self._tell(f"Fault {fault.kind}: {'on' if on else 'over'}.")
         wire = self._served[fault.device].wire
         switch_equipment(fault, on, self._world, wire, time.perf_counter())

@@ -11,7 +11,7 @@ from mocks.addresses import emulated_text, text_without_lsl
 from mocks.faults import (
     COMPUTER_FAULTS,
     FailingDisk,
-    Fault,
+    SimulatedFault,
     check_electrodes,
     schedule,
     switch_equipment,
@@ -124,7 +124,7 @@ def simulate(
     person = Simulation(profile, seed, side, visit, behaviour, progress, realistic)
     person.arm_outputs = arm_outputs
     for text in faults:
-        Fault.parse(text, rig)
+        SimulatedFault.parse(text, rig)
     who = participant or f"sim-{profile}-{seed}"
     efforts = cls.efforts_used(chosen, rig.effort_specs())
     if not resume:
@@ -218,7 +218,7 @@ class Simulation:
         window: bool = False,
     ) -> Outcome:
         """`plan` is given the rig with the emulators' addresses."""
-        parsed = [Fault.parse(text, rig) for text in faults]
+        parsed = [SimulatedFault.parse(text, rig) for text in faults]
         if window and any(fault.kind == "window" for fault in parsed):
             raise ConfigError("--fault window: with --window, close the window itself instead.")
         staged = (
@@ -274,7 +274,7 @@ class Simulation:
     def _virtual(
         self,
         rig: Rig,
-        faults: list[Fault],
+        faults: list[SimulatedFault],
         plan: Callable[[Rig], SessionPlan] | None = None,
     ) -> Iterator["_Stage"]:
         rig = parse_rig(emulated_text(rig, None), rig.path)
@@ -290,7 +290,11 @@ class Simulation:
 
     @contextmanager
     def _real(
-        self, rig: Rig, faults: list[Fault], window: bool, plan: Callable[[Rig], SessionPlan]
+        self,
+        rig: Rig,
+        faults: list[SimulatedFault],
+        window: bool,
+        plan: Callable[[Rig], SessionPlan],
     ) -> Iterator["_Stage"]:
         session = self.next_session(rig)
         with ExitStack() as stack:
@@ -317,7 +321,7 @@ class _Stage(Observer):
         rig: Rig,
         runtime: VirtualRuntime | RehearsalRuntime,
         participant: VirtualParticipant,
-        faults: list[Fault],
+        faults: list[SimulatedFault],
         progress: Progress,
     ) -> None:
         self.rig, self.runtime = rig, runtime
@@ -339,7 +343,7 @@ class _Stage(Observer):
         truth = self._participant.truth(self._protocol)
         return {"truth": truth, "lesion_side": truth["lesion_side"]}
 
-    def _switch(self, fault: Fault, on: bool) -> None:
+    def _switch(self, fault: SimulatedFault, on: bool) -> None:
         runtime = self.runtime
         if fault.kind == "window":
             if runtime.display:

@@ -34,7 +34,7 @@ class Subject(Protocol):
         """Trigger and counter columns are the emulator's to fill."""
 
 
-class Block(NamedTuple):
+class FeedBlock(NamedTuple):
     first: int
     """Counted from the moment the device was switched on."""
     times: np.ndarray
@@ -67,7 +67,7 @@ class Feed:
         self._drop(count - self.next)
         self.starts.append(count)
 
-    def take(self, now: float, multiple: int = 1) -> Block | None:
+    def take(self, now: float, multiple: int = 1) -> FeedBlock | None:
         """The samples taken since the last call, in whole blocks of `multiple`."""
         count = (self.clock.count_at(now) - self.next) // multiple * multiple
         if count <= 0:
@@ -87,7 +87,7 @@ class Feed:
             refresh(times, values)
         if self.overlay:
             self.overlay(times, values)
-        block = Block(self.next, times, values, ttl)
+        block = FeedBlock(self.next, times, values, ttl)
         self._drop(count)
         return block
 

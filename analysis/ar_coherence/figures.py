@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from analysis.ar_coherence.declaration import Settings
-from analysis.ar_coherence.measure import Measured
+from analysis.ar_coherence.measure import ReachCoherence
 from analysis.ar_coherence.prepare import TrialData
-from analysis.ar_coherence.reaches import Reach
+from analysis.ar_coherence.reaches import MeasuredReach
 from analysis.report import style
 from analysis.report.scalp import scalp_map
 from analysis.report.words import muscle_text, span_text
@@ -27,8 +27,8 @@ _BAND_COLOURS = style.COLOURS[4], style.COLOURS[2]
 def plots(
     settings: Settings,
     epochs: TrialData,
-    found: Measured,
-    reaches: list[Reach],
+    found: ReachCoherence,
+    reaches: list[MeasuredReach],
     table: pd.DataFrame,
     peaks: Mapping[str, tuple[int, int]],
 ) -> list[Plot]:
@@ -79,7 +79,10 @@ def plots(
 
 
 def _draw_evidence(
-    settings: Settings, epochs: TrialData, found: Measured, peaks: Mapping[str, tuple[int, int]]
+    settings: Settings,
+    epochs: TrialData,
+    found: ReachCoherence,
+    peaks: Mapping[str, tuple[int, int]],
 ) -> Figure:
     figure, grid = style.new_figure(len(peaks), 2, 3.0 * len(peaks), width_ratios=[1, 2])
     names = epochs.channels.names
@@ -107,7 +110,9 @@ def _draw_evidence(
     return figure
 
 
-def _region_grid(muscles: list[str], found: Measured, row_in: float) -> tuple[Figure, np.ndarray]:
+def _region_grid(
+    muscles: list[str], found: ReachCoherence, row_in: float
+) -> tuple[Figure, np.ndarray]:
     height_in = 0.9 + row_in * len(muscles)
     figure, grid = style.new_figure(
         len(muscles), len(found.regions), height_in, sharex=True, sharey=True
@@ -119,7 +124,7 @@ def _region_grid(muscles: list[str], found: Measured, row_in: float) -> tuple[Fi
     return figure, grid
 
 
-def _draw_maps(muscles: list[str], found: Measured) -> Figure:
+def _draw_maps(muscles: list[str], found: ReachCoherence) -> Figure:
     figure, grid = _region_grid(muscles, found, 1.6)
     # A floor under the scale keeps noise dark.
     top = max(np.percentile(found.maps, 99.8), 2 * np.median(found.map_critical))
@@ -138,7 +143,7 @@ def _draw_maps(muscles: list[str], found: Measured) -> Figure:
     return figure
 
 
-def _draw_spectra(settings: Settings, muscles: list[str], found: Measured) -> Figure:
+def _draw_spectra(settings: Settings, muscles: list[str], found: ReachCoherence) -> Figure:
     figure, grid = _region_grid(muscles, found, 1.3)
     spectra = found.spectra[-len(found.regions) :]
     for (muscle, region), axes in np.ndenumerate(grid):
@@ -154,7 +159,7 @@ def _draw_spectra(settings: Settings, muscles: list[str], found: Measured) -> Fi
     return figure
 
 
-def _draw_scalp(settings: Settings, epochs: TrialData, found: Measured) -> Figure:
+def _draw_scalp(settings: Settings, epochs: TrialData, found: ReachCoherence) -> Figure:
     figure, grid = style.new_figure(len(settings.bands_hz), len(epochs.muscles), 4.8)
     count = len(epochs.channels.names)
     for band, (name, row) in enumerate(zip(settings.bands_hz, grid, strict=True)):
@@ -170,7 +175,7 @@ def _draw_scalp(settings: Settings, epochs: TrialData, found: Measured) -> Figur
     return figure
 
 
-def _draw_power(settings: Settings, muscles: list[str], found: Measured) -> Figure:
+def _draw_power(settings: Settings, muscles: list[str], found: ReachCoherence) -> Figure:
     panels = [("EMG", [muscle_text(muscle) for muscle in muscles], found.emg_power)]
     if found.regions:
         names = [region.name for region in found.regions]
@@ -188,7 +193,7 @@ def _draw_power(settings: Settings, muscles: list[str], found: Measured) -> Figu
     return figure
 
 
-def _draw_reaches(reaches: list[Reach], table: pd.DataFrame) -> Figure:
+def _draw_reaches(reaches: list[MeasuredReach], table: pd.DataFrame) -> Figure:
     pushed = any(reach.force_n is not None for reach in reaches)
     figure, [row] = style.new_figure(1, 2 + pushed, 3.4)
     colours = [style.COLOURS[reach.outcome != "completed"] for reach in reaches]

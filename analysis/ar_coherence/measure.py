@@ -45,7 +45,7 @@ class Region:
 
 
 @dataclass(frozen=True)
-class Measured:
+class ReachCoherence:
     """*Places* are the electrodes followed by the regions."""
 
     order: int
@@ -72,7 +72,7 @@ class Measured:
     detectable: float
 
 
-def measure(request: Request[Settings], epochs: TrialData) -> Measured:
+def measure(request: Request[Settings], epochs: TrialData) -> ReachCoherence:
     settings, rate = request.settings, epochs.rate
     windows = Windows.sliding(
         epochs.eeg.shape[-1], rate, settings.fit_window_s, settings.fit_overlap_s
@@ -129,7 +129,7 @@ def measure(request: Request[Settings], epochs: TrialData) -> Measured:
         return np.stack([scaled_band_power(data, rate, band) for band in bands_hz], axis=-1)
 
     spectra = with_regions(coherence[:, :, averaged].mean(axis=2))
-    return Measured(
+    return ReachCoherence(
         order=order,
         regions=regions,
         times_s=times_s,

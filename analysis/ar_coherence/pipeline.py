@@ -10,7 +10,7 @@ from scipy import ndimage, signal
 
 from analysis.ar_coherence import figures
 from analysis.ar_coherence.declaration import METHOD, Settings
-from analysis.ar_coherence.measure import Measured, measure
+from analysis.ar_coherence.measure import ReachCoherence, measure
 from analysis.ar_coherence.model import Floats
 from analysis.ar_coherence.prepare import TrialData, choose_intervals, read_epochs
 from analysis.ar_coherence.reaches import behaviour_values, reach_table, read_reaches
@@ -71,7 +71,7 @@ def run(request: Request[Settings]) -> MethodResult:
 
 
 def _band_values(
-    request: Request[Settings], epochs: TrialData, found: Measured, band: str
+    request: Request[Settings], epochs: TrialData, found: ReachCoherence, band: str
 ) -> tuple[dict[str, Any], float | None]:
     """A band's entry in results.json, and the frequency of its peak."""
     settings, channels = request.settings, epochs.channels
@@ -185,7 +185,7 @@ def _evidence(settings: Settings, tables: dict[str, pd.DataFrame]) -> dict[str, 
 
 
 def _summary(
-    settings: Settings, values: dict[str, Any], found: Measured, muscles: list[str]
+    settings: Settings, values: dict[str, Any], found: ReachCoherence, muscles: list[str]
 ) -> dict[str, pd.DataFrame]:
     summary = {}
     first = len(found.bands) - len(found.regions)
@@ -221,7 +221,9 @@ def _summary(
     return summary
 
 
-def _methods(settings: Settings, epochs: TrialData, found: Measured, has_reaches: bool) -> str:
+def _methods(
+    settings: Settings, epochs: TrialData, found: ReachCoherence, has_reaches: bool
+) -> str:
     chosen = "" if isinstance(settings.order, int) else f", chosen by {settings.order.upper()},"
     bands = list_text(f"{band} ({span_text(hz)})" for band, hz in settings.bands_hz.items())
     regions = f", and within {len(found.regions)} scalp regions" if found.regions else ""

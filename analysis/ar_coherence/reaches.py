@@ -25,7 +25,7 @@ _RATE_HZ = 200
 
 
 @dataclass(frozen=True)
-class Reach:
+class MeasuredReach:
     label: str
     outcome: str
     duration_s: float
@@ -38,7 +38,7 @@ class Reach:
     """(times,), towards the target."""
 
 
-def read_reaches(request: Request, intervals: Sequence[Interval]) -> list[Reach]:
+def read_reaches(request: Request, intervals: Sequence[Interval]) -> list[MeasuredReach]:
     reaches = []
     for interval in intervals:
         trial = interval.trial
@@ -55,13 +55,13 @@ def read_reaches(request: Request, intervals: Sequence[Interval]) -> list[Reach]
             force_n = force_along_path(force[1] - force[0], *_AHEAD)
         duration_s = length_s if trial["outcome"] == "completed" else math.nan
         reaches.append(
-            Reach(interval.label, trial["outcome"], duration_s, times_s, path_m, force_n)
+            MeasuredReach(interval.label, trial["outcome"], duration_s, times_s, path_m, force_n)
         )
     return reaches
 
 
-def reach_table(reaches: Sequence[Reach]) -> pd.DataFrame:
-    def row(reach: Reach) -> tuple[Any, ...]:
+def reach_table(reaches: Sequence[MeasuredReach]) -> pd.DataFrame:
+    def row(reach: MeasuredReach) -> tuple[Any, ...]:
         path, force = reach.path_m, reach.force_n
         deviation_mm = math.nan if path is None else 1000 * lateral_deviation(path, *_AHEAD)
         forces_n = (math.nan, math.nan) if force is None else (force.mean(), force.max())

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from analysis.ar_coherence.coherence import scaled_spectra
 from analysis.ar_coherence.declaration import Settings
-from analysis.ar_coherence.measure import Measured
+from analysis.ar_coherence.measure import ReachCoherence
 from analysis.ar_coherence.prepare import TrialData
 from analysis.measures import Curve
 from analysis.request import Request
@@ -21,7 +21,7 @@ from rig.dsp.spectra import in_band
 
 
 def tidy_tables(
-    request: Request[Settings], epochs: TrialData, found: Measured
+    request: Request[Settings], epochs: TrialData, found: ReachCoherence
 ) -> dict[str, pd.DataFrame]:
     names, bands_hz = epochs.channels.names, request.settings.bands_hz
     electrodes, regions = slice(len(names)), slice(len(names), None)
@@ -79,7 +79,7 @@ def tidy_tables(
     }
 
 
-def curves(settings: Settings, epochs: TrialData, found: Measured) -> Iterator[Curve]:
+def curves(settings: Settings, epochs: TrialData, found: ReachCoherence) -> Iterator[Curve]:
     eeg, by_frequency = epochs.channels, {"frequency_hz": found.frequencies_hz}
     pixels, first = {"time_s": found.times_s} | by_frequency, len(eeg.names)
     hz, eeg_power = scaled_spectra(epochs.eeg, epochs.rate, settings.range_hz)

@@ -45,7 +45,7 @@ _UNITS = {
 
 
 @dataclass
-class Outcome:
+class TrialMeasure:
     """One number for each trial that has it."""
 
     name: str
@@ -73,21 +73,21 @@ class TrialCurve:
     target: np.ndarray | None = None
 
 
-def declared(name: str, effort: EffortSpec | None = None, is_main: bool = True) -> Outcome:
+def declared(name: str, effort: EffortSpec | None = None, is_main: bool = True) -> TrialMeasure:
     """The task's further efforts add their names, as in `force_cv_other_grip`."""
     quantity = METHOD.quantity(name)
     assert quantity
     if effort is None:
-        return Outcome(name, quantity.label, quantity.unit)
+        return TrialMeasure(name, quantity.label, quantity.unit)
     own_name = name if is_main else f"{name}_{effort.name}"
-    return Outcome(
+    return TrialMeasure(
         own_name, f"{quantity.label}, {effort.words}", quantity.unit, effort.muscle or ""
     )
 
 
 def effort_outcomes(
     request: Request[Settings], trials: TrialRows, traces: list[TrialCurve]
-) -> list[Outcome]:
+) -> list[TrialMeasure]:
     """Of the holds. A maximal effort is no hold, and has only its MVT."""
     recording, meta = request.recording, request.recording.meta
     holds = [trial for trial in trials if math.isfinite(trial.get("hold_time", math.nan))]
@@ -129,7 +129,7 @@ def effort_outcomes(
 
 def reach_outcomes(
     request: Request[Settings], trials: TrialRows, traces: list[TrialCurve]
-) -> list[Outcome]:
+) -> list[TrialMeasure]:
     position = request.recording.signals.get("position")
     reaches = [trial for trial in trials if math.isfinite(trial.get("onset_time", math.nan))]
     if position is None or not reaches or task_efforts(request.recording.meta):
@@ -166,7 +166,7 @@ def reach_outcomes(
 
 def marked_outcomes(
     request: Request[Settings], trials: TrialRows, taken: set[str]
-) -> list[Outcome]:
+) -> list[TrialMeasure]:
     """The protocol's own numbers. `taken` are the names of the measures that are made here."""
     outcomes = []
     for column in outcome_columns(request.recording):
@@ -174,7 +174,7 @@ def marked_outcomes(
         unit = _UNITS.get(ending.lower(), "") if stem else ""
         unit = "" if column.endswith(("_m_s", "_per_s")) else unit
         words = (stem if unit and ending != "time" else column).replace("_", " ")
-        outcome = Outcome(column, words[:1].upper() + words[1:], unit)
+        outcome = TrialMeasure(column, words[:1].upper() + words[1:], unit)
         if column in taken:
             outcome.name = f"marked_{column}"
             request.warn(f"{column} is a built-in measure, so the protocol's is {outcome.name}.")

@@ -13,8 +13,8 @@ from analysis.behaviour import present
 from analysis.behaviour.declaration import METHOD as METHOD
 from analysis.behaviour.declaration import Settings as Settings
 from analysis.behaviour.outcomes import (
-    Outcome,
     TrialCurve,
+    TrialMeasure,
     TrialRows,
     declared,
     effort_outcomes,
@@ -84,7 +84,9 @@ def run(request: Request[Settings]) -> MethodResult:
     )
 
 
-def _means(outcome: Outcome, groups: dict[str, TrialRows], valid: TrialRows) -> Iterator[Measure]:
+def _means(
+    outcome: TrialMeasure, groups: dict[str, TrialRows], valid: TrialRows
+) -> Iterator[Measure]:
     # A number that is marked only outside the task, as in training, is taken from there.
     if outcome.by_trial and not any(trial["label"] in outcome.by_trial for trial in groups[""]):
         groups = {"": valid}
@@ -93,7 +95,7 @@ def _means(outcome: Outcome, groups: dict[str, TrialRows], valid: TrialRows) -> 
         yield _mean(outcome, values, condition)
 
 
-def _mean(outcome: Outcome, values: Sequence[float], condition: str = "") -> Measure:
+def _mean(outcome: TrialMeasure, values: Sequence[float], condition: str = "") -> Measure:
     from scipy.special import stdtrit
 
     count, interval = len(values), None
@@ -131,7 +133,7 @@ def _ratings(request: Request[Settings]) -> Iterator[Measure]:
         return
     for question, rows in responses[responses["question"].fillna("") != ""].groupby("question"):
         if str(question).isidentifier():
-            outcome = Outcome(str(question), f"Rating: {str(question).removeprefix('rate_')}")
+            outcome = TrialMeasure(str(question), f"Rating: {str(question).removeprefix('rate_')}")
             outcome.why_missing = "the question was not answered"
             yield _mean(outcome, rows["value"].dropna().tolist())
 
@@ -151,7 +153,7 @@ def _maxima(request: Request[Settings]) -> Iterator[Measure]:
         yield _mean(outcome, [] if value is None else [value])
 
 
-def _trial_table(outcomes: Sequence[Outcome], trials: TrialRows) -> pd.DataFrame:
+def _trial_table(outcomes: Sequence[TrialMeasure], trials: TrialRows) -> pd.DataFrame:
     table = pd.DataFrame(
         [(one["label"], one["condition_label"], one["outcome"], one["start"]) for one in trials],
         columns=["trial", "condition", "outcome", "start_s"],

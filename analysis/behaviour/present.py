@@ -9,7 +9,7 @@ import pandas as pd
 
 from analysis.behaviour.declaration import Settings
 from analysis.behaviour.estimate import AT_REST, PEAK_PROMINENCE
-from analysis.behaviour.outcomes import Outcome, TrialCurve, TrialRows
+from analysis.behaviour.outcomes import TrialCurve, TrialMeasure, TrialRows
 from analysis.measures import Measure
 from analysis.report.words import list_text
 from analysis.request import Request
@@ -23,7 +23,10 @@ _POINTS_IN_A_TRACE = 400
 
 
 def verdict(
-    measured: Sequence[Measure], trials: int, conditions: Sequence[str], marked: Sequence[Outcome]
+    measured: Sequence[Measure],
+    trials: int,
+    conditions: Sequence[str],
+    marked: Sequence[TrialMeasure],
 ) -> str:
     """The main outcome, for each condition where there are several."""
     names = ("endurance_s", "force_cv", "force_error_mvt", "sparc", "mvt")
@@ -53,7 +56,10 @@ def summary(measured: Sequence[Measure]) -> pd.DataFrame:
 
 
 def methods(
-    request: Request[Settings], outcomes: Sequence[Outcome], marked: Sequence[Outcome], trials: int
+    request: Request[Settings],
+    outcomes: Sequence[TrialMeasure],
+    marked: Sequence[TrialMeasure],
+    trials: int,
 ) -> str:
     names = {outcome.name for outcome in outcomes}
     sentences = []
@@ -109,7 +115,7 @@ def draw_traces(traces: Sequence[TrialCurve], conditions: Sequence[str]) -> Figu
 
 
 def draw_outcomes(
-    outcomes: Sequence[Outcome], trials: TrialRows, conditions: Sequence[str]
+    outcomes: Sequence[TrialMeasure], trials: TrialRows, conditions: Sequence[str]
 ) -> Figure:
     from matplotlib.ticker import MaxNLocator
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import signal
 
 from analysis.cleaning.stage import Cleaning
-from analysis.cleaning.survey import Example, Survey
+from analysis.cleaning.survey import ArtefactSurvey, Example
 from analysis.report.words import list_text, muscle_text
 from analysis.request import Request
 from analysis.result import MethodResult, Plot
@@ -62,7 +62,7 @@ def report_cleaning(request: Request, result: MethodResult) -> None:
         )
 
 
-def _found(survey: Survey) -> dict[str, Any]:
+def _found(survey: ArtefactSurvey) -> dict[str, Any]:
     """Whether or not it was removed. Zero means that none was found."""
     scalp, heart = len(survey.electrodes), survey.heart
     sizes_uv = 1e6 * np.ptp(heart.shapes, axis=1) if heart else np.zeros(0)
@@ -79,7 +79,7 @@ def _found(survey: Survey) -> dict[str, Any]:
     }
 
 
-def _sentences(survey: Survey, found: dict[str, Any]) -> dict[Artefact, str]:
+def _sentences(survey: ArtefactSurvey, found: dict[str, Any]) -> dict[Artefact, str]:
     sizes = [(found[f"heart_{kind.lower()}_uv"], kind) for kind in ("EMG", "EEG")]
     return {
         "heart": (

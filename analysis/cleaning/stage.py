@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from analysis.cleaning.survey import Floats, Survey, take_survey
+from analysis.cleaning.survey import ArtefactSurvey, Floats, take_survey
 from analysis.request import Request
 from analysis.settings import Artefact
 from rig.dsp import spatial
@@ -17,7 +17,7 @@ from rig.dsp import spatial
 if TYPE_CHECKING:
     from rig.recording.reader import Recording
 
-_SURVEYS: WeakKeyDictionary[Recording, dict[Hashable, Survey]] = WeakKeyDictionary()
+_SURVEYS: WeakKeyDictionary[Recording, dict[Hashable, ArtefactSurvey]] = WeakKeyDictionary()
 
 
 class Cleaning:
@@ -31,7 +31,7 @@ class Cleaning:
         """What has been taken out of the method's data so far."""
 
     @cached_property
-    def survey(self) -> Survey:
+    def survey(self) -> ArtefactSurvey:
         request, settings = self._request, self._request.settings
         key = (
             (request.emg, request.pair, request.side, request.mains_hz),

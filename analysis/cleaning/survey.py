@@ -63,7 +63,7 @@ class Events:
 
 
 @dataclass
-class Survey:
+class ArtefactSurvey:
     """Rows are the electrodes of `eeg`, then `muscles`."""
 
     eeg: EegChannels | None = None
@@ -153,9 +153,9 @@ class _Piece:
         return (self.span_s[0] <= times_s) & (times_s < self.span_s[1])
 
 
-def take_survey(request: Request) -> Survey:
+def take_survey(request: Request) -> ArtefactSurvey:
     """It does not depend on the method, so every method of a command can share it."""
-    request, survey = quiet(request), Survey()
+    request, survey = quiet(request), ArtefactSurvey()
     with suppress(CortirigError):  # The method will say what is wrong with the file.
         spans = _blocks_in_use(request)
         with suppress(CortirigError):
@@ -191,7 +191,7 @@ def event_times(request: Request) -> list[Floats]:
 class _Learner:
     """Fills in a survey. Each artefact is taken out of `data` before the next is sought."""
 
-    def __init__(self, request: Request, survey: Survey, pieces: list[_Piece]) -> None:
+    def __init__(self, request: Request, survey: ArtefactSurvey, pieces: list[_Piece]) -> None:
         self.request, self.survey, self.rate_hz = request, survey, pieces[0].rate_hz
         self.data = np.hstack([piece.data[:, piece.learnt_from] for piece in pieces])
         self.times_s = np.hstack([piece.times_s[piece.learnt_from] for piece in pieces])
@@ -313,7 +313,7 @@ def _blocks_in_use(request: Request) -> list[Interval]:
     return [one for one in blocks if any((starts < one.stop_s) & (one.start_s < stops))] or blocks
 
 
-def _read(request: Request, survey: Survey, index: int) -> list[_Piece]:
+def _read(request: Request, survey: ArtefactSurvey, index: int) -> list[_Piece]:
     """A block's unbroken parts."""
     reader, block = Reader(quiet(request), survey.eeg, survey.muscles), _block(index)
     factor = max(1, int(reader.rate // _WORKING_RATE_HZ))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.coherence.pairs import Plan
+from analysis.coherence.pairs import PairPlan
 from analysis.report.words import list_text, muscle_text
 from rig.dsp.coherence import Spectra, coherence
 
@@ -10,7 +10,7 @@ _ALPHA = 0.01  # strict, since it is a second look at the same data
 _NAMED = 4  # a source in a sulcus has two poles
 
 
-def hint(plan: Plan, electrodes: Spectra, sources: Spectra) -> str | None:
+def hint(plan: PairPlan, electrodes: Spectra, sources: Spectra) -> str | None:
     """A sentence on the untested electrodes that are coherent beyond chance, if any are."""
     if plan.eeg is None or not plan.sources:
         return None

@@ -20,7 +20,7 @@ from rig.errors import CortirigError, suggest
 
 
 @dataclass
-class Plan:
+class PairPlan:
     """What to read and pair. Rows count the electrodes of `eeg` first, then the sources."""
 
     sources: list[Source]
@@ -54,7 +54,7 @@ def plan_pairs(
     intervals: Sequence[Interval],
     sites: Sequence[str],
     reference: Reference | None,
-) -> Plan:
+) -> PairPlan:
     if request.pair:
         return _named_pair(request, intervals, request.pair, reference or "recorded")
     streams = request.recording.streams.values()
@@ -62,7 +62,7 @@ def plan_pairs(
     if muscles and any(electrode_positions(channels.eeg_layout(request, one)) for one in streams):
         return _electrodes_with_muscles(request, intervals, sites, reference or "average")
     if len(muscles) >= 2:
-        plan = Plan(channels.choose_muscles(request, intervals))
+        plan = PairPlan(channels.choose_muscles(request, intervals))
         plan.pairs = list(combinations(range(len(plan.sources)), 2))
         if not plan.pairs:
             faults = "; ".join(f"{each.name} {each.reason}" for each in request.rejections)
@@ -96,10 +96,10 @@ def plan_pairs(
 
 def _electrodes_with_muscles(
     request: Request, intervals: Sequence[Interval], sites: Sequence[str], reference: Reference
-) -> Plan:
+) -> PairPlan:
     muscles = channels.choose_muscles(request, intervals)
     eeg = channels.choose_eeg(request, intervals)
-    plan = Plan(muscles, eeg, *channels.reference_weights(request, eeg, reference))
+    plan = PairPlan(muscles, eeg, *channels.reference_weights(request, eeg, reference))
     problems = []
     for site in sites:
         try:
@@ -124,7 +124,7 @@ def _electrodes_with_muscles(
 
 def _named_pair(
     request: Request, intervals: Sequence[Interval], names: tuple[str, str], reference: Reference
-) -> Plan:
+) -> PairPlan:
     sources = [channels.find_source(request, name) for name in names]
     if len({(source.stream.name, frozenset(source.channels)) for source in sources}) == 1:
         raise AnalysisError(f"{names[0]} and {names[1]} are one signal. Name two different ones.")
@@ -133,11 +133,11 @@ def _named_pair(
             raise AnalysisError(f"The channel {source.name} {fault}. Choose another.")
     on_scalp = [_is_eeg(source) for source in sources]
     if reference == "recorded" or not any(on_scalp):
-        return Plan(sources, pairs=[(0, 1)], eeg_rows=[row for row in (0, 1) if on_scalp[row]])
+        return PairPlan(sources, pairs=[(0, 1)], eeg_rows=[row for row in (0, 1) if on_scalp[row]])
 
     others = [source for source, is_eeg in zip(sources, on_scalp, strict=True) if not is_eeg]
     eeg = channels.choose_eeg(request, intervals, without=others)
-    plan = Plan(others, eeg, *channels.reference_weights(request, eeg, reference))
+    plan = PairPlan(others, eeg, *channels.reference_weights(request, eeg, reference))
     for source in (source for source in sources if source not in others):
         if source.name not in eeg.names:
             raise AnalysisError(
@@ -155,13 +155,13 @@ def _is_eeg(source: Source) -> bool:
     return not source.is_emg and info.channels[info.index(source.channels[0])].kind == "eeg"
 
 
-def _derivation(plan: Plan, row: int) -> int:
+def _derivation(plan: PairPlan, row: int) -> int:
     if plan.weights is not None and not plan.weights[row].any():
         raise AnalysisError(f"{plan.names[row]} has too few neighbours for a Laplacian.")
     return row
 
 
-def _name_side(request: Request, plan: Plan, row: int, site: str | None) -> None:
+def _name_side(request: Request, plan: PairPlan, row: int, site: str | None) -> None:
     hemisphere = plan.eeg.hemisphere(row) if plan.eeg else None
     name = plan.names[row]
     where = name if name == site else f"{name} at {site}"

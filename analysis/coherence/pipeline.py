@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from analysis.cleaning.cautions import around_peak, examine
 from analysis.coherence import elsewhere, present
 from analysis.coherence.declaration import METHOD, Settings, place_of
-from analysis.coherence.pairs import Plan, plan_pairs
+from analysis.coherence.pairs import PairPlan, plan_pairs
 from analysis.measures import Curve
 from analysis.report.words import list_text, muscle_text, span_text
 from analysis.request import AnalysisError, Request
@@ -106,7 +106,7 @@ def _detectable(
 
 
 def _curves(
-    plan: Plan, pairs: list[dict[str, Any]], scalp: NDArray | None, top_hz: float
+    plan: PairPlan, pairs: list[dict[str, Any]], scalp: NDArray | None, top_hz: float
 ) -> list[Curve]:
     hz = pairs[0]["frequencies_hz"]
     shown = (hz > 0) & (hz <= top_hz)
@@ -125,7 +125,7 @@ def _curves(
     return curves
 
 
-def _signals(request: Request[Settings], plan: Plan) -> Signals:
+def _signals(request: Request[Settings], plan: PairPlan) -> Signals:
     """The re-referenced electrodes, then the sources: the rows that `plan` counts in."""
     settings, signals = request.settings, Signals(request, plan.eeg, plan.sources)
     if plan.weights is not None:
@@ -157,7 +157,7 @@ def _search_band(request: Request[Settings], reader: Reader) -> tuple[float, flo
 
 
 def _read_spectra(
-    source: Signals, plan: Plan, intervals: list[Interval]
+    source: Signals, plan: PairPlan, intervals: list[Interval]
 ) -> tuple[list[CrossSpectrum], list[NDArray[np.float64]], list[NDArray], bool]:
     """Each pair's cross-spectrum and `chance_inflation`, the electrodes' and the sources' spectra
     in the map's band if there is a map, and whether a mean response was taken out."""
@@ -202,7 +202,7 @@ def _read_spectra(
 
 
 def _examine(
-    reader: Reader, plan: Plan, intervals: list[Interval], best: present.PairCoherence
+    reader: Reader, plan: PairPlan, intervals: list[Interval], best: present.PairCoherence
 ) -> None:
     """Only an electrode with a muscle is examined: two muscles share much by nature."""
     first = len(plan.names) - len(plan.sources)
@@ -215,7 +215,7 @@ def _examine(
 
 def _judge(
     request: Request[Settings],
-    plan: Plan,
+    plan: PairPlan,
     pair: tuple[int, int],
     spectrum: CrossSpectrum,
     inflation: NDArray[np.float64],
@@ -288,7 +288,7 @@ def _stands_out(
     return bool(coherence[order[0]] > level + limit * (1 - level))
 
 
-def _pair_values(finding: present.PairCoherence, plan: Plan, alpha: float) -> dict[str, Any]:
+def _pair_values(finding: present.PairCoherence, plan: PairPlan, alpha: float) -> dict[str, Any]:
     spectrum = finding.spectrum
     lags_ms, cumulant, cumulant_limit = finding.cumulant(alpha)
     return {
@@ -315,7 +315,7 @@ def _pair_values(finding: present.PairCoherence, plan: Plan, alpha: float) -> di
 
 def _methods(
     signals: Signals,
-    plan: Plan,
+    plan: PairPlan,
     intervals: list[Interval],
     best: present.PairCoherence,
     band_hz: tuple[float, float],

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.coherence.pairs import Plan
+from analysis.coherence.pairs import PairPlan
 from analysis.report import style
 from analysis.report.scalp import scalp_map
 from analysis.report.words import p_cell, p_text, span_text
@@ -80,7 +80,7 @@ def summary(findings: list[PairCoherence]) -> dict[str, pd.DataFrame]:
 
 
 def tables(
-    findings: list[PairCoherence], plan: Plan, scalp: NDArray[np.float64] | None, alpha: float
+    findings: list[PairCoherence], plan: PairPlan, scalp: NDArray[np.float64] | None, alpha: float
 ) -> dict[str, pd.DataFrame]:
     peaks, spectra, cumulants = [], [], []
     for finding in findings:
@@ -116,7 +116,7 @@ def tables(
 
 def plots(
     findings: list[PairCoherence],
-    plan: Plan,
+    plan: PairPlan,
     scalp: NDArray[np.float64] | None,
     band_hz: tuple[float, float],
     map_band_hz: tuple[float, float],
@@ -188,7 +188,7 @@ def _draw_pairs(findings: list[PairCoherence], top_hz: float, alpha: float) -> F
     return figure
 
 
-def _draw_scalp(plan: Plan, scalp: NDArray[np.float64], limit: float) -> Figure:
+def _draw_scalp(plan: PairPlan, scalp: NDArray[np.float64], limit: float) -> Figure:
     assert plan.eeg is not None
     top = max(np.nanmax(scalp), limit)  # a lower one would make noise look like a focus
     figure, grid = style.new_panels(len(plan.sources), _MAPS_PER_ROW)

@@ -14,7 +14,7 @@ from analysis.request import Request
 from analysis.sensitivity import POWER_Z, Detectable, possible
 from analysis.steps.chance import permutation_p
 from rig.dsp.canonical import MOST_COMPONENTS, BandSearch, Real, SpatialFilter
-from rig.dsp.direction import Lag, Timing, coherency_terms, estimate_timing, smoothed
+from rig.dsp.direction import CouplingLags, Lag, coherency_terms, estimate_timing, smoothed
 from rig.system.cores import spread
 
 Direction = Literal["descending", "ascending", "both"]
@@ -41,7 +41,7 @@ class MuscleCoupling:
     chance: Real
     """Its mean without coupling."""
     peak: int
-    timing: Timing | None
+    timing: CouplingLags | None
     """None unless the test passed."""
     direction: Direction | None = None
     delay: Lag | None = None
@@ -117,7 +117,7 @@ def is_bounded(lag: Lag, max_lag_s: float) -> bool:
 
 
 def interpret(
-    timing: Timing, shortest_s: float, max_lag_s: float
+    timing: CouplingLags, shortest_s: float, max_lag_s: float
 ) -> tuple[Direction | None, Lag | None]:
     """The direction, and the descending delay where it can be told from a net lag."""
     net = timing.net

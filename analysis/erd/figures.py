@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.erd.declaration import Settings
-from analysis.erd.timing import Timing
+from analysis.erd.timing import ErdWindows
 from analysis.report import style
 from analysis.report.scalp import scalp_map
 from analysis.report.words import list_text, span_text
@@ -26,7 +26,7 @@ _TIME = "Time from the onset or event (s)"
 def plots(
     settings: Settings,
     eeg: EegChannels,
-    timing: Timing,
+    timing: ErdWindows,
     values: dict[str, Any],
     tables: dict[str, pd.DataFrame],
     significant: bool,
@@ -72,7 +72,7 @@ def plots(
     return found
 
 
-def _draw_curve(curve: pd.DataFrame, timing: Timing, values: dict[str, Any]) -> Figure:
+def _draw_curve(curve: pd.DataFrame, timing: ErdWindows, values: dict[str, Any]) -> Figure:
     figure, [[axes]] = style.new_figure(height_in=3.2)
     axes.axvspan(*timing.active_s, color=style.SHADE, label="active interval")
     axes.axhline(0, color=_REST, linewidth=1, label="rest")
@@ -117,7 +117,7 @@ def _draw_scalp(
 
 
 def _draw_potential(
-    course: pd.DataFrame, timing: Timing, settings: Settings, values: dict[str, Any]
+    course: pd.DataFrame, timing: ErdWindows, settings: Settings, values: dict[str, Any]
 ) -> Figure:
     figure, [[axes]] = style.new_figure(height_in=2.8)
     if settings.rest_event is None:

@@ -14,7 +14,7 @@ from analysis.erd.peak import Peak, cross_validate, desynchronisation_test, find
 from analysis.erd.posterior import caution_posterior
 from analysis.erd.power import erd_percent, periodogram
 from analysis.erd.prepare import SHOWN_S, Trials, read_trials
-from analysis.erd.timing import Timing, choose_timing, place_intervals, timing_text
+from analysis.erd.timing import ErdWindows, choose_timing, place_intervals, timing_text
 from analysis.measures import Curve
 from analysis.report.words import p_cell, p_text, span_text
 from analysis.request import Request
@@ -149,7 +149,7 @@ def _peak_values(
     request: Request[Settings],
     eeg: EegChannels,
     trials: Trials,
-    timing: Timing,
+    timing: ErdWindows,
     peak: Peak,
     electrodes: pd.DataFrame,
 ) -> dict[str, Any]:
@@ -172,7 +172,7 @@ def _peak_values(
     }
 
 
-def _potential_values(timing: Timing) -> dict[str, float] | None:
+def _potential_values(timing: ErdWindows) -> dict[str, float] | None:
     if timing.potential is None or timing.potential.start_s is None:
         return None
     return {"onset_s": timing.potential.start_s, "amplitude_uv": 1e6 * timing.potential.amplitude_v}
@@ -210,7 +210,7 @@ def _warn(request: Request[Settings], values: dict[str, Any], significant: bool)
 
 
 def _peak_tables(
-    settings: Settings, trials: Trials, timing: Timing, peak: Peak, channel: str
+    settings: Settings, trials: Trials, timing: ErdWindows, peak: Peak, channel: str
 ) -> dict[str, pd.DataFrame]:
     samples = np.arange(len(peak.curve_percent)) - trials.active.inside.start
     times_s = np.round(timing.active_s[0] + samples / trials.rate, 6)
@@ -280,7 +280,7 @@ def _summary(
     return summary
 
 
-def _methods(request: Request[Settings], trials: Trials, timing: Timing) -> str:
+def _methods(request: Request[Settings], trials: Trials, timing: ErdWindows) -> str:
     settings = request.settings
     rest, active = len(trials.rest.epochs), len(trials.active.epochs)
     used = f"{active} trials" if trials.paired else f"{active} active and {rest} rest intervals"

@@ -28,7 +28,7 @@ _STILL_M = 0.01
 
 
 @dataclass(frozen=True)
-class Timing:
+class ErdWindows:
     active_s: tuple[float, float]
     rest_s: tuple[float, float]
     source: str
@@ -37,7 +37,9 @@ class Timing:
     potential_sites: list[str]
 
 
-def choose_timing(request: Request[Settings], eeg: EegChannels, onsets: Sequence[Moment]) -> Timing:
+def choose_timing(
+    request: Request[Settings], eeg: EegChannels, onsets: Sequence[Moment]
+) -> ErdWindows:
     settings = request.settings
     sites = eeg.rows(_POTENTIAL_SITES)
     potential = _measure_potential(request, eeg, onsets, list(sites.values()))
@@ -61,11 +63,11 @@ def choose_timing(request: Request[Settings], eeg: EegChannels, onsets: Sequence
     else:
         start_s = min(active_s[0], 0.0) - settings.rest_gap_s - length_s
     rest_s = settings.rest_s or (round(start_s, 6), round(start_s + length_s, 6))
-    return Timing(active_s, rest_s, source, potential, list(sites))
+    return ErdWindows(active_s, rest_s, source, potential, list(sites))
 
 
 def place_intervals(
-    request: Request[Settings], timing: Timing, onsets: Sequence[Moment]
+    request: Request[Settings], timing: ErdWindows, onsets: Sequence[Moment]
 ) -> tuple[list[Interval], list[Interval]]:
     """Rest and active intervals. Without `rest_event`, those of one trial share a label."""
     rest_event = request.settings.rest_event
@@ -90,7 +92,7 @@ def place_intervals(
     return without_overlap(request, quiet), without_overlap(request, active)
 
 
-def timing_text(request: Request[Settings], timing: Timing) -> str:
+def timing_text(request: Request[Settings], timing: ErdWindows) -> str:
     anchor = f"the event {request.event}" if request.event else "movement onset"
     rest_event = request.settings.rest_event
     rest_anchor = f" around the event {rest_event}" if rest_event else ""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.mep.declaration import Settings
-from analysis.mep.summary import Group, average_latency_ms
+from analysis.mep.summary import SweepGroup, average_latency_ms
 from analysis.report.words import list_text, muscle_text, p_text
 from analysis.request import Request
 from rig.dsp.evoked.presence import presence_p_value
@@ -19,7 +19,7 @@ _BEYOND_MS, _LARGER_BEYOND = 30.0, 1.25
 _SHORTEST_USUAL_INTERVAL_S = 1.0
 
 
-def examine(request: Request[Settings], whole: Sequence[Group]) -> None:
+def examine(request: Request[Settings], whole: Sequence[SweepGroup]) -> None:
     """Add cautions and warnings to the request."""
     _check_markers(request, whole)
     for group in whole:
@@ -33,7 +33,7 @@ def examine(request: Request[Settings], whole: Sequence[Group]) -> None:
         )
 
 
-def _check_markers(request: Request[Settings], whole: Sequence[Group]) -> None:
+def _check_markers(request: Request[Settings], whole: Sequence[SweepGroup]) -> None:
     if unseen := [muscle_text(one.name) for one in whole if one.muscle.timing.seen_in == "none"]:
         request.caution(
             "stimulus-artefact",
@@ -73,7 +73,7 @@ def _check_markers(request: Request[Settings], whole: Sequence[Group]) -> None:
         )
 
 
-def _check_average(request: Request[Settings], group: Group) -> None:
+def _check_average(request: Request[Settings], group: SweepGroup) -> None:
     settings, name = request.settings, muscle_text(group.name)
     single_ms = group.latencies_ms[np.isfinite(group.latencies_ms)]
     average_ms = average_latency_ms(group) if group.is_active and len(single_ms) else None
@@ -98,7 +98,7 @@ def _check_average(request: Request[Settings], group: Group) -> None:
         )
 
 
-def _check_sweeps(request: Request[Settings], group: Group, muscles: int) -> None:
+def _check_sweeps(request: Request[Settings], group: SweepGroup, muscles: int) -> None:
     settings, name, count = request.settings, muscle_text(group.name), len(group.sweeps)
     measures = [sweep.measures for sweep in group.sweeps]
     if lasting := sum(one.artefact_lasts for one in measures):

@@ -10,7 +10,7 @@ import numpy as np
 
 from analysis.measures import Measure
 from analysis.mep.present import measures_of
-from analysis.mep.summary import Group
+from analysis.mep.summary import SweepGroup
 from analysis.report.words import muscle_title
 from analysis.result import Plot
 
@@ -23,7 +23,10 @@ _ARTEFACT_MS = 5.0
 
 
 def plots(
-    whole: Sequence[Group], series: Sequence[Group], measured: Sequence[Measure], unit: str
+    whole: Sequence[SweepGroup],
+    series: Sequence[SweepGroup],
+    measured: Sequence[Measure],
+    unit: str,
 ) -> list[Plot]:
     found = [
         Plot(
@@ -56,16 +59,16 @@ def plots(
     return found
 
 
-def _title(group: Group) -> str:
+def _title(group: SweepGroup) -> str:
     return ", ".join(filter(None, [muscle_title(group.name), group.condition]))
 
 
-def _value(group: Group, measured: Sequence[Measure], name: str) -> float | None:
+def _value(group: SweepGroup, measured: Sequence[Measure], name: str) -> float | None:
     measure = measures_of(group, measured).get(name)
     return measure.value if measure else None
 
 
-def _sweeps(groups: Sequence[Group], measured: Sequence[Measure]) -> Figure:
+def _sweeps(groups: Sequence[SweepGroup], measured: Sequence[Measure]) -> Figure:
     from analysis.report import style
 
     figure, panels = style.new_panels(len(groups), widest=3)
@@ -86,7 +89,7 @@ def _sweeps(groups: Sequence[Group], measured: Sequence[Measure]) -> Figure:
     return figure
 
 
-def _amplitudes(groups: Sequence[Group]) -> Figure:
+def _amplitudes(groups: Sequence[SweepGroup]) -> Figure:
     from matplotlib.ticker import MaxNLocator
 
     from analysis.report import style
@@ -103,7 +106,7 @@ def _amplitudes(groups: Sequence[Group]) -> Figure:
     return figure
 
 
-def _silence(groups: Sequence[Group], measured: Sequence[Measure]) -> Figure:
+def _silence(groups: Sequence[SweepGroup], measured: Sequence[Measure]) -> Figure:
     from analysis.report import style
 
     figure, panels = style.new_panels(len(groups), widest=3)
@@ -119,7 +122,7 @@ def _silence(groups: Sequence[Group], measured: Sequence[Measure]) -> Figure:
     return figure
 
 
-def _recruitment(groups: Sequence[Group], measured: Sequence[Measure], unit: str) -> Figure:
+def _recruitment(groups: Sequence[SweepGroup], measured: Sequence[Measure], unit: str) -> Figure:
     from analysis.report import style
 
     figure, panels = style.new_panels(len(groups), widest=3)

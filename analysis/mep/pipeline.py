@@ -12,7 +12,7 @@ from analysis.mep.declaration import METHOD, Settings
 from analysis.mep.stimuli import Stimulus, choose_stimuli, intensity_unit, marking_event
 from analysis.mep.summary import (
     BETWEEN_TRIALS,
-    Group,
+    SweepGroup,
     average_curve,
     condition_namer,
     make_groups,
@@ -112,8 +112,8 @@ def _intensity_series(
     request: Request[Settings],
     muscles: Sequence[MuscleSweeps],
     stimuli: Sequence[Stimulus],
-    whole: list[Group],
-) -> list[Group]:
+    whole: list[SweepGroup],
+) -> list[SweepGroup]:
     """The groups that have several intensities. Rest and a contraction never share a curve."""
     groups = whole
     if len({one.task for one in stimuli}) > 1:
@@ -122,8 +122,8 @@ def _intensity_series(
 
 
 def _tables(
-    whole: Sequence[Group],
-    parts: Sequence[Group],
+    whole: Sequence[SweepGroup],
+    parts: Sequence[SweepGroup],
     name_of: Callable[[Stimulus], str],
 ) -> dict[str, pd.DataFrame]:
     sweeps = [

@@ -10,7 +10,7 @@ import pandas as pd
 
 from analysis.measures import Measure
 from analysis.mep.declaration import METHOD, Settings
-from analysis.mep.summary import Group
+from analysis.mep.summary import SweepGroup
 from analysis.report.words import list_text, muscle_text, p_cell, p_text, span_text
 from analysis.request import Request
 from rig.dsp.evoked.presence import DRAWS
@@ -19,11 +19,11 @@ from rig.words import count_of
 _MOST_TOLD = 3
 
 
-def measures_of(group: Group, measured: Sequence[Measure]) -> dict[str, Measure]:
+def measures_of(group: SweepGroup, measured: Sequence[Measure]) -> dict[str, Measure]:
     return {m.name: m for m in measured if (m.muscle, m.condition) == (group.name, group.condition)}
 
 
-def verdict(whole: Sequence[Group], measured: Sequence[Measure], unit: str) -> str:
+def verdict(whole: Sequence[SweepGroup], measured: Sequence[Measure], unit: str) -> str:
     found = [group for group in whole if group.is_found]
     sentences = [_response_text(one, measures_of(one, measured)) for one in found[:_MOST_TOLD]]
     if others := [muscle_text(group.name) for group in found[_MOST_TOLD:]]:
@@ -48,7 +48,7 @@ def verdict(whole: Sequence[Group], measured: Sequence[Measure], unit: str) -> s
     return " ".join(sentences)
 
 
-def _response_text(group: Group, measures: dict[str, Measure]) -> str:
+def _response_text(group: SweepGroup, measures: dict[str, Measure]) -> str:
     assert group.test
     parts = [
         text.format(measure.value, measure.unit)
@@ -67,7 +67,7 @@ def _response_text(group: Group, measures: dict[str, Measure]) -> str:
     )
 
 
-def muscle_values(group: Group, measured: Sequence[Measure]) -> dict[str, Any]:
+def muscle_values(group: SweepGroup, measured: Sequence[Measure]) -> dict[str, Any]:
     """One entry of `muscles` in results.json."""
     timing = group.muscle.timing
     return {
@@ -86,12 +86,12 @@ def muscle_values(group: Group, measured: Sequence[Measure]) -> dict[str, Any]:
 
 
 def summary(
-    whole: Sequence[Group],
-    parts: Sequence[Group],
-    series: Sequence[Group],
+    whole: Sequence[SweepGroup],
+    parts: Sequence[SweepGroup],
+    series: Sequence[SweepGroup],
     measured: Sequence[Measure],
 ) -> dict[str, pd.DataFrame]:
-    def row(group: Group, names: Sequence[str]) -> dict[str, Any]:
+    def row(group: SweepGroup, names: Sequence[str]) -> dict[str, Any]:
         measures, cells = measures_of(group, measured), {}
         for name in names:
             quantity, measure = METHOD.quantity(name), measures.get(name)
@@ -100,7 +100,7 @@ def summary(
             cells[f"{quantity.label} ({unit})"] = measure and measure.value
         return {"Muscle": muscle_text(group.name), "Condition": group.condition or None, **cells}
 
-    def responses(group: Group) -> dict[str, Any]:
+    def responses(group: SweepGroup) -> dict[str, Any]:
         return {
             **row(group, ("amplitude_uv", "latency_ms", "background_uv", "silent_period_ms")),
             "Responses": f"{group.responds.sum()} of {len(group.sweeps)}",
@@ -117,7 +117,7 @@ def summary(
 
 
 def methods(
-    request: Request[Settings], event: str, whole: Sequence[Group], has_series: bool
+    request: Request[Settings], event: str, whole: Sequence[SweepGroup], has_series: bool
 ) -> str:
     settings = request.settings
     rates = list_text(dict.fromkeys(f"{group.muscle.source.stream.rate:g}" for group in whole))

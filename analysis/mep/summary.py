@@ -32,7 +32,7 @@ _SHOWN_AFTER_S = {False: 0.1, True: 0.35}  # At rest, and with a silent period.
 
 
 @dataclass
-class Group:
+class SweepGroup:
     """The sweeps of one muscle in one condition, or in all."""
 
     muscle: MuscleSweeps
@@ -123,23 +123,23 @@ def condition_namer(stimuli: Sequence[Stimulus], unit: str) -> Callable[[Stimulu
 
 def make_groups(
     request: Request[Settings], muscles: Sequence[MuscleSweeps], name_of: Callable[[Stimulus], str]
-) -> list[Group]:
+) -> list[SweepGroup]:
     """One for each condition and muscle that has sweeps, in order of task and intensity."""
     stimuli = [sweep.stimulus for muscle in muscles for sweep in muscle.sweeps]
     stimuli.sort(key=lambda one: (one.task, one.intensity or 0.0))
-    groups: list[Group] = []
+    groups: list[SweepGroup] = []
     for condition in dict.fromkeys(map(name_of, stimuli)):
         own = []
         for muscle in muscles:
             names = [name_of(sweep.stimulus) for sweep in muscle.sweeps]
             if rows := [row for row, name in enumerate(names) if name == condition]:
-                own.append(Group(muscle, condition, rows, request.settings))
+                own.append(SweepGroup(muscle, condition, rows, request.settings))
         _test(request, own)
         groups += own
     return groups
 
 
-def _test(request: Request[Settings], groups: Sequence[Group]) -> None:
+def _test(request: Request[Settings], groups: Sequence[SweepGroup]) -> None:
     """Give each muscle's group its test, corrected for the number of muscles by Holm's method."""
     settings = request.settings
     measures = [[sweep.measures for sweep in group.sweeps] for group in groups]
@@ -153,7 +153,7 @@ def _test(request: Request[Settings], groups: Sequence[Group]) -> None:
             groups[index].test = Test("stimulus-free windows", corrected, alpha=settings.alpha)
 
 
-def response_measures(group: Group, unit: str) -> Iterator[Measure]:
+def response_measures(group: SweepGroup, unit: str) -> Iterator[Measure]:
     """Medians over the group's sweeps."""
     absent = NO_RESPONSE if group.test else "there are too few sweeps to test for a response"
     measure = partial(Measure, muscle=group.name, condition=group.condition)
@@ -198,7 +198,7 @@ def response_measures(group: Group, unit: str) -> Iterator[Measure]:
         yield measure("intensity", group.intensities[0], epochs=count, unit=unit)
 
 
-def recruitment_measures(group: Group, unit: str) -> Iterator[Measure]:
+def recruitment_measures(group: SweepGroup, unit: str) -> Iterator[Measure]:
     """The threshold and the curve, for a group with several intensities."""
     known = np.isfinite(group.intensities)
     intensities, settings = group.intensities[known], group.settings
@@ -232,7 +232,7 @@ def recruitment_measures(group: Group, unit: str) -> Iterator[Measure]:
     yield measure("slope", slope, unit=f"µV/{unit}", why_missing=why)
 
 
-def average_curve(group: Group) -> Curve:
+def average_curve(group: SweepGroup) -> Curve:
     times_ms, traces_uv = group.traces
     return Curve(
         "average",
@@ -245,7 +245,7 @@ def average_curve(group: Group) -> Curve:
     )
 
 
-def average_latency_ms(group: Group) -> float | None:
+def average_latency_ms(group: SweepGroup) -> float | None:
     """Less late than single sweeps in a contracting muscle, since averaging lowers the noise."""
     times_ms, traces_uv = group.traces
     rate, zero = group.muscle.source.stream.rate, int(np.searchsorted(times_ms, 0))

@@ -45,7 +45,7 @@ class MeasuredSweep:
 
 
 @dataclass(frozen=True)
-class Timing:
+class MarkerTiming:
     """How the markers compare with the stimulus artefact."""
 
     seen_in: Literal["muscle", "other channels", "none"] = "none"
@@ -62,7 +62,7 @@ class MuscleSweeps:
     source: Source
     sweeps: list[MeasuredSweep]
     responds: NDArray[np.bool_]
-    timing: Timing
+    timing: MarkerTiming
 
 
 def read_muscle(
@@ -81,7 +81,7 @@ def read_muscle(
         if is_corrected := bool(moved[0] and moved[2].sum() >= needed):
             sweeps, rejected, responds = moved
     request.rejections.extend(rejected)
-    timing = Timing(seen_in, offset_s, is_corrected, lacking, agrees)
+    timing = MarkerTiming(seen_in, offset_s, is_corrected, lacking, agrees)
     return MuscleSweeps(source, sweeps, responds, timing)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.mplv.estimate import Phasors, locking_by_lag
-from analysis.mplv.resample import bootstrap_lags, repaired_maxima, spread_lags, spread_moments
+from analysis.mplv.resample import bootstrap_lags, shuffled_maxima, spread_lags, spread_moments
 from analysis.steps.chance import permutation_p
 
 
@@ -83,7 +83,7 @@ def estimate_delays(
     cycle = rate_hz / bandwidth_hz
     moments, coarse_lags = spread_moments(samples, cycle / 2), spread_lags(lags[-1], cycle / 10)
     rng = np.random.default_rng(seed)
-    recorded, null = repaired_maxima(eeg, emg, moments, coarse_lags, surrogates, rng)
+    recorded, null = shuffled_maxima(eeg, emg, moments, coarse_lags, surrogates, rng)
     largest = null.max(axis=1)
     threshold = float(np.quantile(largest, 1 - alpha))
 

@@ -28,7 +28,7 @@ def spread_lags(max_lag: int, spacing: float) -> NDArray[np.intp]:
     return np.unique(np.round(lags).astype(np.intp))
 
 
-def repaired_maxima(
+def shuffled_maxima(
     inputs: Phasors,
     output: Phasors,
     moments: NDArray[np.intp],

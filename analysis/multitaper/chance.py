@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from analysis.multitaper.estimate import mean_over_draws, tapered_spectra
-from analysis.steps.chance import repaired_peaks
+from analysis.steps.chance import shuffled_peaks
 from rig.dsp.coherence import Spectra
 from rig.system.progress import Progress, no_progress
 
@@ -75,4 +75,4 @@ def repaired_maxima(
     Returns:
         The largest coherence over channels and frequencies, (surrogates,).
     """
-    return repaired_peaks(eeg, emg, surrogates, rng).max(axis=(1, 2))
+    return shuffled_peaks(eeg, emg, surrogates, rng).max(axis=(1, 2))

@@ -44,7 +44,7 @@ class OnsetSearch:
 
 
 @dataclass(frozen=True)
-class Plan:
+class EpochPlan:
     """With `consecutive`, each span holds many epochs; otherwise each span is one."""
 
     kind: Literal["cued", "onsets", "consecutive"]
@@ -54,7 +54,7 @@ class Plan:
     search: OnsetSearch | None = None
 
 
-def plan_spans(request: Request[Settings]) -> Plan:
+def plan_spans(request: Request[Settings]) -> EpochPlan:
     """What the trials or events say. A plan of kind onsets still has to go to `lock_to_onsets`."""
     settings, trials = request.settings, request.recording.trials
     has_cues = "cue_time" in trials and bool((trials["condition"] == "move").any())
@@ -67,17 +67,19 @@ def plan_spans(request: Request[Settings]) -> Plan:
         window_s = (settings.cue_delay_s, settings.cue_delay_s + settings.epoch_s)
         what = f"events ({request.event})" if request.event else "movement cues"
         words = f"began {settings.cue_delay_s:g} s after each of {len(cues)} {what}"
-        return Plan(kind, without_overlap(request, around(cues, window_s)), words)
+        return EpochPlan(kind, without_overlap(request, around(cues, window_s)), words)
     if has_cues and not request.event:
         spans = _parts_of_trials(request, trial_moments(request, "cue_time", ["move"]))
         where = f"{span_text(settings.movement_s, 's')} of {len(spans)} movement trials"
     else:
         spans = steady_intervals(request, settings.movement_s)
         where = describe_intervals(request, spans)
-    return Plan(kind, spans, f"were cut end to end from {where}" if kind != "onsets" else where)
+    return EpochPlan(
+        kind, spans, f"were cut end to end from {where}" if kind != "onsets" else where
+    )
 
 
-def lock_to_onsets(request: Request[Settings], plan: Plan, muscle: Source) -> Plan:
+def lock_to_onsets(request: Request[Settings], plan: EpochPlan, muscle: Source) -> EpochPlan:
     """Centre epochs on the muscle's bursts, or cut them end to end if it has too few."""
     settings = request.settings
     # Faults met here are met again, and reported, when the epochs themselves are read.
@@ -87,7 +89,7 @@ def lock_to_onsets(request: Request[Settings], plan: Plan, muscle: Source) -> Pl
     moving = list(_energies(reader, plan.spans))
     resting = list(_energies(reader, _rest_spans(quiet)))
     if not moving:
-        return Plan("consecutive", plan.spans, f"were cut end to end from {plan.words}")
+        return EpochPlan("consecutive", plan.spans, f"were cut end to end from {plan.words}")
     rest = np.concatenate([piece.crop(energy) for piece, energy in resting or moving])
     threshold = onsets.rest_threshold(rest, reader.rate, settings.onset_sd, bool(resting))
 
@@ -119,7 +121,9 @@ def lock_to_onsets(request: Request[Settings], plan: Plan, muscle: Source) -> Pl
             f"Only {len(windows)} EMG onsets gave a window, as happens with paralysis or an "
             "unbroken contraction, so the epochs were cut end to end instead."
         )
-        return Plan("consecutive", plan.spans, f"were cut end to end from {plan.words}", search)
+        return EpochPlan(
+            "consecutive", plan.spans, f"were cut end to end from {plan.words}", search
+        )
     words = (
         f"were centred on EMG onsets in {plan.words}. An onset was where the Teager-Kaiser energy, "
         f"smoothed over {settings.onset_smooth_s * 1e3:g} ms, stayed {settings.onset_sd:g} SD "
@@ -127,7 +131,7 @@ def lock_to_onsets(request: Request[Settings], plan: Plan, muscle: Source) -> Pl
         f"{settings.onset_hold_s:g} s; {len(windows)} of {len(found)} onsets gave windows that "
         "lay within those times and did not overlap"
     )
-    return Plan("onsets", around(windows, (-half_s, half_s)), words, search)
+    return EpochPlan("onsets", around(windows, (-half_s, half_s)), words, search)
 
 
 def _kind_of_trials(request: Request) -> Literal["cued", "onsets"]:

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from analysis.multitaper.declaration import Settings
-from analysis.multitaper.epochs import OnsetSearch, Plan
-from analysis.multitaper.measure import Measured
-from analysis.multitaper.prepare import Blinks, Prepared
+from analysis.multitaper.epochs import EpochPlan, OnsetSearch
+from analysis.multitaper.measure import TaperedCoherence
+from analysis.multitaper.prepare import Prepared, RemovedBlinks
 from analysis.report import style
 from analysis.report.scalp import scalp_map
 from analysis.report.words import span_text
@@ -29,7 +29,7 @@ BANDS_HZ = {"alpha": (8.0, 12.0), "beta": (12.0, 30.0), "gamma": (30.0, 40.0)}
 BandMeans = dict[str, tuple[tuple[float, float], NDArray[np.float64]]]
 
 
-def band_means(data: Prepared, found: Measured) -> BandMeans:
+def band_means(data: Prepared, found: TaperedCoherence) -> BandMeans:
     """Edges and each electrode's mean coherence, for the bands that the spectra cover."""
     frequencies, step_hz = data.frequencies_hz, data.rate_hz / data.emg_epochs.shape[1]
     means = {}
@@ -41,7 +41,7 @@ def band_means(data: Prepared, found: Measured) -> BandMeans:
     return means
 
 
-def plots(request: Request[Settings], data: Prepared, found: Measured) -> list[Plot]:
+def plots(request: Request[Settings], data: Prepared, found: TaperedCoherence) -> list[Plot]:
     result = [
         Plot(
             "spectra",
@@ -72,7 +72,7 @@ def plots(request: Request[Settings], data: Prepared, found: Measured) -> list[P
     return result
 
 
-def _spectra(request: Request[Settings], data: Prepared, found: Measured) -> Figure:
+def _spectra(request: Request[Settings], data: Prepared, found: TaperedCoherence) -> Figure:
     figure, ((left, right),) = style.new_figure(1, 2, 3.6, sharey=True)
     rows, best = list(found.sites.values()), found.searched(found.drawn).max(axis=1)
     shown: dict[Side | None, int] = {}
@@ -103,7 +103,7 @@ def _spectra(request: Request[Settings], data: Prepared, found: Measured) -> Fig
     return figure
 
 
-def _tested_bins(data: Prepared, found: Measured) -> Figure:
+def _tested_bins(data: Prepared, found: TaperedCoherence) -> Figure:
     figure, ((axes,),) = style.new_figure(height_in=1.2 + 0.17 * len(found.sites))
     columns = np.arange(found.bins[0], found.bins[-1] + 1)
     values = np.where(
@@ -125,7 +125,7 @@ def _tested_bins(data: Prepared, found: Measured) -> Figure:
     return figure
 
 
-def _scalp_maps(data: Prepared, found: Measured, means: BandMeans) -> Figure:
+def _scalp_maps(data: Prepared, found: TaperedCoherence, means: BandMeans) -> Figure:
     figure, (row,) = style.new_figure(1, len(means), 3.0)
     everything = np.array([values for _, values in means.values()])
     limits = float(np.nanmin(everything)), float(np.nanmax(everything))
@@ -136,7 +136,7 @@ def _scalp_maps(data: Prepared, found: Measured, means: BandMeans) -> Figure:
     return figure
 
 
-def _blinks(data: Prepared, blinks: Blinks) -> Figure:
+def _blinks(data: Prepared, blinks: RemovedBlinks) -> Figure:
     count = len(blinks.components)
     figure, ((*maps, trace),) = style.new_figure(1, count + 1, 2.8, width_ratios=[1] * count + [2])
     for number, (axes, component) in enumerate(zip(maps, blinks.components, strict=True), start=1):
@@ -154,7 +154,7 @@ def _blinks(data: Prepared, blinks: Blinks) -> Figure:
     return figure
 
 
-def _onsets(plan: Plan, search: OnsetSearch) -> Figure:
+def _onsets(plan: EpochPlan, search: OnsetSearch) -> Figure:
     figure, ((axes,),) = style.new_figure(height_in=2.8)
     times = search.example_times_s
     energy = np.where(search.example_energy > 0, search.example_energy * 1e12, np.nan)

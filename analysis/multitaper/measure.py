@@ -20,7 +20,7 @@ from rig.dsp.spectra import in_band, near_mains
 
 
 @dataclass(frozen=True)
-class Measured:
+class TaperedCoherence:
     """`drawn` and `whole` are (electrodes, frequencies); the tests are (sites, tested bins)."""
 
     drawn: NDArray[np.float64]
@@ -55,7 +55,7 @@ class Measured:
         return self.searched(self.whole) > self.corrected_limit
 
 
-def measure(request: Request[Settings], data: Prepared) -> Measured:
+def measure(request: Request[Settings], data: Prepared) -> TaperedCoherence:
     settings = request.settings
     sites = searched_sites(
         request,
@@ -119,7 +119,7 @@ def measure(request: Request[Settings], data: Prepared) -> Measured:
     site, column = np.unravel_index(np.argmax(searched), searched.shape)
     peak = rows[site], int(bins[column])
     passing = int(settings.alpha * (settings.permutations + 1) + 1e-9)
-    return Measured(
+    return TaperedCoherence(
         drawn,
         whole,
         size,

@@ -12,7 +12,7 @@ from analysis.cleaning.cautions import around_peak, examine
 from analysis.measures import Curve
 from analysis.multitaper import figures
 from analysis.multitaper.declaration import METHOD, Settings
-from analysis.multitaper.measure import Measured, measure
+from analysis.multitaper.measure import TaperedCoherence, measure
 from analysis.multitaper.prepare import Prepared, prepare
 from analysis.report.words import list_text, muscle_text, p_text, span_text
 from analysis.request import Request
@@ -65,7 +65,7 @@ def run(request: Request[Settings]) -> MethodResult:
     )
 
 
-def _curves(request: Request, data: Prepared, found: Measured) -> Iterator[Curve]:
+def _curves(request: Request, data: Prepared, found: TaperedCoherence) -> Iterator[Curve]:
     """Spectra are the mean of a hemisphere's searched sites: its best one would flatter it."""
     eeg, muscle, axes = data.eeg, data.muscle.name, {"frequency_hz": data.frequencies_hz}
     searched = np.where(found.at_mains, np.nan, found.drawn[list(found.sites.values())])
@@ -81,7 +81,7 @@ def _curves(request: Request, data: Prepared, found: Measured) -> Iterator[Curve
 
 
 def _describe(
-    request: Request, data: Prepared, found: Measured, row: int, column: int
+    request: Request, data: Prepared, found: TaperedCoherence, row: int, column: int
 ) -> dict[str, Any]:
     hemisphere = data.eeg.hemisphere(row)
     return {
@@ -94,12 +94,12 @@ def _describe(
     }
 
 
-def _rows_in(data: Prepared, found: Measured, hemisphere: str) -> np.ndarray:
+def _rows_in(data: Prepared, found: TaperedCoherence, hemisphere: str) -> np.ndarray:
     """Which of the searched sites lie in a hemisphere; the midline is in neither."""
     return np.array([data.eeg.hemisphere(row) == hemisphere for row in found.sites.values()])
 
 
-def _peaks_by_side(request: Request, data: Prepared, found: Measured) -> dict[str, Any]:
+def _peaks_by_side(request: Request, data: Prepared, found: TaperedCoherence) -> dict[str, Any]:
     peaks: dict[str, Any] = {"contralateral": None, "ipsilateral": None}
     rows = list(found.sites.values())
     for relation in peaks:
@@ -123,7 +123,11 @@ def _peaks_by_side(request: Request, data: Prepared, found: Measured) -> dict[st
 
 
 def _laterality(
-    request: Request, data: Prepared, found: Measured, by_side: dict[str, Any], significant: bool
+    request: Request,
+    data: Prepared,
+    found: TaperedCoherence,
+    by_side: dict[str, Any],
+    significant: bool,
 ) -> dict[str, Any]:
     """Ours, from each side's maximum; and the paper's, with the bins that fail set to zero."""
     kept = np.where(found.passed, found.searched(found.drawn), 0.0)
@@ -159,7 +163,11 @@ def _laterality(
 
 
 def _verdict(
-    request: Request[Settings], data: Prepared, found: Measured, peak: dict, significant: bool
+    request: Request[Settings],
+    data: Prepared,
+    found: TaperedCoherence,
+    peak: dict,
+    significant: bool,
 ) -> str:
     muscle, band = muscle_text(data.muscle.name), span_text(request.settings.band_hz)
     where = f"{peak['site']} ({peak['location']}) and {peak['frequency_hz']:.1f} Hz"
@@ -172,7 +180,7 @@ def _verdict(
     )
 
 
-def _methods(request: Request[Settings], data: Prepared, found: Measured) -> str:
+def _methods(request: Request[Settings], data: Prepared, found: TaperedCoherence) -> str:
     settings = request.settings
     samples, tapers = data.emg_epochs.shape[1], data.eeg_spectra.shape[2]
     smoothing_hz = settings.time_half_bandwidth / settings.epoch_s
@@ -224,7 +232,7 @@ def _summary(values: dict[str, Any]) -> dict[str, pd.DataFrame]:
     }
 
 
-def _tables(request: Request, data: Prepared, found: Measured) -> dict[str, pd.DataFrame]:
+def _tables(request: Request, data: Prepared, found: TaperedCoherence) -> dict[str, pd.DataFrame]:
     names, frequencies = np.array(data.eeg.names), data.frequencies_hz
     rows = list(found.sites.values())
     locations = [sides.describe(request, data.eeg.hemisphere(row)) for row in rows]

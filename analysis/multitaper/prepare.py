@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from analysis.multitaper import cleaning
 from analysis.multitaper.declaration import Settings
-from analysis.multitaper.epochs import FEWEST_EPOCHS, Plan, lock_to_onsets, plan_spans
+from analysis.multitaper.epochs import FEWEST_EPOCHS, EpochPlan, lock_to_onsets, plan_spans
 from analysis.multitaper.estimate import tapered_spectra
 from analysis.report.words import list_text
 from analysis.request import Request
@@ -41,7 +41,7 @@ _FOREHEAD_M = 0.05  # F3 and F4 lie just in front of this
 
 
 @dataclass(frozen=True)
-class Blinks:
+class RemovedBlinks:
     components: list[cleaning.Component]
     electrode: str
     times_s: NDArray[np.float64]
@@ -53,7 +53,7 @@ class Blinks:
 @dataclass(frozen=True)
 class Prepared:
     reader: Reader
-    plan: Plan
+    plan: EpochPlan
     eeg: EegChannels
     muscle: Source
     rate_hz: float
@@ -62,7 +62,7 @@ class Prepared:
     eeg_spectra: Spectra
     emg_spectra: Spectra
     emg_epochs: NDArray[np.float64]
-    blinks: Blinks | None
+    blinks: RemovedBlinks | None
     weights: NDArray[np.float64]
     """From the electrodes as read to the rows of `eeg_spectra`."""
     evoked: bool
@@ -172,7 +172,7 @@ def _without_other_emg_inputs(request: Request[Settings]) -> Request[Settings]:
 
 def _blinks(
     request: Request[Settings], eeg: EegChannels, epochs: NDArray[np.float32], rate_hz: float
-) -> tuple[Blinks | None, str]:
+) -> tuple[RemovedBlinks | None, str]:
     if not request.settings.remove_blinks or "blinks" in request.settings.keep:
         return None, ""
     if len(eeg.names) < _FEWEST_FOR_ICA or np.sum(eeg.positions[:, 1] > _FOREHEAD_M) < 2:
@@ -198,7 +198,7 @@ def _blinks(
     before = epochs[np.argsort(sizes)[int(0.95 * (len(sizes) - 1))]].astype(float)
     after = cleaning.removal_matrix(components, len(eeg.names)) @ before
     times_s = np.arange(before.shape[1]) / rate_hz
-    return Blinks(components, eeg.names[row], times_s, before[row], after[row]), words
+    return RemovedBlinks(components, eeg.names[row], times_s, before[row], after[row]), words
 
 
 def _reference(request: Request[Settings], eeg: EegChannels) -> tuple[NDArray[np.float64], str]:

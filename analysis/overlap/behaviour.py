@@ -32,7 +32,7 @@ _PAD_S = 0.25
 
 
 @dataclass
-class Traces:
+class TrialTraces:
     """Some signals in every trial that has them, above their resting level."""
 
     names: list[str]
@@ -64,11 +64,11 @@ class Traces:
 
 
 @dataclass
-class Behaviour:
+class EffortBehaviour:
     holds: list[Interval]
     """Those in which the other arm was still."""
-    torque_nm: Traces
-    emg_v: Traces
+    torque_nm: TrialTraces
+    emg_v: TrialTraces
     onset_shifts_s: dict[str, float] = field(default_factory=dict)
     """By trial: the refined onset minus the one marked while recording."""
     screened: list[str] = field(default_factory=list)
@@ -83,16 +83,16 @@ def task_effort(request: Request[Settings]) -> EffortSpec:
 
 def read_behaviour(
     request: Request[Settings], holds: list[Interval], muscles: list[Source], others: list[Source]
-) -> Behaviour:
+) -> EffortBehaviour:
     """Holds need `anchor_s`, the onset as it was marked; without one, nothing is measured."""
     settings = request.settings
     effort = task_effort(request)
     # An effort on another sensor gives the joint torques no onset and no meaning.
     torque = request.recording.signals.get("torque") if effort.signal == "torque" else None
-    found = Behaviour(
+    found = EffortBehaviour(
         holds,
-        Traces([] if torque is None else torque.channels),
-        Traces([one.name for one in muscles]),
+        TrialTraces([] if torque is None else torque.channels),
+        TrialTraces([one.name for one in muscles]),
     )
     if any(hold.anchor_s is None for hold in holds):
         return found
@@ -150,7 +150,7 @@ def read_behaviour(
 
 
 def _add_torque(
-    found: Behaviour,
+    found: EffortBehaviour,
     torque: Stream,
     hold: Interval,
     start_s: float,

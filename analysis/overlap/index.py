@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from analysis.steps.chance import permutation_p, repaired_peaks
+from analysis.steps.chance import permutation_p, shuffled_peaks
 from rig.dsp.coherence import Spectra, coherence
 from rig.errors import CortirigError
 from rig.system.progress import Progress, no_progress
@@ -120,7 +120,7 @@ def estimate_overlap(
     maps = coherence_maps(eeg, emg).max(axis=2)
     if not np.isfinite(maps).all():
         raise CortirigError("A channel is flat or has missing values (NaN). Leave it out.")
-    null = repaired_peaks(eeg, emg, surrogates, np.random.default_rng(seed), progress, rotate)
+    null = shuffled_peaks(eeg, emg, surrogates, np.random.default_rng(seed), progress, rotate)
     highest = null.max(axis=(1, 2))
     a, b = np.triu_indices(len(maps), 1)
 

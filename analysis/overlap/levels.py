@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.overlap.behaviour import PRIMARY, Behaviour, Traces, task_effort
+from analysis.overlap.behaviour import PRIMARY, EffortBehaviour, TrialTraces, task_effort
 from analysis.overlap.declaration import Settings
 from analysis.report.words import list_text, muscle_text
 from analysis.request import Request
@@ -24,7 +24,7 @@ _SECONDARY = "elbow_flexion"
 class Levels:
     """Traces with what they are measured in, and the maxima that make them percentages."""
 
-    traces: Traces
+    traces: TrialTraces
     unit: str
     per_si: float
     maxima: NDArray[np.float64]
@@ -46,7 +46,7 @@ class Levels:
 
 
 def scale_behaviour(
-    request: Request[Settings], behaviour: Behaviour
+    request: Request[Settings], behaviour: EffortBehaviour
 ) -> tuple[Levels | None, Levels | None]:
     """Torque and EMG levels; None for one that no trial has."""
     calibration = Calibration.of(request.recording.meta)
@@ -133,7 +133,7 @@ def behaviour_values(
 
 
 def behaviour_tables(
-    behaviour: Behaviour, torque: Levels | None, emg: Levels | None
+    behaviour: EffortBehaviour, torque: Levels | None, emg: Levels | None
 ) -> dict[str, pd.DataFrame]:
     tables = {}
     for name, levels, columns in (
@@ -186,7 +186,7 @@ def standard_error(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return values.std(axis=0, ddof=1) / np.sqrt(len(values))
 
 
-def _directions(torque: Traces) -> list[str]:
+def _directions(torque: TrialTraces) -> list[str]:
     """The direction in which each joint pushed, whose MVT is therefore its scale."""
     signs = np.where(np.mean(torque.held, axis=0) < 0, -1, 1).tolist()
     return [_DIRECTION_OF.get(key, key[0]) for key in zip(torque.names, signs, strict=True)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.overlap.behaviour import BEFORE_ONSET_S, Behaviour
+from analysis.overlap.behaviour import BEFORE_ONSET_S, EffortBehaviour
 from analysis.overlap.declaration import Settings
 from analysis.overlap.spectra import SITE_RADIUS_M, HoldSpectra, Scalp
 from analysis.report.words import list_text, muscle_text, p_cell, p_text, span_text
@@ -116,7 +116,7 @@ def methods(
     request: Request[Settings],
     scalp: Scalp,
     spectra: HoldSpectra,
-    behaviour: Behaviour,
+    behaviour: EffortBehaviour,
 ) -> str:
     settings = request.settings
     highpass = settings.emg_highpass_hz
@@ -154,7 +154,7 @@ def methods(
     return " ".join(filter(None, sentences))
 
 
-def _behaviour_sentences(settings: Settings, behaviour: Behaviour, centred: str) -> list[str]:
+def _behaviour_sentences(settings: Settings, behaviour: EffortBehaviour, centred: str) -> list[str]:
     sentences = []
     rest = f"at rest (until {1000 * BEFORE_ONSET_S:g} ms before the onset)"
     if behaviour.screened:

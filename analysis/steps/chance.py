@@ -19,7 +19,7 @@ def pairings(count: int, surrogates: int, rng: np.random.Generator) -> NDArray[n
     return rng.permuted(orders, axis=1, out=orders)
 
 
-def repaired_peaks(
+def shuffled_peaks(
     eeg: Spectra,
     emg: Spectra,
     surrogates: int,

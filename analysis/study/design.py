@@ -75,7 +75,7 @@ class Entry:
         return self.session.arm == "non-paretic"
 
     @property
-    def sitting(self) -> tuple[object, ...]:
+    def visit_key(self) -> tuple[object, ...]:
         """What the steps of one visit have in common."""
         return self.session.participant, self.session.visit, self.session.side
 
@@ -203,7 +203,7 @@ def _choose_main(sample: Sample, order: Sequence[str]) -> None:
     """Of steps that share a visit the first stands for it, and of two arms the usual one."""
     at_one_visit = defaultdict(set)
     for entry in sample.counted:
-        at_one_visit[entry.sitting].add(entry.session.step)
+        at_one_visit[entry.visit_key].add(entry.session.step)
     place = {step: number for number, step in reversed(list(enumerate(order)))}
     later: set[str] = set()
     shared = [

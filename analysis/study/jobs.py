@@ -25,7 +25,7 @@ Task = Literal["counted", "analysed", "halved"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Job:
+class SessionJob:
     task: Task
     """Counting comes first. It finds the Analyzer's fingerprint, which the others rest on."""
     file: Path
@@ -53,7 +53,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobOutcome:
     found: dict[str, Any] = field(default_factory=dict)
     """The epochs of the whole recording under "" and of each condition, or the split halves."""
     fingerprint: str = ""
@@ -69,28 +69,28 @@ def code_of(method: Method) -> str:
     return digest_of([code_digest(), method_digest(method)])
 
 
-def earlier_outcome(job: Job, key: str) -> Outcome | None:
+def earlier_outcome(job: SessionJob, key: str) -> JobOutcome | None:
     """What an earlier run found, if nothing has changed and all that it wrote is still there."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         stamp = json.loads(job.stamp.read_text(encoding="utf-8"))
         intact = all(_digest(job.folder / name) == each for name, each in stamp["files"].items())
         if intact and stamp["fingerprint"] == key and not job.again:
-            return Outcome(dict(stamp["found"]), key)
+            return JobOutcome(dict(stamp["found"]), key)
     return None
 
 
-def run_job(job: Job) -> Outcome:
+def run_job(job: SessionJob) -> JobOutcome:
     """Never raises for one session's sake: the others must go on."""
     try:
         method = load_method(job.method)  # and with it the libraries whose threads are limited
         if job.code == code_of(method):
             return _analyse(job, method)
     except CortirigError as error:
-        return Outcome(error=str(error))
+        return JobOutcome(error=str(error))
     except OSError as error:
-        return Outcome(error=f"{error}. Check that the file is whole and the disk is not full.")
+        return JobOutcome(error=f"{error}. Check that the file is whole and the disk is not full.")
     except Exception as error:
-        return Outcome(
+        return JobOutcome(
             error=f"The analysis failed unexpectedly ({type(error).__name__}: {error}). Run "
             "cortirig analyze on this file to see where."
         )
@@ -100,7 +100,7 @@ def run_job(job: Job) -> Outcome:
     )
 
 
-def _analyse(job: Job, method: Method) -> Outcome:
+def _analyse(job: SessionJob, method: Method) -> JobOutcome:
     from threadpoolctl import threadpool_limits
 
     from analysis.analyzer import Analyzer
@@ -121,20 +121,20 @@ def _analyse(job: Job, method: Method) -> Outcome:
         return _write(job, method, analyzer)
 
 
-def _count(job: Job, method: Method, analyzer: Analyzer) -> Outcome:
+def _count(job: SessionJob, method: Method, analyzer: Analyzer) -> JobOutcome:
     declaration = method.declaration
     suits = declaration.suits
     if job.only_if_suited and not (suits and suits(analyzer.recording, analyzer.emg)):
-        return Outcome(is_suited=False)
+        return JobOutcome(is_suited=False)
     fingerprint = analyzer.fingerprint(method, **job.settings)
     if not declaration.count_setting:
-        return Outcome(fingerprint=fingerprint)
+        return JobOutcome(fingerprint=fingerprint)
     return earlier_outcome(job, fingerprint) or _stamped(
         job, fingerprint, analyzer.count_epochs(method, **job.settings)
     )
 
 
-def _write(job: Job, method: Method, analyzer: Analyzer) -> Outcome:
+def _write(job: SessionJob, method: Method, analyzer: Analyzer) -> JobOutcome:
     from analysis.report.output import write_result
 
     result = analyzer.compute(method, **job.settings)
@@ -152,11 +152,13 @@ def session_levels(analyzer: Analyzer, method: Method, settings: dict[str, Any])
     return signal_levels(analyzer.request(method.parse(settings), method))
 
 
-def _stamped(job: Job, key: str, found: dict[str, Any], files: list[str] | None = None) -> Outcome:
+def _stamped(
+    job: SessionJob, key: str, found: dict[str, Any], files: list[str] | None = None
+) -> JobOutcome:
     digests = {name: _digest(job.folder / name) for name in files or ()}
     stamp = _STAMP_FORMAT | {"fingerprint": key, "found": found, "files": digests}
     write_text_durably(job.stamp, json.dumps(stamp, indent=1) + "\n")
-    return Outcome(found, key)
+    return JobOutcome(found, key)
 
 
 def _digest(path: Path) -> str:

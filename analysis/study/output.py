@@ -20,7 +20,7 @@ from analysis.study.manuscript.record import freeze
 from analysis.study.page import render_study
 from analysis.study.questions.figure import question_plot
 from analysis.study.results import StudyResults
-from analysis.study.section import Section, Test
+from analysis.study.section import ExploratoryTest, Section
 from analysis.study.table import identity
 from rig.system.files import remove, safe_name
 from rig.system.plain import strict
@@ -197,7 +197,7 @@ def _session_row(section: Section, entry: Entry, folder: Path) -> dict[str, Any]
     }
 
 
-def _test_row(section: Section, test: Test) -> dict[str, Any]:
+def _test_row(section: Section, test: ExploratoryTest) -> dict[str, Any]:
     row: dict[str, Any] = dict.fromkeys(_TEST_COLUMNS) | test.key._asdict()
     row |= {
         "analysis": section.sample.name,

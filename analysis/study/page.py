@@ -14,9 +14,9 @@ from analysis.stats.ranks import POOLED_VISITS
 from analysis.study.manuscript.figures import NumberedFigure
 from analysis.study.questions import wording
 from analysis.study.questions.answer import ALPHA
-from analysis.study.questions.declared import Declared
+from analysis.study.questions.declared import DeclaredQuestion
 from analysis.study.results import StudyResults
-from analysis.study.section import Section, Test
+from analysis.study.section import ExploratoryTest, Section
 from rig.system.html import render_page
 from rig.words import count_of
 
@@ -98,7 +98,7 @@ def render_study(
     )
 
 
-def _question(declared: Declared, content: dict[str, Any]) -> dict[str, Any]:
+def _question(declared: DeclaredQuestion, content: dict[str, Any]) -> dict[str, Any]:
     answer, question = declared.answer, declared.question
     terms = " and ".join(wording.column_text(n) for n in (question.between, question.within) if n)
     heading = question.name or answer.selection.quantity.label + f", by {terms}" * bool(terms)
@@ -117,7 +117,7 @@ def _question(declared: Declared, content: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _by_group(table: pd.DataFrame, questions: Sequence[Declared]) -> pd.DataFrame:
+def _by_group(table: pd.DataFrame, questions: Sequence[DeclaredQuestion]) -> pd.DataFrame:
     """The table of participants as a paper prints it, with a column for each group."""
 
     def words(rows: pd.DataFrame) -> str:
@@ -169,7 +169,7 @@ def _design(section: Section, summary: dict[str, Any]) -> str:
     return " ".join(parts)
 
 
-def _test_cells(section: Section, test: Test) -> dict[str, Any]:
+def _test_cells(section: Section, test: ExploratoryTest) -> dict[str, Any]:
     cells: dict[str, Any] = {"measure": section.label(test.key), "comparison": test.comparison}
     result = test.result
     if result is None:

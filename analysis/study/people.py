@@ -10,7 +10,7 @@ from functools import cached_property
 import pandas as pd
 
 from analysis.stats.columns import label, number_or_factor
-from analysis.study.sessions import Problem, StudySession, Survey
+from analysis.study.sessions import Problem, StudyContents, StudySession
 from rig.study.participants import Participant
 from rig.study.vendor_names import number_visits
 
@@ -31,7 +31,7 @@ class People:
     _columns: dict[str, pd.Series] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, found: Survey) -> People:
+    def of(cls, found: StudyContents) -> People:
         # A BIDS data set may keep a visit's score outside the participants table.
         more = [s.row for s in found.sessions if s.row and s.row.visit and s.row not in found.rows]
         rows = list(dict.fromkeys([*found.rows, *more]))

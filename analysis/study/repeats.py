@@ -34,8 +34,8 @@ def repeats(section: Section) -> Iterator[Repeats]:
             own = [entry for entry in entries if entry.session.visit in visits]
             yield Repeats(name, "visit", list(map(str, visits)), own)
     for name, entries in section.compared.items():
-        sittings = {entry.sitting for entry in entries}
-        own = [entry for entry in counted if entry.sitting in sittings]
+        visit_keys = {entry.visit_key for entry in entries}
+        own = [entry for entry in counted if entry.visit_key in visit_keys]
         if is_repeated(own):
             steps = in_natural_order(entry.session.step for entry in own)
             order = [step for step in dict.fromkeys([*section.steps, *steps]) if step in steps]

@@ -16,11 +16,11 @@ from analysis.study.average_figures import add_averages
 from analysis.study.design import Entry, Key, Sample, people_of
 from analysis.study.people import People
 from analysis.study.presets import nuisances_of, preset_of
-from analysis.study.questions.declared import Declared, answer_questions, columns_used
+from analysis.study.questions.declared import DeclaredQuestion, answer_questions, columns_used
 from analysis.study.questions.selection import unlike_bases
 from analysis.study.reliability import add_split_halves, retest_rows
 from analysis.study.section import Section
-from analysis.study.sessions import CALIBRATION, Survey, is_further
+from analysis.study.sessions import CALIBRATION, StudyContents, is_further
 from analysis.study.table import COLUMNS, score_rows, with_columns
 from rig.errors import CortirigError
 from rig.study.plan import StudyPlan
@@ -40,11 +40,11 @@ class Choices:
 class StudyResults:
     name: str
     sections: list[Section]
-    found: Survey
+    found: StudyContents
     people: People
     plan: StudyPlan
     choices: Choices
-    questions: list[Declared] = field(default_factory=list)
+    questions: list[DeclaredQuestion] = field(default_factory=list)
     reliability: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
@@ -53,7 +53,7 @@ class StudyResults:
         name: str,
         samples: Sequence[Sample],
         methods: Mapping[str, Method],
-        found: Survey,
+        found: StudyContents,
         plan: StudyPlan | None,
         choices: Choices,
     ) -> StudyResults:

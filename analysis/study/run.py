@@ -17,7 +17,7 @@ from rig.system.progress import Progress, no_progress
 
 if TYPE_CHECKING:
     from analysis.study.design import Entry
-    from analysis.study.sessions import Problem, Survey
+    from analysis.study.sessions import Problem, StudyContents
     from rig.recording.latency import TypedDelays
 
 
@@ -151,7 +151,9 @@ def analyze_study(
     return content | {"analysed": len(needed or analysed) - unchanged, "unchanged": unchanged}
 
 
-def _entries(found: Survey, results: Path, known: list[str], asked: list[str]) -> list[Entry]:
+def _entries(
+    found: StudyContents, results: Path, known: list[str], asked: list[str]
+) -> list[Entry]:
     from analysis.study.design import Entry
     from analysis.study.sessions import Problem
 
@@ -175,7 +177,7 @@ def _planned_settings(
     plan: StudyPlan | None,
     reason: str,
     unblind: bool,
-    found: Survey,
+    found: StudyContents,
 ) -> dict[str, dict[str, Any]]:
     """Each method's settings: those that were given, then the plan's, then its preset's."""
     from analysis.planned import following

@@ -28,7 +28,7 @@ FUGL_MEYER = Key("fugl_meyer")
 
 
 @dataclass
-class Test:
+class ExploratoryTest:
     family: str
     """Its table in the report, over which the false discovery rate is controlled."""
     key: Key
@@ -71,7 +71,7 @@ class Section:
     retest: Collection[int] = ()
     main_keys: list[Key] = field(default_factory=list)
     """The measures that are followed over visits, steps, conditions and arms."""
-    tests: list[Test] = field(default_factory=list)
+    tests: list[ExploratoryTest] = field(default_factory=list)
     findings: list[GroupFinding] = field(default_factory=list)
     tables: dict[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)
     """Heading and table, by file name. One without a heading is saved, but not shown."""
@@ -137,8 +137,10 @@ class Section:
             return self.compared
         order = [*self.steps, *sorted(entry.session.step for entry in having)]
         step = min((entry.session.step for entry in having), key=order.index)
-        later = {entry.sitting: entry for entry in having if entry.session.step == step}
-        return {name: [later.get(e.sitting, e) for e in own] for name, own in self.compared.items()}
+        later = {entry.visit_key: entry for entry in having if entry.session.step == step}
+        return {
+            name: [later.get(e.visit_key, e) for e in own] for name, own in self.compared.items()
+        }
 
     def followed(self) -> dict[str, list[Entry]]:
         """The groups in which somebody came more than once."""
@@ -166,16 +168,16 @@ class Section:
         comparison: str,
         run: Callable[[], stats.StatResult],
         **more: Any,
-    ) -> Test:
+    ) -> ExploratoryTest:
         """A test on plain values. It is not made if they were not measured alike."""
         own = (e.measures.get(key) for e in self.sample.counted if e.is_main)
         bases = pd.Series([each.basis for each in own if each and each.value is not None])
         try:
             if bases.nunique() > 1:
                 raise stats.CannotTestError(f"They were not measured alike: {unlike_bases(bases)}")
-            test = Test(family, key, comparison, run(), **more)
+            test = ExploratoryTest(family, key, comparison, run(), **more)
         except stats.CannotTestError as error:
-            test = Test(family, key, comparison, None, error.cause.rstrip("."), **more)
+            test = ExploratoryTest(family, key, comparison, None, error.cause.rstrip("."), **more)
         test.unequal_counts = len(self.counts(key)) > 1
         self.tests.append(test)
         return test
@@ -210,7 +212,9 @@ class Section:
             return
         contrast, selection = answer.contrast, answer.selection
         if contrast is None or answer.model is None:
-            self.tests.append(Test(family, key, comparison, None, answer.reason.rstrip(".")))
+            self.tests.append(
+                ExploratoryTest(family, key, comparison, None, answer.reason.rstrip("."))
+            )
             return
         cells = {
             ", ".join(cell): own["value"].to_numpy() for cell, own in selection.cells().items()
@@ -234,7 +238,9 @@ class Section:
             warnings=notes,
         )
         is_unequal = selection.quantity.depends_on_epochs and selection.rows["epochs"].nunique() > 1
-        self.tests.append(Test(family, key, comparison, result, unequal_counts=is_unequal))
+        self.tests.append(
+            ExploratoryTest(family, key, comparison, result, unequal_counts=is_unequal)
+        )
 
     def control_false_discoveries(self) -> None:
         for family in {test.family for test in self.tests if not test.follow_up}:

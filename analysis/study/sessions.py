@@ -50,7 +50,7 @@ class StudySession:
     if_suited: tuple[str, ...] = ()
     """Further methods, which run if they suit the recording."""
     beside: tuple[Path, ...] = ()
-    """Other devices' files of the same sitting, where `path` is a vendor's."""
+    """Other devices' files of the same session, where `path` is a vendor's."""
     emg: tuple[str, ...] = ()
     """From the participants table, for a file that names no muscles."""
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
@@ -109,7 +109,7 @@ class Departure:
 
 
 @dataclass
-class Survey:
+class StudyContents:
     sessions: list[StudySession] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -168,7 +168,7 @@ def survey(
     planned: Sequence[str] = (),
     asked: Sequence[str] = (),
     is_own: bool = False,
-) -> Survey:
+) -> StudyContents:
     """Every session that `method`, or else its own protocol's methods, can be run on.
 
     Args:
@@ -179,7 +179,7 @@ def survey(
     """
     catalogue, table = Catalogue.of_folder(study), find_table(study)
     rows = catalogue.participants
-    found = Survey(table=table, rows=rows, headers=column_names(table) if table else {})
+    found = StudyContents(table=table, rows=rows, headers=column_names(table) if table else {})
     vendors = find_vendor_sessions(catalogue, files)
     records = _usable(catalogue, vendors, found)
     choice = _Choice(
@@ -245,7 +245,7 @@ def _add_vendors(
     vendors: Vendors,
     choice: _Choice,
     planned: Sequence[str],
-    found: Survey,
+    found: StudyContents,
 ) -> None:
     found.warnings += vendors.warnings
     method, any_real = choice.only, _any_real(catalogue, vendors)
@@ -303,7 +303,7 @@ def _muscles(row: Participant) -> tuple[str, ...]:
     return tuple(filter(None, map(str.strip, row.extra.get("emg", "").split(";"))))
 
 
-def _usable(catalogue: Catalogue, vendors: Vendors, found: Survey) -> list[Record]:
+def _usable(catalogue: Catalogue, vendors: Vendors, found: StudyContents) -> list[Record]:
     """The recordings that can be analysed. The others become problems."""
     usable, any_real = [], _any_real(catalogue, vendors)
     for record in sorted(catalogue.records, key=lambda record: record.path):
@@ -337,7 +337,7 @@ def _usable(catalogue: Catalogue, vendors: Vendors, found: Survey) -> list[Recor
     return usable
 
 
-def _warn_of_lost_visits(catalogue: Catalogue, own: Sequence[Record], found: Survey) -> None:
+def _warn_of_lost_visits(catalogue: Catalogue, own: Sequence[Record], found: StudyContents) -> None:
     """A lost visit keeps its place, or the later ones would be given its Fugl-Meyer score."""
     if not (counted := [catalogue.visit_of(record) for record in own if record.visit is None]):
         return
@@ -357,7 +357,7 @@ def _warn_of_lost_visits(catalogue: Catalogue, own: Sequence[Record], found: Sur
 
 
 def _score(
-    row: Participant, rows: Sequence[Participant], visits: int, found: Survey
+    row: Participant, rows: Sequence[Participant], visits: int, found: StudyContents
 ) -> float | None:
     """One score copied to several visits would pass for a patient who did not recover."""
     scored = any(each.id == row.id and each.fugl_meyer is not None for each in rows)
@@ -370,7 +370,7 @@ def _score(
     return row.fugl_meyer
 
 
-def _lesion_side(name: str, row: Participant, meta: Meta, found: Survey) -> Side | None:
+def _lesion_side(name: str, row: Participant, meta: Meta, found: StudyContents) -> Side | None:
     """The table wins, because it can be corrected afterwards."""
     if row.lesion_side and meta.lesion_side and row.lesion_side != meta.lesion_side:
         found.warnings.append(

@@ -32,7 +32,7 @@ _HINTS = {"left": re.compile(r"(?i)left|^l[ht]$"), "right": re.compile(r"(?i)(?<
 @dataclass(frozen=True)
 class VendorSession:
     files: tuple[Path, ...]
-    """Those of one sitting, the EEG's first."""
+    """Those of one session, the EEG's first."""
     row: Participant
     """For this visit."""
     visit: int
@@ -97,9 +97,9 @@ def find_vendor_sessions(catalogue: Catalogue, patterns: Sequence[str]) -> Vendo
         )
 
     named = _with_arms_of_folders(named)
-    sittings = _sittings(named, catalogue.data)
-    visits, tasks = _visits({p: named[p] for p in sittings}, rows, found), _tasks(named)
-    for path, files in sittings.items():
+    sessions = _files_by_session(named, catalogue.data)
+    visits, tasks = _visits({p: named[p] for p in sessions}, rows, found), _tasks(named)
+    for path, files in sessions.items():
         naming = named[path]
         try:
             described = description(path)
@@ -187,13 +187,13 @@ def _bids_naming(path: Path, rows: Sequence[Participant]) -> Naming:
     own = entities(path)
     label = own.pop("sub")
     row = find_participant(rows, f"sub-{label}") or find_participant(rows, label)
-    sitting = repr(sorted(own.items()))
+    session_key = repr(sorted(own.items()))
     side: Side | None = None
     if (acquisition := own.get("acq", "").lower()) in ("left", "right"):
         side = "left" if acquisition == "left" else "right"
         del own["acq"]
     words = tuple(own[key] for key in ("task", "acq") if key in own)
-    return Naming(row.id if row else f"sub-{label}", own.get("ses"), side, words, sitting)
+    return Naming(row.id if row else f"sub-{label}", own.get("ses"), side, words, session_key)
 
 
 def _hints(naming: Naming) -> set[str]:
@@ -218,20 +218,20 @@ def _with_arms_of_folders(named: dict[Path, Naming]) -> dict[Path, Naming]:
     return sided
 
 
-def _sittings(named: dict[Path, Naming], data: Path) -> dict[Path, tuple[Path, ...]]:
+def _files_by_session(named: dict[Path, Naming], data: Path) -> dict[Path, tuple[Path, ...]]:
     """An EEG file with the files of other devices that are named like it."""
     alike = defaultdict(list)
     for path, naming in named.items():
-        alike[naming.participant, naming.sitting].append(path)
-    sittings: dict[Path, tuple[Path, ...]] = {}
+        alike[naming.participant, naming.session_key].append(path)
+    sessions: dict[Path, tuple[Path, ...]] = {}
     for paths in alike.values():
         names = {path: PurePosixPath(path.relative_to(data).as_posix()) for path in paths}
         eeg = [p for p in paths if is_eeg_format(p) and not names_a_device(names[p])]
         if len(eeg) == 1:
-            sittings[eeg[0]] = (eeg[0], *(path for path in paths if path != eeg[0]))
+            sessions[eeg[0]] = (eeg[0], *(path for path in paths if path != eeg[0]))
         else:
-            sittings |= {path: (path,) for path in paths}
-    return sittings
+            sessions |= {path: (path,) for path in paths}
+    return sessions
 
 
 def _tasks(named: dict[Path, Naming]) -> dict[Path, str | None]:

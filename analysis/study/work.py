@@ -10,11 +10,11 @@ from analysis.analysed import AnalysisResult, load_result
 from analysis.declaration import Declaration
 from analysis.methods import Method
 from analysis.study.design import Entry, Key, Sample, choose_entries, form_samples
-from analysis.study.jobs import Job, Outcome, code_of, earlier_outcome
+from analysis.study.jobs import JobOutcome, SessionJob, code_of, earlier_outcome
 from analysis.study.presets import preset_of
 from analysis.study.questions.cautions import read_nuisances
 from analysis.study.questions.selection import without_side
-from analysis.study.sessions import Problem, Survey
+from analysis.study.sessions import Problem, StudyContents
 from analysis.study.workers import Runner
 from rig.system.progress import Progress
 from rig.words import listed
@@ -34,9 +34,9 @@ class Work:
     """The methods whose protocols are compared with each other, and so share one count."""
     again: bool
     progress: Progress
-    found: Survey
+    found: StudyContents
     unchanged: set[Entry] = field(default_factory=set, init=False)
-    _jobs: dict[Entry, Job] = field(default_factory=dict, init=False)
+    _jobs: dict[Entry, SessionJob] = field(default_factory=dict, init=False)
 
     def analyse(self, entries: Sequence[Entry]) -> list[Sample]:
         """In two passes: the common count is known only once every session has been cleaned."""
@@ -100,12 +100,12 @@ class Work:
             settings["epochs_per_condition"] = sample.condition_count
         return settings
 
-    def _counting(self, entry: Entry, code: str) -> Job:
+    def _counting(self, entry: Entry, code: str) -> SessionJob:
         session, method = entry.session, self.methods[entry.method]
         options = self.options | {"side": session.tested_side, "beside": session.beside}
         options["emg"] = list(session.emg) or options["emg"]
         options["pair"] = options["pair"] if entry.method == "coherence" else None
-        return Job(
+        return SessionJob(
             task="counted",
             file=session.path,
             folder=entry.folder,
@@ -118,9 +118,9 @@ class Work:
             again=self.again,
         )
 
-    def _run(self, jobs: Mapping[Entry, Job], stage: str) -> dict[Entry, Outcome]:
+    def _run(self, jobs: Mapping[Entry, SessionJob], stage: str) -> dict[Entry, JobOutcome]:
         """The outcome of each job that worked. The others become problems, or warnings."""
-        outcomes: dict[Entry, Outcome] = {}
+        outcomes: dict[Entry, JobOutcome] = {}
         for entry, job in jobs.items():
             if job.task != "counted" and (outcome := earlier_outcome(job, job.key)):
                 outcomes[entry] = outcome

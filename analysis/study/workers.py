@@ -9,15 +9,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from analysis.study.jobs import Job, Outcome, WrongWorkerError, run_job
+from analysis.study.jobs import JobOutcome, SessionJob, WrongWorkerError, run_job
 from rig.errors import ConfigError, CortirigError
 
-Runner = Callable[[Sequence[Job]], Iterator[tuple[int, Outcome]]]
+Runner = Callable[[Sequence[SessionJob]], Iterator[tuple[int, JobOutcome]]]
 """Yields each job's position and outcome as it finishes."""
 
 _CONNECT_S = 10
 _FIRST_WORKER_S = 60
-_DIED = Outcome(
+_DIED = JobOutcome(
     error="The process that analysed it died. The file may be damaged, or memory ran out."
 )
 
@@ -37,14 +37,16 @@ def open_runner(processes: int | None, scheduler: str | None, shared: Path) -> I
         yield partial(_on_cluster, client)
 
 
-def _numbered(position: int, job: Job) -> tuple[int, Outcome]:
+def _numbered(position: int, job: SessionJob) -> tuple[int, JobOutcome]:
     return position, run_job(job)
 
 
-def _on_this_computer(processes: int | None, jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
+def _on_this_computer(
+    processes: int | None, jobs: Sequence[SessionJob]
+) -> Iterator[tuple[int, JobOutcome]]:
     from joblib import Parallel, cpu_count, delayed
 
-    def spread(positions: Sequence[int], count: int) -> Iterator[tuple[int, Outcome]]:
+    def spread(positions: Sequence[int], count: int) -> Iterator[tuple[int, JobOutcome]]:
         parallel = Parallel(count, "loky", return_as="generator_unordered", batch_size=1)
         return parallel(delayed(_numbered)(position, jobs[position]) for position in positions)
 
@@ -94,7 +96,7 @@ def _check_workers(client: Any, address: str, shared: Path) -> None:
             )
 
 
-def _on_cluster(client: Any, jobs: Sequence[Job]) -> Iterator[tuple[int, Outcome]]:
+def _on_cluster(client: Any, jobs: Sequence[SessionJob]) -> Iterator[tuple[int, JobOutcome]]:
     from distributed import KilledWorker, as_completed
 
     futures = client.map(run_job, jobs, pure=False)

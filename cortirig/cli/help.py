@@ -22,9 +22,9 @@ class _PlainHelp:
         return params
 
 
-class Command(_PlainHelp, TyperCommand):
+class PlainCommand(_PlainHelp, TyperCommand):
     pass
 
 
-class Group(_PlainHelp, TyperGroup):
+class PlainGroup(_PlainHelp, TyperGroup):
     pass

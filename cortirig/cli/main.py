@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from cortirig.cli import commands
-from cortirig.cli.help import Command, Group
+from cortirig.cli.help import PlainCommand, PlainGroup
 from rig.errors import CortirigError
 from rig.system.version import software_version
 
@@ -62,7 +62,7 @@ def _options(
 def build_app() -> typer.Typer:
     app = typer.Typer(
         no_args_is_help=True,
-        cls=Group,
+        cls=PlainGroup,
         pretty_exceptions_enable=False,
         rich_markup_mode="markdown",
     )
@@ -71,7 +71,7 @@ def build_app() -> typer.Typer:
         for name in names:
             module = f"{commands.__name__}.{name}{'_' * keyword.iskeyword(name)}"
             command = import_module(module).command
-            app.command(name, cls=Command, rich_help_panel=panel)(_without_tracebacks(command))
+            app.command(name, cls=PlainCommand, rich_help_panel=panel)(_without_tracebacks(command))
     return app
 
 

@@ -15,7 +15,7 @@ from cortirig.console.announcement import Announcement, announced
 from cortirig.console.job import Job
 from cortirig.console.messages import CueShown, Hello, Message
 from cortirig.console.outbox import Outbox
-from cortirig.console.wire import Decoder, WireError
+from cortirig.console.wire import MessageDecoder, WireError
 from rig.cues.display import Pressed
 from rig.operator import Command
 
@@ -37,7 +37,7 @@ class _Peer:
         self.socket = connection
         self.backlog = bytearray()
         self.is_open = True
-        self._decoder = Decoder(_COMMAND_BYTES)
+        self._decoder = MessageDecoder(_COMMAND_BYTES)
 
     def receive(self) -> list[Message]:
         try:

@@ -13,7 +13,7 @@ STEPS = (
 )  # fmt: skip
 
 
-class Header(QFrame):
+class HeaderBar(QFrame):
     chosen = style.Signal(str)
 
     def __init__(self) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from cortirig.console.announcement import Announcement, announcement_file, running_session
 from cortirig.console.job import WORKER, Job
 from cortirig.console.messages import CueShown, Ending, Failed, Hello, Message
-from cortirig.console.wire import Decoder, WireError, frame
+from cortirig.console.wire import MessageDecoder, WireError, frame
 from rig.cues.display import Pressed
 from rig.errors import CortirigError
 from rig.operator import Command
@@ -31,7 +31,7 @@ class SessionLink:
         """Without `process` it attaches to the session that is running on the job's rig."""
         self.job, self.process = job, process
         self._socket: socket.socket | None = None
-        self._decoder = Decoder()
+        self._decoder = MessageDecoder()
         self._unsent = bytearray()
         self._beat_at = 0.0
         self._closed = False

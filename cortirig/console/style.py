@@ -158,7 +158,7 @@ class Card(QFrame):
         return self
 
 
-class Table(QTableWidget):
+class ReadOnlyTable(QTableWidget):
     """Read-only. The columns in `wide` share the spare width, and wrap."""
 
     def __init__(self, header: Sequence[str], wide: Sequence[int]) -> None:

@@ -12,7 +12,7 @@ from cortirig.console.messages import Failed, Message, Working
 from cortirig.console.wire import WireError, decode
 
 
-class Task(QObject):
+class BackgroundTask(QObject):
     """Runs one job at a time, and shows `bar` meanwhile. `done` is given its ending."""
 
     def __init__(self, bar: QProgressBar) -> None:

@@ -10,7 +10,7 @@ from analysis.planned import checked_plan
 from cortirig.console import style
 from cortirig.console.announcement import running_session, running_sessions
 from cortirig.console.backdrop import Backdrop
-from cortirig.console.header import Header
+from cortirig.console.header import HeaderBar
 from cortirig.console.job import Job
 from cortirig.console.link import SessionLink, launch
 from cortirig.console.live.plots import MvtPanel
@@ -68,7 +68,7 @@ class ConsoleWindow(QWidget):
         self._may_close = False
         self.backdrop: Backdrop | None = None
 
-        self.header, self.trouble, self._stack = Header(), style.Banner(), QStackedWidget()
+        self.header, self.trouble, self._stack = HeaderBar(), style.Banner(), QStackedWidget()
         self.study, self.participant = RigPage(training), ParticipantPage()
         self.preflight, self.mvt, self.protocol = PreflightPage(), MvtPage(), ProtocolPage()
         self.visit, self.setup, self.results = VisitPage(), SetupPage(), ResultsPage()

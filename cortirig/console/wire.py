@@ -49,7 +49,7 @@ def frame(message: Message) -> bytes:
     return _LENGTHS.pack(len(head), len(raw)) + head + raw
 
 
-class Decoder:
+class MessageDecoder:
     """Takes bytes cut anywhere."""
 
     def __init__(self, most_bytes: int = 64 * 2**20) -> None:

@@ -20,7 +20,7 @@ from PyQt6.QtWidgets import (
 
 from cortirig.console.style import label
 from cortirig.viewer.overlays import CORRECTED, UNUSED
-from cortirig.viewer.sheet import Sheet
+from cortirig.viewer.sheet import MarkSheet
 
 _HELP = (
     "<b>Channel:</b> click its name. <b>Trial:</b> untick it. <b>Onset:</b> drag its dashed line, "
@@ -76,7 +76,7 @@ class Panel(QWidget):
             widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setMinimumWidth(340)
 
-    def show_items(self, sheet: Sheet) -> None:
+    def show_items(self, sheet: MarkSheet) -> None:
         with QSignalBlocker(self.trials):
             is_new = self.trials.rowCount() != len(sheet.items)
             self.trials.setRowCount(len(sheet.items))

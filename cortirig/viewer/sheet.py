@@ -44,7 +44,7 @@ class Item:
         return self.name if self.at_s is None else f"{self.name} at {self.at_s:.2f} s"
 
 
-class Sheet:
+class MarkSheet:
     def __init__(self, recording: Recording, event: str | None = None) -> None:
         self.recording, self.path = recording, marks_path(recording.path)
         self._on_disk = self._bytes()

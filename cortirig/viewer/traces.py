@@ -21,7 +21,7 @@ _MEDIAN_OF = 16
 
 
 @dataclass(frozen=True)
-class Trace:
+class ViewerTrace:
     label: str
     kind: str
     """One of `_ORDER`."""
@@ -41,7 +41,7 @@ class _UnloadedRaw(LazyRaw):
         return LazyArray((self.n_times,), lambda a, b: np.arange(a, b) / self.info["sfreq"])
 
 
-class Traces:
+class ViewerTraces:
     """The browser's time is the recording's, so that a gap has its true length."""
 
     def __init__(self, recording: Recording) -> None:
@@ -148,7 +148,7 @@ def _round_up(size: float) -> float:
     return float(next(step * decade for step in (1, 2, 5, 10) if step * decade >= size))
 
 
-def _traces(view: View) -> list[Trace]:
+def _traces(view: View) -> list[ViewerTrace]:
     sources = [(stream, channel) for stream in view.streams for channel in stream.info.channels]
     recorded = [(s.name, c.name) if not isinstance(s, Signal) else None for s, c in sources]
     uses = Counter(one[1].casefold() for one in recorded if one)
@@ -159,7 +159,7 @@ def _traces(view: View) -> list[Trace]:
             names = (stream.channels[stream.info.index(name)] for name in muscle.channels)
             rows = tuple(recorded.index((stream.name, name)) for name in names)
             is_bad = any(view.bad[row] for row in rows)
-            traces.append(Trace(muscle.name, "emg", rows, "V", muscle.name, is_bad))
+            traces.append(ViewerTrace(muscle.name, "emg", rows, "V", muscle.name, is_bad))
             shown.update(rows)
     taken = {trace.label.casefold() for trace in traces}
     for row, (channel, source) in enumerate(zip(view.channels, recorded, strict=True)):
@@ -167,10 +167,10 @@ def _traces(view: View) -> list[Trace]:
             continue
         if source is None:
             label = channel.name.removeprefix("torque_")
-            traces.append(Trace(label, "signal", (row,), channel.unit, None, False))
+            traces.append(ViewerTrace(label, "signal", (row,), channel.unit, None, False))
             continue
         is_plain = uses[source[1].casefold()] == 1 and source[1].casefold() not in taken
         name = source[1] if is_plain else "/".join(source)
         kind = channel.kind if channel.kind in _HIGHPASS_HZ and channel.unit == "V" else "misc"
-        traces.append(Trace(name, kind, (row,), channel.unit, name, view.bad[row]))
+        traces.append(ViewerTrace(name, kind, (row,), channel.unit, name, view.bad[row]))
     return traces

@@ -15,8 +15,8 @@ from cortirig.viewer import overlays
 from cortirig.viewer.checker import Check, Checker
 from cortirig.viewer.overlays import Band, Onset, Overlays
 from cortirig.viewer.panel import ONSET_COLUMN, Panel
-from cortirig.viewer.sheet import Item, Sheet
-from cortirig.viewer.traces import Traces
+from cortirig.viewer.sheet import Item, MarkSheet
+from cortirig.viewer.traces import ViewerTraces
 from rig.errors import CortirigError
 from rig.recording.latency import on_time
 from rig.recording.marks_file import BURST, EyeMark
@@ -37,8 +37,8 @@ class Viewer(QObject):
         self, recording: Recording, checks: Sequence[Check] = (), event: str | None = None
     ) -> None:
         super().__init__()
-        self.recording, self.sheet = recording, Sheet(recording, event)
-        self.traces = Traces(on_time(recording))
+        self.recording, self.sheet = recording, MarkSheet(recording, event)
+        self.traces = ViewerTraces(on_time(recording))
         self.checker, self.rejected = Checker(checks), list[Rejected]()
         self._shown: object = None
         self.trouble = ""

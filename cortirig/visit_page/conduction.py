@@ -13,7 +13,7 @@ _NOT_CROSSED = ("ipsilateral", "left_hemisphere", "right_hemisphere")
 """Regions whose delay is not known to be that of the pathway which the stimulus tests."""
 
 
-class Found(NamedTuple):
+class StepMeasure(NamedTuple):
     step: str
     result: AnalysisResult
     measure: Measure
@@ -32,15 +32,15 @@ class Found(NamedTuple):
 
 class Conduction(NamedTuple):
     muscle: str
-    latencies: list[Found]
-    delays: list[Found]
+    latencies: list[StepMeasure]
+    delays: list[StepMeasure]
     caution: str
 
 
 def conduction_rows(sessions: Sequence[ShownSession]) -> list[Conduction]:
     """One for each muscle that was stimulated, if the visit also looked for a coherence delay."""
     found = [
-        Found(session.stage.step.name, result, measure)
+        StepMeasure(session.stage.step.name, result, measure)
         for session in sessions
         if not session.is_practice
         for result in session.analyses
@@ -60,7 +60,7 @@ def conduction_rows(sessions: Sequence[ShownSession]) -> list[Conduction]:
     return rows
 
 
-def _caution(muscle: str, latencies: list[Found], delays: list[Found]) -> str:
+def _caution(muscle: str, latencies: list[StepMeasure], delays: list[StepMeasure]) -> str:
     """Nothing travels down the pathway faster than the response to a stimulus."""
     latencies_ms = [one.measure.value for one in latencies if one.measure.value is not None]
     longest_ms = [

@@ -9,7 +9,7 @@ from pydantic import ConfigDict
 
 from mocks.emulators.base import Emulator
 from mocks.emulators.caps import sites
-from mocks.world import Block, World
+from mocks.world import FeedBlock, World
 from rig.devices.address import Address
 from rig.settings import Settings
 from rig.streams import Channel, ChannelKind, StreamInfo
@@ -50,7 +50,7 @@ class Amplifier(Emulator):
         if how:
             self._spoilt[name] = how
 
-    def take(self, now: float, multiple: int = 1) -> Block | None:
+    def take(self, now: float, multiple: int = 1) -> FeedBlock | None:
         """The feed's samples, as they come through the electrodes."""
         block = self.feed.take(now, multiple)
         for name, how in self._spoilt.items() if block else ():
@@ -83,7 +83,7 @@ class Amplifier(Emulator):
         return True
 
 
-class DescribedOptions(EmulatorOptions):
+class DescribedEmulatorOptions(EmulatorOptions):
     rate: float = 1000.0
     cap: int = 32
     bits: int | None = None
@@ -92,7 +92,7 @@ class DescribedOptions(EmulatorOptions):
 class DescribedAmplifier(Amplifier):
     """One that tells its client what it records: a cap, and whatever else the rig file names."""
 
-    Options: ClassVar[type[EmulatorOptions]] = DescribedOptions
+    Options: ClassVar[type[EmulatorOptions]] = DescribedEmulatorOptions
 
     def __init__(self, name: str, address: Address, world: World) -> None:
         super().__init__(name, address, world)

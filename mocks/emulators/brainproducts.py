@@ -3,7 +3,12 @@
 import struct
 import uuid
 
-from mocks.emulators.amplifier import DescribedAmplifier, DescribedOptions, onsets, to_counts
+from mocks.emulators.amplifier import (
+    DescribedAmplifier,
+    DescribedEmulatorOptions,
+    onsets,
+    to_counts,
+)
 from mocks.world import World
 from rig.devices.address import Address
 from rig.streams import StreamInfo
@@ -26,7 +31,7 @@ def _terminated(texts: list[str], encoding: str) -> bytes:
     return "".join(f"{text}\0" for text in texts).encode(encoding, "replace")
 
 
-class _Options(DescribedOptions):
+class _Options(DescribedEmulatorOptions):
     responses: str = "lines"
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mocks.emulators.amplifier import DescribedAmplifier, DescribedOptions, onsets
-from mocks.world import Block, World
+from mocks.emulators.amplifier import DescribedAmplifier, DescribedEmulatorOptions, onsets
+from mocks.world import FeedBlock, World
 from rig.devices.address import Address
 from rig.streams import Channel, StreamInfo
 from rig.system.lsl import clock_offset_s, confine_to_this_machine, load_pylsl
@@ -21,7 +21,7 @@ _MARKER_STREAMS = {
 """How Brain Products' connectors name their samples, and their trigger input."""
 
 
-class _Options(DescribedOptions):
+class _Options(DescribedEmulatorOptions):
     type: str = "EEG"
     source_id: str | None = None
     trigger: str | None = None
@@ -110,7 +110,7 @@ class LslEmulator(DescribedAmplifier):
             self._push(block, now)
         return b""
 
-    def _push(self, block: Block, now: float) -> None:
+    def _push(self, block: FeedBlock, now: float) -> None:
         stamps = block.times - self._offset_s
         if self._vendor_markers:
             stamps = now - self._offset_s - np.arange(len(stamps))[::-1] / self.layout.rate

@@ -7,7 +7,7 @@ import numpy as np
 
 from mocks.participant.efforts import Exhaustion, abilities
 from mocks.participant.person import MUSCLES, Person
-from mocks.participant.plan import Plan
+from mocks.participant.plan import MotorPlan
 from rig.body.efforts import EffortSpec
 from rig.body.signals import DIRECTIONS, JOINT_TORQUES
 
@@ -30,7 +30,7 @@ class Arm:
     def __init__(
         self,
         person: Person,
-        plan: Plan,
+        plan: MotorPlan,
         random: np.random.Generator,
         efforts: Mapping[str, EffortSpec] | None = None,
         exhaustion: Exhaustion | None = None,

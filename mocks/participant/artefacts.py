@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mocks.participant.plan import Plan
+from mocks.participant.plan import MotorPlan
 
 # Chances per second. People who are asked to keep their eyes still blink far less.
 _BLINK_AT_EASE = 0.25
@@ -15,7 +15,7 @@ _CLENCH = 1 / 200
 class Artefacts:
     """Decided second by second as devices sample, so a stretch nobody records costs nothing."""
 
-    def __init__(self, plan: Plan, random: np.random.Generator, start: float) -> None:
+    def __init__(self, plan: MotorPlan, random: np.random.Generator, start: float) -> None:
         self._plan = plan
         self._random = random
         self._next = start

@@ -6,7 +6,7 @@ from mocks.participant.arm import ELBOW_DEG_PER_M
 from mocks.participant.artefacts import Artefacts
 from mocks.participant.noise import GRID_HZ, Noise, bell, frequencies, generator
 from mocks.participant.person import BETA_WIDTH_HZ, GAMMA_WIDTH_HZ, POOL_OF, POOLS, Person
-from mocks.participant.plan import Plan
+from mocks.participant.plan import MotorPlan
 
 # Columns of `Body.sources`. The first three groups are also the columns of the drive.
 CONTRALATERAL = slice(0, len(POOLS))
@@ -22,7 +22,7 @@ MECHANICS = {
     "position": slice(5, 7),
     "force": slice(7, 9),
 }
-"""Columns of `Body.mechanics`. One more follows for each of `Plan.efforts`."""
+"""Columns of `Body.mechanics`. One more follows for each of `MotorPlan.efforts`."""
 MECHANICS_WIDTH = 9
 RESTING_ELBOW_DEG = 90.0
 
@@ -42,7 +42,9 @@ OTHER_ARM_DELAY_S = 0.03
 class Body:
     """Every method takes a stretch of the grid, as its first index and its true times."""
 
-    def __init__(self, person: Person, plan: Plan, key: tuple[object, ...], start: float) -> None:
+    def __init__(
+        self, person: Person, plan: MotorPlan, key: tuple[object, ...], start: float
+    ) -> None:
         self.person = person
         self.plan = plan
         self.key = key

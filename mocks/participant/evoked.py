@@ -8,7 +8,7 @@ import numpy as np
 
 from mocks.participant.noise import generator
 from mocks.participant.person import MUSCLES, Person
-from mocks.participant.plan import Plan
+from mocks.participant.plan import MotorPlan
 from mocks.participant.wiring import Wiring
 
 _LASTS_S = 0.4
@@ -70,7 +70,7 @@ class _Stimulus(NamedTuple):
 class Responses:
     """The stimuli so far, and what they add to each device's samples."""
 
-    def __init__(self, person: Person, plan: Plan, key: tuple[Any, ...]) -> None:
+    def __init__(self, person: Person, plan: MotorPlan, key: tuple[Any, ...]) -> None:
         self.pathway = draw_pathway(person, key[0])
         self._plan, self._random = plan, generator(*key, "responses")
         self._stimuli: deque[_Stimulus] = deque(maxlen=2000)

@@ -70,7 +70,7 @@ class Track:
         return self(np.array([time]))[0]
 
 
-class Plan:
+class MotorPlan:
     def __init__(self, own_efforts: Iterable[str] = ()) -> None:
         self.torque = Track(len(JOINT_TORQUES))
         """In Nm."""

@@ -13,7 +13,7 @@ from mocks.participant.light import Light
 from mocks.participant.motor_units import HALF_POTENTIAL_S, MotorUnits
 from mocks.participant.noise import GRID_HZ, Noise, bell, generator
 from mocks.participant.person import POOL_OF, POOLS, Person
-from mocks.participant.plan import Plan
+from mocks.participant.plan import MotorPlan
 from mocks.participant.sampler import DeviceSampler, Resample
 from mocks.participant.wiring import Wiring
 from rig.body.electrodes import HEAD_CENTRE_M, HEAD_RADIUS_M
@@ -26,7 +26,9 @@ _KNOCK_V, _POP_V = 60e-6, 250e-6
 
 
 class RealisticBody(Body):
-    def __init__(self, person: Person, plan: Plan, key: tuple[object, ...], start: float) -> None:
+    def __init__(
+        self, person: Person, plan: MotorPlan, key: tuple[object, ...], start: float
+    ) -> None:
         random = generator(*key[:2], "realistic")  # the same person on either arm, at any visit
         scale = float(np.exp(random.uniform(*np.log(_DEPTH_SCALE))))
         scale *= random.random() >= _UNCOUPLED

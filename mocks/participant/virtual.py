@@ -11,7 +11,7 @@ from mocks.participant.evoked import Responses
 from mocks.participant.light import Light
 from mocks.participant.noise import generator
 from mocks.participant.person import draw_person
-from mocks.participant.plan import Plan
+from mocks.participant.plan import MotorPlan
 from mocks.participant.realistic import RealisticBody, RealisticSampler
 from mocks.participant.sampler import DeviceSampler
 from mocks.participant.truth import planted
@@ -50,7 +50,7 @@ class VirtualParticipant:
         self._rig = rig
         self._identity = {"profile": profile, "seed": seed, "side": side, "visit": visit}
         self._person = draw_person(profile, seed, side, visit)
-        self._plan = Plan(own_efforts(rig))
+        self._plan = MotorPlan(own_efforts(rig))
         key = (seed, profile, side, visit, *session)
         random = generator(*key, "behaviour")
         self._arm = Arm(self._person, self._plan, random, rig.effort_specs(), exhaustion)

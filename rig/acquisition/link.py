@@ -174,7 +174,7 @@ class Link:
             self.invalid_since = {topic: since[topic] for topic in self.notices if topic in since}
         elif isinstance(message, Impedances):
             self.impedances_ohm = message.with_unreached
-            self._log(entries.Impedances(self.name, self.impedances_ohm))
+            self._log(entries.StoredImpedances(self.name, self.impedances_ohm))
 
     def _begin(self, layout: StreamInfo) -> None:
         try:
@@ -252,6 +252,6 @@ class Link:
             self._post(Block(self.name, info, first, raw, now, edges, bool(gap and first)))
             self.samples, self.streaming, self.failure = stream.samples, True, None
 
-    def _log(self, entry: entries.Entry) -> None:
+    def _log(self, entry: entries.JournalEntry) -> None:
         if self._recorder:
             self._recorder.log(entry)

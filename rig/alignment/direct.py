@@ -13,8 +13,8 @@ from rig.alignment.analog import match_signals
 from rig.alignment.fit import fit_clock
 from rig.alignment.host import HostView, match_run
 from rig.alignment.placement import (
+    ClockStep,
     Placement,
-    Step,
     combined,
     pin,
     place,
@@ -172,5 +172,5 @@ def _fit_between_outages(
             end -= max(before_s - crossed[-1, 1], 0.0) / rate_ratio
         start, stop = (int(sample) for sample in run.samples([begin, end]))
         start = min(start, run.last - 1)
-        steps.append(Step(start, max(stop, start + 1), jump.size_s, is_gap=False))
+        steps.append(ClockStep(start, max(stop, start + 1), jump.size_s, is_gap=False))
     return place(run, fit, method, seconds, steps)

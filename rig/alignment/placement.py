@@ -49,7 +49,7 @@ def largest(uncertainties_s: Iterable[float | None]) -> float | None:
 
 
 @dataclass(frozen=True)
-class Step:
+class ClockStep:
     """Time gained between samples `start` and `stop`."""
 
     start: int
@@ -67,7 +67,7 @@ class Placement:
     smooth: Callable[[np.ndarray], np.ndarray]
     """From the run's own seconds to the other clock, without the steps."""
     method: Method
-    steps: tuple[Step, ...] = ()
+    steps: tuple[ClockStep, ...] = ()
     residual_s: float | None = None
     uncertainty_s: float | None = None
     pulses: int = 0
@@ -103,7 +103,7 @@ class Placement:
         start, stop = self.then(self.smooth(np.array([0.0, length])))
         return max(float(stop - start) / length, 1e-6)
 
-    def samples_lost(self, step: Step) -> int:
+    def samples_lost(self, step: ClockStep) -> int:
         return round(step.size_s * self.run.rate / self.seconds_per_nominal_second())
 
 
@@ -112,7 +112,7 @@ def place(
     fit: ClockFit,
     method: Method,
     evidence_s: np.ndarray,
-    soft_steps: Sequence[Step] = (),
+    soft_steps: Sequence[ClockStep] = (),
 ) -> Placement:
     """Pin a fit's steps to samples. `evidence_s` is where, in the run's seconds, it had points."""
     ends = np.array([evidence_s[0], float(run.seconds(run.last)) - evidence_s[-1]])
@@ -128,14 +128,14 @@ def place(
     )
 
 
-def pin(run: Run, jump: Jump) -> Step:
+def pin(run: Run, jump: Jump) -> ClockStep:
     """The sample before which a jump most likely lies."""
     low, high = run.samples([jump.after, jump.before])
     low = min(int(low) + 1, run.last)
     high = max(ceil(high), low)
     for cut in run.counted:
         if low <= cut.sample <= high:  # the counter was wrong, as when it wraps
-            return Step(cut.sample - 1, cut.sample, jump.size_s)
+            return ClockStep(cut.sample - 1, cut.sample, jump.size_s)
     for rows in (run.stamps, run.arrivals):
         margin = 2 * run.rate
         rows = rows[(rows[:, 0] >= low - margin) & (rows[:, 0] <= high + margin)]
@@ -146,9 +146,9 @@ def pin(run: Run, jump: Jump) -> Step:
             before = np.flatnonzero(lateness < earlier.min() + 0.75 * jump.size_s)[-1]
             sample = int(np.clip(rows[before, 0] + 1, low, high))
             following = rows[min(before + 2, len(rows) - 1), 0]
-            return Step(sample - 1, sample, jump.size_s, True, (following - sample) / run.rate)
+            return ClockStep(sample - 1, sample, jump.size_s, True, (following - sample) / run.rate)
     middle = (low + high) // 2
-    return Step(middle - 1, middle, jump.size_s, True, (high - low) / run.rate / 2)
+    return ClockStep(middle - 1, middle, jump.size_s, True, (high - low) / run.rate / 2)
 
 
 def with_steps_outside(placed: Placement, coarse: Placement | None, seen: np.ndarray) -> Placement:

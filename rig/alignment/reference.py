@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rig.alignment.fit import interpolate
-from rig.alignment.placement import Placement, Step, combined, largest, rising, weakest
+from rig.alignment.placement import ClockStep, Placement, combined, largest, rising, weakest
 from rig.alignment.timing import Method
 
 
@@ -88,7 +88,7 @@ def common_clock(on_host: Sequence[Placement]) -> CommonClock:
     )
 
 
-def _samples_lost(placed: Placement, step: Step) -> int:
+def _samples_lost(placed: Placement, step: ClockStep) -> int:
     """The reference never runs backwards; at most a step takes back what a counter claimed."""
     claimed = sum(cut.missing or 0 for cut in placed.run.counted if cut.sample == step.stop)
     return max(placed.samples_lost(step), -claimed)

@@ -19,7 +19,7 @@ _TYPED_AFTER_ALL = re.compile(r"[A-Za-z]:\\[^\\]")
 def with_literal_paths(toml: str) -> str:
     """Paths that were written with doubled backslashes, as TOML wants, stay as they are."""
 
-    def mend(entry: re.Match[str]) -> str:
+    def escape(entry: re.Match[str]) -> str:
         text = entry["text"]
         if not text or (_ESCAPED.fullmatch(text) and not _TYPED_AFTER_ALL.match(text)):
             return entry[0]
@@ -27,4 +27,4 @@ def with_literal_paths(toml: str) -> str:
             return entry[0]
         return entry["lead"] + '"' + text.replace("\\", "\\\\") + '"'
 
-    return _ENTRY.sub(mend, toml)
+    return _ENTRY.sub(escape, toml)

@@ -195,9 +195,10 @@ def _check_against_cap(placed: _Points, usual: _Points, path: Path) -> None:
         ray = at - HEAD_CENTRE_M
         expected = ray * HEAD_RADIUS_M / np.linalg.norm(ray) + HEAD_CENTRE_M
         off_m[name] = float(np.linalg.norm(on_sphere[name] - expected))
-    if astray := sorted((n for n in off_m if off_m[n] > _FURTHEST_M), key=lambda n: -off_m[n]):
+    if misplaced := sorted((n for n in off_m if off_m[n] > _FURTHEST_M), key=lambda n: -off_m[n]):
         raise ConfigError(
-            f"{path} puts {astray[0]} {100 * off_m[astray[0]]:.0f} cm from its place on the cap "
-            f"({len(astray)} of {len(usual)} electrodes are misplaced). Check that it is this "
-            "cap's file, that no labels are swapped and that no axis is reversed."
+            f"{path} puts {misplaced[0]} {100 * off_m[misplaced[0]]:.0f} cm from its place "
+            f"on the cap ({len(misplaced)} of {len(usual)} electrodes are misplaced). "
+            "Check that it is this cap's file, that no labels are swapped and that no "
+            "axis is reversed."
         )

@@ -17,23 +17,23 @@ class Alive:
 
 
 @dataclass(frozen=True)
-class Failed:
+class WindowFailed:
     """The window's last message."""
 
     problem: str
 
 
-Report = display.DisplayEvent | Alive | Failed
+Report = display.DisplayEvent | Alive | WindowFailed
 _REPORTS = {kind.__name__: kind for kind in get_args(Report)}
 
 
-class Request(NamedTuple):
+class CueRequest(NamedTuple):
     cue: Cue
     number: int | None
     time: float
 
 
-def enqueue(queue: deque[Request], request: Request) -> None:
+def enqueue(queue: deque[CueRequest], request: CueRequest) -> None:
     """A picture replaces an unnumbered one that is still waiting, so no backlog builds up."""
     last = queue[-1] if queue else None
     if last and last.number is None and not any(isinstance(r.cue, Heard) for r in (last, request)):
@@ -50,13 +50,13 @@ def decode_opening(line: bytes) -> tuple[DisplayConfig, CueKit | None]:
     return DisplayConfig.model_validate(config), kit and CueKit(**from_plain(kit))
 
 
-def encode_request(request: Request) -> bytes:
+def encode_request(request: CueRequest) -> bytes:
     return _line([request.cue.to_json(), request.number, request.time])
 
 
-def decode_request(line: bytes) -> Request:
+def decode_request(line: bytes) -> CueRequest:
     cue, number, time = json.loads(line)
-    return Request(cue_from_json(cue), number, time)
+    return CueRequest(cue_from_json(cue), number, time)
 
 
 def encode_report(report: Report) -> bytes:

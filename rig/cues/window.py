@@ -13,7 +13,7 @@ from rig.cues import messages
 from rig.cues.canvas import Canvas, check_screen
 from rig.cues.display import CueFailed, Focus, FramesDropped, Pointer, Shown, Snapshot
 from rig.cues.keys import Keyboard
-from rig.cues.messages import Alive, Failed, Report, Request
+from rig.cues.messages import Alive, CueRequest, Report, WindowFailed
 from rig.cues.own import SOUND_SUFFIXES
 from rig.cues.own_stimuli import OwnStimuli
 from rig.cues.scene import Scene
@@ -35,13 +35,13 @@ def frames_dropped(due: float, flip: float, frame_s: float) -> int:
     return max(math.floor((flip - due) / frame_s - 0.5), 0)
 
 
-class Window:
+class CueWindow:
     def __init__(self, requests: BinaryIO, reports: BinaryIO) -> None:
         self._requests, self._reports = requests, reports
         self._config, self._kit = messages.decode_opening(requests.readline())
         self._sending = threading.Lock()
         self._arrived = threading.Condition()
-        self._pictures: deque[Request] = deque()
+        self._pictures: deque[CueRequest] = deque()
         self._keyboard = Keyboard(self._send, time.perf_counter, self._config.buttons)
         self._own: OwnStimuli | None = None
         self._has_failed = False
@@ -118,7 +118,7 @@ class Window:
     def _numbered_waits(self) -> bool:
         return any(request.number is not None for request in self._pictures)
 
-    def _draw(self, canvas: Canvas, request: Request | None) -> bool:
+    def _draw(self, canvas: Canvas, request: CueRequest | None) -> bool:
         stale = time.perf_counter() - self._flipped >= _REDRAW_S
         typing, asking = marks = self._keyboard.typing, self._keyboard.asking
         if not (request or stale or self._marks != marks):
@@ -201,10 +201,10 @@ class Window:
         try:
             self._keyboard.finish_note()
             if isinstance(error, CortirigError):
-                self._send(Failed(str(error)))
+                self._send(WindowFailed(str(error)))
             elif error:
                 reason = traceback.format_exception_only(error)[-1].strip()
-                self._send(Failed(f"The cue window crashed ({reason})."))
+                self._send(WindowFailed(f"The cue window crashed ({reason})."))
         finally:
             os._exit(1 if error else 0)
 
@@ -216,7 +216,7 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     with prompt_on_windows():
-        Window(requests, reports).run()
+        CueWindow(requests, reports).run()
 
 
 if __name__ == "__main__":

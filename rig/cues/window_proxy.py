@@ -12,7 +12,7 @@ from typing import IO, Any
 from rig.cues import messages
 from rig.cues.config import DisplayConfig
 from rig.cues.display import DisplayState, Post, Shown
-from rig.cues.messages import Alive, Failed, Request
+from rig.cues.messages import Alive, CueRequest, WindowFailed
 from rig.cues.own import CueKit
 from rig.cues.values import Cue, Heard
 from rig.errors import CortirigError
@@ -117,7 +117,7 @@ class _Process:
 
     def __init__(self, opening: bytes, post: Post) -> None:
         self._post = post
-        self._waiting: deque[Request] = deque()
+        self._waiting: deque[CueRequest] = deque()
         self._changed = threading.Condition()
         self._ending = False
         self._alive, self._gone = threading.Event(), threading.Event()
@@ -138,7 +138,7 @@ class _Process:
 
     def send(self, cue: Cue, number: int | None) -> None:
         with self._changed:
-            messages.enqueue(self._waiting, Request(cue, number, time.perf_counter()))
+            messages.enqueue(self._waiting, CueRequest(cue, number, time.perf_counter()))
             self._changed.notify()
 
     def wait_until_open(self, closed: threading.Event) -> None:
@@ -210,7 +210,7 @@ class _Process:
                     continue
                 if isinstance(report, Alive):
                     self._alive.set()
-                elif isinstance(report, Failed):
+                elif isinstance(report, WindowFailed):
                     self._failure = report.problem
                 else:
                     self._post(report)

@@ -39,7 +39,7 @@ class Lag(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Timing:
+class CouplingLags:
     net: Lag
     """The slope of the phase, whose intercept is left free."""
     forward: Lag | None
@@ -76,7 +76,7 @@ def estimate_timing(
     max_lag_s: float,
     bootstraps: int,
     rng: np.random.Generator,
-) -> Timing:
+) -> CouplingLags:
     """Estimate the lag between two signals from the band of coherence around a peak.
 
     Args:
@@ -110,7 +110,7 @@ def estimate_timing(
     power = np.abs(rho) ** 2 - noise.sum()
     sides = (lags_s > ZERO_LAG_S, lags_s < -ZERO_LAG_S, np.abs(lags_s) <= ZERO_LAG_S)
     parts = np.maximum([power[side].sum() for side in sides], 1e-12)
-    return Timing(
+    return CouplingLags(
         _lag(net), _forward_path(scores[:, used], frequencies_hz[used], net[0], max_lag_s),
         Shares(*(parts / parts.sum()).tolist()), lags_s, rho / complex(np.sqrt(noise.sum() / 2)),
     )  # fmt: skip

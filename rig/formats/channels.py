@@ -9,7 +9,14 @@ import numpy as np
 
 from rig.body.channel_kinds import ChannelDecision, ChannelFacts, decide_channels, kind_of_type
 from rig.body.electrodes import standard_name
-from rig.formats.source import NO_UNIT, SidecarEntry, Source, TypedChannel, VendorFile, given_for
+from rig.formats.source import (
+    NO_UNIT,
+    FileStream,
+    SidecarEntry,
+    TypedChannel,
+    VendorFile,
+    given_for,
+)
 from rig.recording.meta import ChannelEvidence
 from rig.streams import Channel, StreamInfo
 from rig.tables.units import lookup_unit
@@ -27,7 +34,7 @@ _BIOSEMI_CAPS = (32, 64, 128, 160, 256)
 _PLAUSIBLE_V = {"eeg": (1e-7, 5e-3), "eog": (1e-7, 2e-2), "emg": (1e-7, 2e-2)}
 
 
-def describe(source: Source, file: VendorFile) -> tuple[StreamInfo, dict[str, ChannelEvidence]]:
+def describe(source: FileStream, file: VendorFile) -> tuple[StreamInfo, dict[str, ChannelEvidence]]:
     """The layout of a source as a recording holds it, and the evidence for each channel."""
     facts = [_facts(channel, file) for channel in source.channels]
     facts = _without_implausible_sidecar_units(facts, source, file)
@@ -88,7 +95,7 @@ def _facts(channel: Channel, file: VendorFile) -> ChannelFacts:
 
 
 def _without_implausible_sidecar_units(
-    facts: list[ChannelFacts], source: Source, file: VendorFile
+    facts: list[ChannelFacts], source: FileStream, file: VendorFile
 ) -> list[ChannelFacts]:
     """Converters often write "V" in channels.tsv for a file that is in its format's usual µV."""
     suspects = [

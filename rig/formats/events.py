@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rig.formats.source import Annotation, Source, VendorFile
+from rig.formats.source import Annotation, FileStream, VendorFile
 from rig.recording.meta import TABLES
 from rig.recording.writer import StreamWriter
 from rig.triggers.edges import EdgeDetector, held_levels
@@ -24,7 +24,7 @@ _Row = tuple[float, str, int, int, str, float, str, str]
 class TriggerScan:
     """Keeps the moments at which a source's trigger channels change."""
 
-    def __init__(self, source: Source, stream: StreamWriter) -> None:
+    def __init__(self, source: FileStream, stream: StreamWriter) -> None:
         self._source, self._stream, self._samples = source, stream, 0
         self._changes: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {
             index: [] for index, c in enumerate(stream.info.channels) if c.kind == "trigger"

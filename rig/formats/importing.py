@@ -15,10 +15,10 @@ from rig.errors import ConfigError, RecordingError, suggest
 from rig.formats.bids_sidecars import apply_description, apply_tables
 from rig.formats.channels import AmplitudeCheck, describe
 from rig.formats.events import TriggerScan, event_table
+from rig.formats.file_alignment import ByFile, align_files, parse_offsets
 from rig.formats.imported import Imported
 from rig.formats.readers import is_ours, read_vendor_file, reading
-from rig.formats.sitting import ByFile, align_files, parse_offsets
-from rig.formats.source import Options, Source, VendorFile, given_for
+from rig.formats.source import FileStream, Options, VendorFile, given_for
 from rig.recording.latency import TypedDelays, merged, parse_delays
 from rig.recording.marks_file import read_marks, write_marks
 from rig.recording.meta import Meta
@@ -290,7 +290,7 @@ def _copy(file: VendorFile, writer: RecordingWriter, progress: Progress) -> Impo
     return Imported(file, streams, event_table(file, streams, rows))
 
 
-def _blocks(source: Source, file: VendorFile) -> Iterator[np.ndarray]:
+def _blocks(source: FileStream, file: VendorFile) -> Iterator[np.ndarray]:
     """A failure to read must not be taken for the writer's failure to write."""
     blocks = source.blocks()
     while True:
@@ -301,7 +301,9 @@ def _blocks(source: Source, file: VendorFile) -> Iterator[np.ndarray]:
         yield block
 
 
-def _stream_name(file: VendorFile, source: Source, is_main: bool, writer: RecordingWriter) -> str:
+def _stream_name(
+    file: VendorFile, source: FileStream, is_main: bool, writer: RecordingWriter
+) -> str:
     name = re.sub(r"(?i)\.(fif|cdt)$", "", file.path.stem)
     if source.name and len(file.sources) > 1:
         name += f"_{source.name}"

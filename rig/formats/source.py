@@ -78,7 +78,7 @@ class SidecarEntry:
 
 
 @dataclass
-class Source:
+class FileStream:
     """Channels that were sampled together."""
 
     channels: list[Channel]
@@ -119,7 +119,7 @@ class VendorFile:
 
     path: Path
     options: Options
-    sources: list[Source] = field(default_factory=list)
+    sources: list[FileStream] = field(default_factory=list)
     annotations: list[Annotation] = field(default_factory=list)
     started: datetime | None = None
     bad_channels: list[str] = field(default_factory=list)

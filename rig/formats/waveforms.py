@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from rig.formats.clocks import segmented
-from rig.formats.source import Source, VendorFile, spans
+from rig.formats.source import FileStream, VendorFile, spans
 from rig.streams import Channel
 from rig.tables.units import lookup_unit
 
 
 @dataclass(frozen=True)
-class Run:
+class WaveformRun:
     """Samples of one channel that follow each other without a pause."""
 
     start_s: float
@@ -22,7 +22,7 @@ class Run:
     """The raw values from a start to a stop."""
 
     @classmethod
-    def of(cls, start_s: float, values: np.ndarray) -> "Run":
+    def of(cls, start_s: float, values: np.ndarray) -> "WaveformRun":
         return cls(start_s, len(values), lambda start, stop: values[start:stop])
 
 
@@ -31,7 +31,7 @@ class Waveform:
     channel: Channel
     rate: float
     dtype: str
-    runs: Sequence[Run]
+    runs: Sequence[WaveformRun]
 
 
 def add_waveforms(
@@ -55,7 +55,7 @@ def add_waveforms(
         timing = segmented(starts, firsts[-1], rate, reason)
         dtype = np.result_type(*(each.dtype for each in group)).name
         channels, blocks = [each.channel for each in group], partial(_blocks, group, lengths)
-        file.sources.append(Source(channels, rate, dtype, firsts[-1], blocks, timing))
+        file.sources.append(FileStream(channels, rate, dtype, firsts[-1], blocks, timing))
     if len({len(group[0].runs) for group in groups}) > 1:
         most = max(groups, key=lambda group: len(group[0].runs))[0]
         file.warn(

@@ -55,7 +55,7 @@ GUIDANCE = {
 
 
 @dataclass(frozen=True)
-class Reading:
+class SensorReading:
     """In the device's own terms: volts, or the number that a sketch prints."""
 
     mean: float
@@ -76,7 +76,9 @@ def parse_value(text: str, unit: str) -> float:
     return value * given[1] / factor
 
 
-def reading_of(raw: np.ndarray, channel: Channel, config: ChannelConfig | None = None) -> Reading:
+def reading_of(
+    raw: np.ndarray, channel: Channel, config: ChannelConfig | None = None
+) -> SensorReading:
     """`config` is the calibration that `channel` has already, which is taken off again."""
     if len(raw) < 3 or not np.isfinite(raw).all():
         raise DeviceError(_LOST)
@@ -85,10 +87,12 @@ def reading_of(raw: np.ndarray, channel: Channel, config: ChannelConfig | None =
     applied = (config or ChannelConfig()).apply(Channel(channel.name))
     readings = (raw.astype(float) * channel.scale + channel.offset - applied.offset) / applied.scale
     means = [piece.mean() for piece in np.array_split(readings, min(_PIECES, len(raw)))]
-    return Reading(float(readings.mean()), float(np.ptp(means)))
+    return SensorReading(float(readings.mean()), float(np.ptp(means)))
 
 
-def two_point(values: tuple[float, float], readings: tuple[Reading, Reading]) -> dict[str, float]:
+def two_point(
+    values: tuple[float, float], readings: tuple[SensorReading, SensorReading]
+) -> dict[str, float]:
     """The `scale` and `zero` for which value = (reading − zero) × scale."""
     step = readings[1].mean - readings[0].mean
     unsteadiness = max(reading.unsteadiness for reading in readings)
@@ -104,12 +108,12 @@ def two_point(values: tuple[float, float], readings: tuple[Reading, Reading]) ->
     return {"scale": _rounded(scale), "zero": _rounded(readings[0].mean - values[0] / scale)}
 
 
-def zero_only(value: float, reading: Reading, scale: float, unit: str) -> dict[str, float]:
+def zero_only(value: float, reading: SensorReading, scale: float, unit: str) -> dict[str, float]:
     stored, factor = parse_unit(unit, "The unit")
-    wavering = abs(reading.unsteadiness * scale)
-    if wavering * factor > _ZERO_TOLERANCE[stored]:
+    variation = abs(reading.unsteadiness * scale)
+    if variation * factor > _ZERO_TOLERANCE[stored]:
         raise DeviceError(
-            f"The reading varied by {wavering:.3g} {unit}. Keep it still, and try again."
+            f"The reading varied by {variation:.3g} {unit}. Keep it still, and try again."
         )
     return {"zero": _rounded(reading.mean - value / scale)}
 
@@ -245,7 +249,7 @@ class Meter:
 
         self.stop_discarding = self._acquisition.runtime.repeat("discard", step)
 
-    def read(self) -> Reading:
+    def read(self) -> SensorReading:
         self.stop_discarding()
         listener = Listener(self._acquisition)
         try:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rig.alignment import CannotAlignError, match_pulses
 from rig.dsp.filters import moving_mean
-from rig.preflight.listener import Heard
+from rig.preflight.listener import ReceivedBlocks
 
 _BASELINE_S = 0.05
 _STEP_OVER_NOISE = 8
@@ -34,10 +34,10 @@ class UnmeasurableError(Exception):
     pass
 
 
-class Trace:
+class TimedSamples:
     """One device's samples, tied to the times at which the pulses were sent."""
 
-    def __init__(self, device: str, heard: Heard, pulses: np.ndarray) -> None:
+    def __init__(self, device: str, heard: ReceivedBlocks, pulses: np.ndarray) -> None:
         if heard.gaps or not heard.blocks:
             raise UnmeasurableError(
                 "its samples were interrupted. Run cortirig check, and try again."

@@ -8,7 +8,7 @@ from rig.acquisition.link import Link
 from rig.dsp.contact import open_electrodes
 from rig.dsp.pace import pace_hz
 from rig.preflight.check import Check, Status, from_problem, listed
-from rig.preflight.listener import Heard
+from rig.preflight.listener import ReceivedBlocks
 
 _RATE_WARNING, _RATE_FAILURE = 0.02, 0.10
 _SEE_DEVICE = "Look at the device, and at its own program."
@@ -16,7 +16,7 @@ HIGH_IMPEDANCE_OHM = 25e3
 _COMMON_ELECTRODES = ("gnd", "ground", "ref")
 
 
-def check_device(link: Link, heard: Heard) -> Iterator[Check]:
+def check_device(link: Link, heard: ReceivedBlocks) -> Iterator[Check]:
     """For a device that is streaming."""
     assert link.info
     info, name = link.info, link.name
@@ -39,11 +39,11 @@ def check_device(link: Link, heard: Heard) -> Iterator[Check]:
         yield from_problem(f"{name}: {topic}", status, notice.text, notice.remedy or _SEE_DEVICE)
 
 
-def measured_rate(heard: Heard) -> float | None:
+def measured_rate(heard: ReceivedBlocks) -> float | None:
     return None if heard.gaps else pace_hz(heard.arrivals)
 
 
-def rate_is_in_doubt(heard: Heard) -> bool:
+def rate_is_in_doubt(heard: ReceivedBlocks) -> bool:
     """Whether listening for longer could clear a device whose deliveries were held up."""
     if not heard.blocks or heard.gaps:
         return False

@@ -14,7 +14,7 @@ _POLL_S = 0.05
 
 
 @dataclass(frozen=True)
-class Heard:
+class ReceivedBlocks:
     """One device's blocks, in order."""
 
     blocks: list[Block]
@@ -58,7 +58,7 @@ class Listener:
     def forget(self) -> None:
         """Drop everything so far, the inbox included."""
         self._acquisition.poll(0)
-        self.heard = {name: Heard([]) for name in self.links}
+        self.heard = {name: ReceivedBlocks([]) for name in self.links}
         self.others: list[object] = []
         """What was posted besides blocks."""
 

@@ -22,7 +22,7 @@ _MUCH_HEART = 0.5
 _BAND_HZ = (10.0, 450.0)
 
 
-class Movement(NamedTuple):
+class MuscleMovement(NamedTuple):
     words: str
     direction: str | None = None
     """Of the torque, where it makes one."""
@@ -30,27 +30,29 @@ class Movement(NamedTuple):
 
 # By what labs call the muscles. The first that fits counts.
 _MOVEMENTS = {
-    r"(ant|front).*delt|delt.*\bant|\badl?\b": Movement(
+    r"(ant|front).*delt|delt.*\bant|\badl?\b": MuscleMovement(
         "Lift your arm forwards", "shoulder_flexion"
     ),
-    r"(post|rear).*delt|delt.*post|\bpdl?\b": Movement(
+    r"(post|rear).*delt|delt.*post|\bpdl?\b": MuscleMovement(
         "Push your elbow backwards", "shoulder_extension"
     ),
-    r"delt|\bmdl?\b": Movement("Lift your arm sideways", "shoulder_abduction"),
-    r"\bpe[ck]": Movement("Press your arm to your side", "shoulder_adduction"),
-    r"\btri|\btb\b|elbow ext": Movement("Straighten your elbow against my hand", "elbow_extension"),
-    r"\bbi[cz]|\bbrachi(al|o)|\b(bb|brd?)\b|elbow flex": Movement(
+    r"delt|\bmdl?\b": MuscleMovement("Lift your arm sideways", "shoulder_abduction"),
+    r"\bpe[ck]": MuscleMovement("Press your arm to your side", "shoulder_adduction"),
+    r"\btri|\btb\b|elbow ext": MuscleMovement(
+        "Straighten your elbow against my hand", "elbow_extension"
+    ),
+    r"\bbi[cz]|\bbrachi(al|o)|\b(bb|brd?)\b|elbow flex": MuscleMovement(
         "Bend your elbow against my hand", "elbow_flexion"
     ),
-    r"extensor|wrist ext|\b(ecr|ecu|edc)": Movement("Lift the back of your hand"),
-    r"flexor|wrist flex|\b(fcr|fcu|fds)": Movement("Make a fist"),
+    r"extensor|wrist ext|\b(ecr|ecu|edc)": MuscleMovement("Lift the back of your hand"),
+    r"flexor|wrist flex|\b(fcr|fcu|fds)": MuscleMovement("Make a fist"),
 }
 
 
-def movement_of(muscle: Muscle) -> Movement:
+def movement_of(muscle: Muscle) -> MuscleMovement:
     name = re.sub("[^a-z]+", " ", muscle.name.lower())
     known = (one for called, one in _MOVEMENTS.items() if re.search(called, name))
-    return next(known, Movement(f"Tense your {_words(muscle)}"))
+    return next(known, MuscleMovement(f"Tense your {_words(muscle)}"))
 
 
 def arm_of(muscle: Muscle, tested: Side | None) -> str:
@@ -61,7 +63,7 @@ def arm_of(muscle: Muscle, tested: Side | None) -> str:
 
 
 @dataclass(frozen=True)
-class Response:
+class MuscleResponse:
     """One muscle's signal during one test: RMS above 10 Hz, without mains and heart."""
 
     rest_v: float
@@ -77,11 +79,11 @@ class Response:
 
 def measure(
     rest: np.ndarray, active: np.ndarray, rate_hz: float, mains_hz: float | None
-) -> Response:
+) -> MuscleResponse:
     """From a muscle's volts. Beats are sought at rest, where activity cannot hide them."""
 
     if not (np.ptp(rest) > 0 and np.ptp(active) > 0):
-        return Response(0.0, 0.0, 0.0, 0.0)
+        return MuscleResponse(0.0, 0.0, 0.0, 0.0)
 
     def passed(volts: np.ndarray) -> np.ndarray:
         quiet = notch(volts - volts.mean(), rate_hz, mains_hz or (50, 60), harmonics=3)
@@ -97,10 +99,10 @@ def measure(
     rest, active = passed(rest), passed(active)
     heart = heart_share(rest, rate_hz)
     diluted = float(min(rest.var() / active.var(), 1))
-    return Response(level(rest), level(active), heart, heart * diluted)
+    return MuscleResponse(level(rest), level(active), heart, heart * diluted)
 
 
-Tests = Mapping[str, Mapping[str, Response]]
+Tests = Mapping[str, Mapping[str, MuscleResponse]]
 """By the muscle that was asked for, and then by the muscle that was heard."""
 
 

@@ -11,7 +11,7 @@ from rig.dsp.quality import ChannelQuality, Fault, assess_channels
 from rig.dsp.signal_map import SignalMap
 from rig.errors import CortirigError
 from rig.preflight.check import Check, Status, from_problem, listed
-from rig.preflight.listener import Heard
+from rig.preflight.listener import ReceivedBlocks
 from rig.streams import StreamInfo
 
 _JUDGED_S = 3.0
@@ -48,7 +48,7 @@ _RESTING = {"Nm": 5.0, "N": 20.0}
 _RESTING_SHARE_OF_RANGE = 0.3
 
 
-def check_channels(rig: Rig, device: str, heard: Heard) -> Iterator[Check]:
+def check_channels(rig: Rig, device: str, heard: ReceivedBlocks) -> Iterator[Check]:
     info, name = heard.blocks[-1].info, f"{device}: channels"
     muscles = [muscle for muscle in rig.muscle_list() if muscle.stream == device]
     qualities = assess_channels(heard.raw(_JUDGED_S), info, rig.mains_hz, muscles)
@@ -91,7 +91,7 @@ def _described(quality: ChannelQuality, info: StreamInfo) -> str:
     return f"{quality.name} ({size})"
 
 
-def check_sensors(rig: Rig, heard: Mapping[str, Heard]) -> Iterator[Check]:
+def check_sensors(rig: Rig, heard: Mapping[str, ReceivedBlocks]) -> Iterator[Check]:
     """`heard` holds the devices that work; the others' sensors have failed with them."""
     try:
         # Which arm is tested changes signs, but nothing that is judged here.

@@ -15,7 +15,7 @@ from rig.cues.speaker import FADE_S
 from rig.cues.values import Fixation, Instruction, Tone
 from rig.devices.runtime import Runtime
 from rig.errors import ConfigError, suggest
-from rig.preflight.delays import Delay, Trace, UnmeasurableError
+from rig.preflight.delays import Delay, TimedSamples, UnmeasurableError
 from rig.preflight.listener import Listener
 from rig.system.progress import Progress, no_progress
 from rig.system.promptness import prompt_threads
@@ -88,7 +88,7 @@ def measure_timing(
     for name in acquisition.links:
         try:
             if name in wired:
-                trace = Trace(name, listener.heard[name], pulses)
+                trace = TimedSamples(name, listener.heard[name], pulses)
                 _measure(rig, trace, looped.get(name), diodes.get(name, []), flips, result)
                 if name in heard_on:
                     _measure_sound(rig, trace, heard_on[name], onsets, result)
@@ -155,7 +155,7 @@ def _stimulate(
 
 def _measure(
     rig: Rig,
-    trace: Trace,
+    trace: TimedSamples,
     looped: int | None,
     diodes: list[int],
     flips: np.ndarray,
@@ -183,7 +183,7 @@ def _measure(
 
 
 def _measure_sound(
-    rig: Rig, trace: Trace, column: int, onsets: np.ndarray, result: TimingResult
+    rig: Rig, trace: TimedSamples, column: int, onsets: np.ndarray, result: TimingResult
 ) -> None:
     # A tone reaches half its size half-way through its fade.
     causes = trace.samples_at(onsets + FADE_S / 2)

@@ -10,7 +10,7 @@ from rig.config.channels import split_reference
 from rig.config.model import Rig, TriggerConfig
 from rig.errors import CortirigError
 from rig.preflight.check import Check, from_problem, listed
-from rig.preflight.listener import Heard, Listener
+from rig.preflight.listener import Listener, ReceivedBlocks
 from rig.triggers.bus import TriggerBus
 from rig.triggers.edges import held_levels
 
@@ -106,7 +106,7 @@ def _send_round(listener: Listener, bus: TriggerBus, links: list[Link]) -> dict[
     before = {link.name: len(listener.heard[link.name].blocks) for link in links}
 
     def received(link: Link) -> list[int]:
-        edges = Heard(listener.heard[link.name].blocks[before[link.name] :]).edges
+        edges = ReceivedBlocks(listener.heard[link.name].blocks[before[link.name] :]).edges
         # The inputs above the eighth belong to response buttons.
         return [edge.code & 0xFF for edge in edges if edge.code & 0xFF]
 
@@ -121,7 +121,9 @@ def _send_round(listener: Listener, bus: TriggerBus, links: list[Link]) -> dict[
     return {link.name: received(link) for link in links}
 
 
-def _judge_lines(link: Link, bus: TriggerBus, rounds: list[list[int]], heard: Heard) -> Check:
+def _judge_lines(
+    link: Link, bus: TriggerBus, rounds: list[list[int]], heard: ReceivedBlocks
+) -> Check:
     config, sent = bus.config, _pattern(bus)
     check = partial(Check, f"{link.name}: trigger lines")
     if rounds[-1] == sent:
@@ -175,7 +177,7 @@ def _judge_sync_input(link: Link, bus: TriggerBus, counts: list[int]) -> Check:
     return check("warn", detail, _missed(link, bus))
 
 
-def _stuck_high(heard: Heard, config: TriggerConfig) -> list[int]:
+def _stuck_high(heard: ReceivedBlocks, config: TriggerConfig) -> list[int]:
     column = heard.blocks[-1].info.trigger_column if heard.blocks else None
     if column is None:
         return []

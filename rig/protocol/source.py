@@ -15,7 +15,7 @@ _TRIGGER_ARGUMENT = {"trigger": 0, "tone": 0, "show": 1, "countdown": 2}
 
 
 @dataclass(frozen=True)
-class Found:
+class SourceName:
     text: str
     where: str
     """The file and line."""
@@ -89,30 +89,30 @@ class ClassSource:
                     due.append(name)
         return seen
 
-    def events(self, method: str) -> Iterator[Found]:
+    def events(self, method: str) -> Iterator[SourceName]:
         for name, call, member in self._calls(method):
             if name == "fire":
                 yield from _literals(call, 0, "event", member)
 
-    def triggers(self, method: str) -> Iterator[Found]:
+    def triggers(self, method: str) -> Iterator[SourceName]:
         for name, call, member in self._calls(method):
             if name in _TRIGGER_ARGUMENT:
                 keyword = "name" if name == "trigger" else "trigger"
                 yield from _literals(call, _TRIGGER_ARGUMENT[name], keyword, member)
 
-    def columns(self, method: str) -> Iterator[Found]:
+    def columns(self, method: str) -> Iterator[SourceName]:
         """The names given to `mark`."""
         for name, call, member in self._calls(method):
             if name == "mark":
-                yield from (Found(k.arg, member.where(k)) for k in call.keywords if k.arg)
+                yield from (SourceName(k.arg, member.where(k)) for k in call.keywords if k.arg)
             elif name == "show":
                 yield from _literals(call, 2, "mark", member)
 
-    def settings(self, method: str) -> Iterator[Found]:
+    def settings(self, method: str) -> Iterator[SourceName]:
         """The names read as self.settings.NAME."""
         for node, member in self._nodes(method):
             if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "self.settings":
-                yield Found(node.attr, member.where(node))
+                yield SourceName(node.attr, member.where(node))
 
     def looked_up(self, table: str, settings: object) -> list[str]:
         """The names in self.TABLE["name"] and self.TABLE[self.settings.KEY].
@@ -166,11 +166,11 @@ def _is_own(node: ast.AST, attribute: str) -> bool:
     return is_named and getattr(getattr(node, "value", None), "id", "") == "self"
 
 
-def _literals(call: ast.Call, place: int, keyword: str, member: _Member) -> Iterator[Found]:
+def _literals(call: ast.Call, place: int, keyword: str, member: _Member) -> Iterator[SourceName]:
     due = [*call.args[place : place + 1], *(k.value for k in call.keywords if k.arg == keyword)]
     while due:
         node = due.pop()
         if isinstance(node, ast.IfExp):
             due += [node.body, node.orelse]
         elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            yield Found(node.value, member.where(node))
+            yield SourceName(node.value, member.where(node))

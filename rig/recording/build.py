@@ -12,7 +12,7 @@ from rig.alignment import SessionAlignment, Shared, align_session
 from rig.config.channels import split_reference
 from rig.recording import entries
 from rig.recording.assembly import StreamAssembly
-from rig.recording.entries import Began, Declared, Entry, Gap, Marked, StoredGap, Warned
+from rig.recording.entries import Began, Declared, Gap, JournalEntry, Marked, StoredGap, Warned
 from rig.recording.journal import Damage, SampleRecord, unreadable
 from rig.recording.log import SessionLog, new_records
 from rig.recording.log_tables import Received, light_changes, make_tables
@@ -138,7 +138,7 @@ class Builder:
         elif not self.met_damage:
             self._note_damage("Samples in the journal do not fit their stream")
 
-    def _take_entry(self, entry: Entry) -> None:
+    def _take_entry(self, entry: JournalEntry) -> None:
         if isinstance(entry, Declared):
             self._names[entry.id] = entry.name
             if entry.info["rate"]:
@@ -215,7 +215,7 @@ class Builder:
             for name in sorted(self.log.duration_columns())
         ]
         meta.warnings = list(dict.fromkeys(meta.warnings + alignment.warnings))
-        for measured in self.log.entries(entries.Impedances):
+        for measured in self.log.entries(entries.StoredImpedances):
             meta.impedances_ohm[measured.device] = measured.ohms
         for entry in self.log.entries(entries.MetaValues):
             if meta.truth and (truth := sound_values(entry.values)[0].get("truth")):
@@ -225,8 +225,10 @@ class Builder:
                 }
                 meta.truth = {**truth, "times": times}
 
-    def _stored_log(self) -> list[Entry]:
-        kept = [entry for entry in self.log.entries(Entry) if not isinstance(entry, StoredGap)]
+    def _stored_log(self) -> list[JournalEntry]:
+        kept = [
+            entry for entry in self.log.entries(JournalEntry) if not isinstance(entry, StoredGap)
+        ]
         for name, stream in self._streams.items():
             kept += [StoredGap(name, b.sample, b.reason, b.missing) for b in stream.breaks]
         return kept

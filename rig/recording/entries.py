@@ -5,14 +5,14 @@ from typing import Any, ClassVar, Self, dataclass_transform
 
 
 @dataclass_transform(field_specifiers=(field,))
-class Entry:
+class JournalEntry:
     """A subclass is a dataclass. A field that is added later needs a default."""
 
     stored_as: ClassVar[str]
-    _kinds: ClassVar[dict[str, type["Entry"]]] = {}
+    _kinds: ClassVar[dict[str, type["JournalEntry"]]] = {}
 
     def __init_subclass__(cls, stored_as: str) -> None:
-        cls.stored_as, Entry._kinds[stored_as] = stored_as, dataclass(cls)
+        cls.stored_as, JournalEntry._kinds[stored_as] = stored_as, dataclass(cls)
 
     def to_json(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -25,14 +25,14 @@ class Entry:
         return {**self.to_json(), "type": self.stored_as}
 
     @staticmethod
-    def parse(stored: dict[str, Any]) -> "Entry":
+    def parse(stored: dict[str, Any]) -> "JournalEntry":
         try:
-            return Entry._kinds[stored["type"]].from_json(stored)
+            return JournalEntry._kinds[stored["type"]].from_json(stored)
         except (KeyError, TypeError):
             return Unknown(stored)
 
 
-class Unknown(Entry, stored_as=""):
+class Unknown(JournalEntry, stored_as=""):
     """Of a later release, perhaps. It is passed on as it is."""
 
     fields: dict[str, Any]
@@ -41,7 +41,7 @@ class Unknown(Entry, stored_as=""):
         return self.fields
 
 
-class Began(Entry, stored_as="part"):
+class Began(JournalEntry, stored_as="part"):
     id: str
     time: float
     started: str
@@ -57,32 +57,32 @@ class Began(Entry, stored_as="part"):
     """The fingerprint of the file that --overwrite was given for."""
 
 
-class Ready(Entry, stored_as="ready"):
+class Ready(JournalEntry, stored_as="ready"):
     time: float
 
 
-class Ended(Entry, stored_as="end"):
+class Ended(JournalEntry, stored_as="end"):
     time: float
     ending: str
 
 
-class MetaValues(Entry, stored_as="meta"):
+class MetaValues(JournalEntry, stored_as="meta"):
     values: dict[str, Any]
     origin: float
     """The host time from which this part's times count."""
 
 
-class Planned(Entry, stored_as="plan"):
+class Planned(JournalEntry, stored_as="plan"):
     trials: int
     added: int = 0
     """By how much an adjustment made the plan longer. Unplanned trials' numbers rise by this."""
 
 
-class Warned(Entry, stored_as="warning"):
+class Warned(JournalEntry, stored_as="warning"):
     text: str
 
 
-class Declared(Entry, stored_as="stream"):
+class Declared(JournalEntry, stored_as="stream"):
     id: int
     name: str
     info: dict[str, Any]
@@ -93,21 +93,21 @@ class Declared(Entry, stored_as="stream"):
     wired: bool
 
 
-class Gap(Entry, stored_as="gap"):
+class Gap(JournalEntry, stored_as="gap"):
     id: int
     sample: int
     reason: str
     missing: int | None
 
 
-class StoredGap(Entry, stored_as="break"):
+class StoredGap(JournalEntry, stored_as="break"):
     name: str
     stored: int
     reason: str
     missing: int | None
 
 
-class Marked(Entry, stored_as="marker"):
+class Marked(JournalEntry, stored_as="marker"):
     id: int
     sample: int
     code: int
@@ -118,47 +118,47 @@ class Marked(Entry, stored_as="marker"):
     """Its stream's name and its index there, once the file is built."""
 
 
-class Impedances(Entry, stored_as="impedances"):
+class StoredImpedances(JournalEntry, stored_as="impedances"):
     device: str
     ohms: dict[str, float]
 
 
-class Event(Entry, stored_as="event"):
+class Event(JournalEntry, stored_as="event"):
     time: float
     stream: str
     name: str
     code: int
 
 
-class SyncSent(Entry, stored_as="sync"):
+class SyncSent(JournalEntry, stored_as="sync"):
     time: float
 
 
-class StateChanged(Entry, stored_as="state"):
+class StateChanged(JournalEntry, stored_as="state"):
     time: float
     state: str
     event: str
 
 
-class CueAsked(Entry, stored_as="cue"):
+class CueAsked(JournalEntry, stored_as="cue"):
     number: int
     time: float
     cue: str
     values: dict[str, Any]
 
 
-class Flipped(Entry, stored_as="flip"):
+class Flipped(JournalEntry, stored_as="flip"):
     number: int
     time: float
 
 
-class Dropped(Entry, stored_as="dropped"):
+class Dropped(JournalEntry, stored_as="dropped"):
     number: int
     count: int
     time: float
 
 
-class FeatureSet(Entry, stored_as="feature"):
+class FeatureSet(JournalEntry, stored_as="feature"):
     name: str
     feature: dict[str, Any] | None
     """With its channels and levels filled in; None where it ends."""
@@ -168,7 +168,7 @@ class FeatureSet(Entry, stored_as="feature"):
     """Only its maximum or resting level is new."""
 
 
-class FedBack(Entry, stored_as="feedback"):
+class FedBack(JournalEntry, stored_as="feedback"):
     time: float
     value: float
     shown: float
@@ -176,28 +176,28 @@ class FedBack(Entry, stored_as="feedback"):
     further: dict[str, Any]
 
 
-class Responded(Entry, stored_as="response"):
+class Responded(JournalEntry, stored_as="response"):
     time: float
     key: str
     question: str = ""
     value: float | None = None
 
 
-class OutputDeclared(Entry, stored_as="output"):
+class OutputDeclared(JournalEntry, stored_as="output"):
     output: str
     bit: int
     min_interval_s: float
     max_pulses: int
 
 
-class OutputArmed(Entry, stored_as="arming"):
+class OutputArmed(JournalEntry, stored_as="arming"):
     time: float
     output: str
     armed: bool
     reason: str
 
 
-class Pulsed(Entry, stored_as="pulse"):
+class Pulsed(JournalEntry, stored_as="pulse"):
     time: float
     output: str
     sent: bool
@@ -209,7 +209,7 @@ class Pulsed(Entry, stored_as="pulse"):
     width_ms: float | None
 
 
-class CleanCounted(Entry, stored_as="clean"):
+class CleanCounted(JournalEntry, stored_as="clean"):
     """A trial's seconds, as they were counted during the session."""
 
     attempt: int
@@ -217,7 +217,7 @@ class CleanCounted(Entry, stored_as="clean"):
     total_s: int
 
 
-class Trial(Entry, stored_as="trial"):
+class Trial(JournalEntry, stored_as="trial"):
     attempt: int
     """Counts every attempt of the session, from 1."""
     number: int

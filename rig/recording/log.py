@@ -13,7 +13,7 @@ from rig.recording.entries import (
     Began,
     Declared,
     Ended,
-    Entry,
+    JournalEntry,
     MetaValues,
     Planned,
     Ready,
@@ -25,7 +25,7 @@ from rig.recording.meta import Meta, sound_values
 from rig.recording.reader import Recording
 from rig.streams import StreamInfo
 
-_E = TypeVar("_E", bound=Entry)
+_E = TypeVar("_E", bound=JournalEntry)
 
 
 @dataclass
@@ -33,7 +33,7 @@ class Part:
     """What one run added to a recording."""
 
     head: Began
-    entries: list[Entry]
+    entries: list[JournalEntry]
 
     def last(self, kind: type[_E]) -> _E | None:
         return next((entry for entry in reversed(self.entries) if isinstance(entry, kind)), None)
@@ -71,13 +71,13 @@ class SessionLog:
         try:
             if "log" in recording._file:
                 for line in recording._file["log"][()].tobytes().splitlines():
-                    log.add(Entry.parse(json.loads(line)))
+                    log.add(JournalEntry.parse(json.loads(line)))
         except (OSError, KeyError, ValueError, RuntimeError) as error:
             cause = f"The log in {recording.path} is damaged ({error})."
             raise RecordingError(cause, remedy="Restore the file from a backup.") from error
         return log
 
-    def add(self, record: Entry | SampleRecord) -> None:
+    def add(self, record: JournalEntry | SampleRecord) -> None:
         if isinstance(record, SampleRecord):
             head = self.parts[-1].head
             head.last_time = max(head.last_time, record.arrival)
@@ -147,11 +147,11 @@ class SessionLog:
 
 def new_records(
     file: BinaryIO, finished: Collection[str]
-) -> Iterator[Entry | SampleRecord | Damage]:
+) -> Iterator[JournalEntry | SampleRecord | Damage]:
     """A journal's records, less the parts that the finished file holds already."""
     wanted = False
     for stored in read_records(file):
-        record = Entry.parse(stored) if isinstance(stored, dict) else stored
+        record = JournalEntry.parse(stored) if isinstance(stored, dict) else stored
         if isinstance(record, Began):
             wanted = record.id not in finished
         if wanted or isinstance(record, Damage):

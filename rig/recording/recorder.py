@@ -16,7 +16,7 @@ import numpy as np
 from rig.devices.runtime import Runtime
 from rig.errors import RecordingError
 from rig.recording import journal
-from rig.recording.entries import Entry, is_time
+from rig.recording.entries import JournalEntry, is_time
 from rig.recording.journal import SampleRecord
 from rig.recording.paths import journal_path, rescue_path
 from rig.system.files import remove_quietly, sync_folder
@@ -93,7 +93,7 @@ class Recorder:
         # A resumed recording is rebuilt whole, so its earlier parts need room too.
         self._earlier_bytes = sum(p.stat().st_size for p in (target, self.path) if p.exists())
 
-    def log(self, entry: Entry) -> None:
+    def log(self, entry: JournalEntry) -> None:
         """Safe to call from any thread, like `add`. It is encoded here, before it can change."""
         fields = entry.tagged()
         for key, value in fields.items():

@@ -15,7 +15,7 @@ from rig.protocol.sample_clock import SampleClock
 from rig.protocol.trials import Trial
 from rig.quality import clean
 from rig.quality.needs import counts_seconds, need_of, spare_muscles, task_muscles, task_spans
-from rig.recording.entries import CleanCounted, Entry
+from rig.recording.entries import CleanCounted, JournalEntry
 from rig.recording.meta import Meta
 from rig.session.observer import CleanSeconds
 from rig.session.watchdog import Alarm
@@ -53,7 +53,7 @@ class _History:
             self.alarm = Alarm(text, onset if before is None else before, channel=name)
 
 
-class _Device:
+class _WatchedDevice:
     """Cuts one device's blocks into whole seconds."""
 
     def __init__(self, info: StreamInfo) -> None:
@@ -94,7 +94,7 @@ class ChannelWatch:
         meta: Meta,
         layouts: Mapping[str, StreamInfo],
         also_needed: Callable[[], Collection[str]],
-        log: Callable[[Entry], None],
+        log: Callable[[JournalEntry], None],
         earlier: Iterable[CleanCounted] = (),
     ) -> None:
         self._meta, self._also_needed, self._log = meta, also_needed, log
@@ -110,7 +110,7 @@ class ChannelWatch:
         self._scan = clean.EegScan(layouts[self._eeg]) if self._eeg else None
         self._findings = clean.Findings(self._scan.names if self._scan else (), spare_muscles(meta))
         names = {*filter(None, [self._eeg]), *(muscle.stream for muscle in muscles)}
-        self._devices = {name: _Device(layouts[name]) for name in names}
+        self._devices = {name: _WatchedDevice(layouts[name]) for name in names}
         self._histories: dict[tuple[str, str], _History] = {}
         self._hum = {muscle.name: deque[float](maxlen=_MOST_HUM_LEVELS) for muscle in muscles}
         self._waiting: deque[tuple[Muscle | None, NDArray[Any], float]] = deque()
@@ -217,18 +217,18 @@ class ChannelWatch:
         if not faults:
             history.add(None, 0.0, muscle.name, "")
             return
-        spoilt = np.zeros(len(raw), bool)
+        is_faulty = np.zeros(len(raw), bool)
         for fault in faults:
-            spoilt[fault.first : fault.stop] = True
+            is_faulty[fault.first : fault.stop] = True
         worst = max(faults, key=lambda fault: fault.stop - fault.first)
-        onset, end = start + np.flatnonzero(spoilt)[[0, -1]] / info.rate
+        onset, end = start + np.flatnonzero(is_faulty)[[0, -1]] / info.rate
         if worst.reason == FLAT and worst.first == 0:
             onset -= EMG_FLAT_S  # A shorter flat stretch went unnoticed in the second before.
         if muscle in self._own:
             self._findings.add_fault(onset, end, muscle.name)
         remedy = _RAILED_REMEDY if worst.reason == RAILED else _MUSCLE_REMEDY
         text = f"The EMG of {muscle.name} {worst.reason}. {remedy}"
-        history.add(float(onset) - FAULT_MARGIN_S, float(spoilt.mean()), muscle.name, text)
+        history.add(float(onset) - FAULT_MARGIN_S, float(is_faulty.mean()), muscle.name, text)
 
     def _judge_eeg(self, raw: NDArray[Any], start: float) -> None:
         assert self._scan and self._eeg

@@ -177,7 +177,7 @@ def plan_session(
     calibrated = meta.task.efforts if cls.needs_mvt else []
     meta.calibration = calibration
     if calibration is None and cls.name != "mvt" and rig.path:
-        in_force = _in_force(study, meta, bool(calibrated), notices)
+        in_force = _current_calibration(study, meta, bool(calibrated), notices)
         in_force = in_force and _with_earlier(in_force, study, meta, calibrated)
         meta.calibration = in_force.stored() if in_force else None
     meta.warnings += vet_calibration(meta, calibrated, rig)
@@ -235,7 +235,7 @@ def _about_folder(study: Catalogue, participant: str) -> list[Notice]:
     return notices
 
 
-def _in_force(
+def _current_calibration(
     study: Catalogue, meta: Meta, is_needed: bool, notices: list[Notice]
 ) -> Calibration | None:
     assert meta.participant

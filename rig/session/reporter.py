@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from rig.devices.runtime import Runtime
 from rig.operator import Notice
-from rig.recording.entries import Entry, Event, MetaValues, Warned
+from rig.recording.entries import Event, JournalEntry, MetaValues, Warned
 from rig.recording.recorder import Recorder
 from rig.session.observer import Observer
 from rig.session.watched_calls import (
@@ -86,7 +86,7 @@ class Reporter:
         self._subscribers = [_Subscriber(observer) for observer in observers]
         self._warned: set[str] = set()
 
-    def log(self, entry: Entry) -> None:
+    def log(self, entry: JournalEntry) -> None:
         if self._recorder:
             self._recorder.log(entry)
 

@@ -25,7 +25,7 @@ from rig.protocol.needs import muscles_read, signals_read
 from rig.protocol.participant_io import takes_responses
 from rig.protocol.sample_clock import SampleClock
 from rig.protocol.trials import Trial
-from rig.recording.entries import CueAsked, Dropped, Entry, Flipped, Planned, StateChanged
+from rig.recording.entries import CueAsked, Dropped, Flipped, JournalEntry, Planned, StateChanged
 from rig.recording.meta import Meta
 from rig.session.adjusting import Adjuster
 from rig.session.outputs import OutputGuard
@@ -271,7 +271,7 @@ class ProtocolRunner:
         self._reporter.log(trial)
         self._reporter.notify("trial", replace(trial, values=dict(trial.values)))
 
-    def store(self, entry: Entry) -> None:
+    def store(self, entry: JournalEntry) -> None:
         self._reporter.log(entry)
 
     def store_result(self, result: dict[str, Any] | None) -> None:

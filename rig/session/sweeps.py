@@ -34,7 +34,7 @@ _SWEEPS_FOR_CHANCE = 10
 _LOST = "lost samples here"
 
 
-class _Device:
+class _SweepDevice:
     """The last seconds of one device, and where its sync pulses fell."""
 
     def __init__(self, info: StreamInfo, kept_s: float, delay_s: float, has_events: bool) -> None:
@@ -107,7 +107,7 @@ class SweepCollector:
         self._unit = rig.stimulator.intensity_unit if rig.stimulator else ""
         kept_s = BEFORE_S + request.after_s + _LATEST_S
         self._devices = {
-            name: _Device(
+            name: _SweepDevice(
                 info,
                 kept_s,
                 (rig.devices[name].delay_ms or 0.0) / 1000,

@@ -17,7 +17,7 @@ from rig.tables.text import read_bytes, read_text
 from rig.tables.writing import replace_file
 
 
-class Quantity(NamedTuple):
+class BodyQuantity(NamedTuple):
     words: str
     how: str
     unit: str
@@ -26,11 +26,11 @@ class Quantity(NamedTuple):
 
 
 QUANTITIES = {
-    "lever_arm_m": Quantity("lever arm", "from the shoulder's axis to the cell", "m", 0.1, 0.8),
-    "upper_arm_m": Quantity("upper arm", "from the shoulder to the elbow", "m", 0.15, 0.45),
-    "forearm_m": Quantity("forearm", "from the elbow to the wrist", "m", 0.12, 0.4),
-    "abduction_deg": Quantity("abduction", "of the shoulder, 0 hanging down", "deg", 10, 170),
-    "elbow_deg": Quantity("elbow flexion", "0 is a straight arm", "deg", 0, 160),
+    "lever_arm_m": BodyQuantity("lever arm", "from the shoulder's axis to the cell", "m", 0.1, 0.8),
+    "upper_arm_m": BodyQuantity("upper arm", "from the shoulder to the elbow", "m", 0.15, 0.45),
+    "forearm_m": BodyQuantity("forearm", "from the elbow to the wrist", "m", 0.12, 0.4),
+    "abduction_deg": BodyQuantity("abduction", "of the shoulder, 0 hanging down", "deg", 10, 170),
+    "elbow_deg": BodyQuantity("elbow flexion", "0 is a straight arm", "deg", 0, 160),
 }
 _FOREARM_PER_UPPER_ARM = (0.55, 1.1)
 """About 0.8 in adults. Above this, the two were probably swapped."""

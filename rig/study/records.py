@@ -13,7 +13,7 @@ from rig.body.sides import Side
 from rig.errors import CortirigError
 from rig.operator import Notice
 from rig.recording.calibration import Calibration
-from rig.recording.entries import Entry
+from rig.recording.entries import JournalEntry
 from rig.recording.joining import Relation, read_log, relate
 from rig.recording.journal import unreadable
 from rig.recording.log import SessionLog, new_records
@@ -202,7 +202,7 @@ def _head(journal: BinaryIO) -> Meta:
     """Each part begins with the whole of the metadata."""
     log = SessionLog()
     for record in islice(new_records(journal, ()), _HEAD_RECORDS):
-        if isinstance(record, Entry):
+        if isinstance(record, JournalEntry):
             log.add(record)
     if not (meta := log.meta()).started:
         raise unreadable(journal)

@@ -38,7 +38,7 @@ class Naming:
     side: Side | None
     words: tuple[str, ...]
     """The rest of the path, which may tell a task."""
-    sitting: str
+    session_key: str
     """The same for the files that different devices wrote at one time."""
 
 
@@ -65,7 +65,7 @@ def read_name(
         [re.sub(_as_word(owner), "_", part) for part in parts] if not owner.isdecimal() else parts
     )
     text = "/".join(parts).replace("follow-up", "followup").replace("follow_up", "followup")
-    sitting = "_".join(w for w in re.findall(r"[^\W\d_]+|\d+", text) if w not in _DEVICES)
+    session_key = "_".join(w for w in re.findall(r"[^\W\d_]+|\d+", text) if w not in _DEVICES)
 
     labels = [row.visit for row in rows if row.visit and not row.visit.isdecimal()]
     visit, text = _visit(text, labels)
@@ -74,7 +74,7 @@ def read_name(
     lesion_side = next((r.lesion_side for r in rows if r.id == owner and r.lesion_side), None)
     side, text = _arm(text.split("/"), span[0] if span else -1, lesion_side, arms_by_letter)
     words = [w for w in re.findall(rf"{_LEVEL}|[^\W\d_]+", text) if w not in _DEVICES | _NO_TASK]
-    return Naming(owner, visit, side, tuple(dict.fromkeys(words)), sitting)
+    return Naming(owner, visit, side, tuple(dict.fromkeys(words)), session_key)
 
 
 def letters_are_arms(names: Iterable[PurePosixPath]) -> bool:

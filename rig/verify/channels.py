@@ -8,7 +8,7 @@ import numpy as np
 
 from rig.streams import Channel
 from rig.verify.findings import Finding
-from rig.verify.likeness import Line, Response
+from rig.verify.likeness import FilterResponse, Line
 from rig.verify.matching import Match, Matching
 from rig.verify.pair import data_columns, namesakes
 from rig.verify.search import stated_ratio
@@ -182,7 +182,7 @@ def _rounding(matching: Matching) -> Iterator[Finding]:
 
 
 def _filters(matching: Matching) -> Iterator[Finding]:
-    fits = [match.fit for match in matching.matches if isinstance(match.fit, Response)]
+    fits = [match.fit for match in matching.matches if isinstance(match.fit, FilterResponse)]
     filtered = [fit for fit in fits if fit.is_filter]
     seen = []
     for what, edges in (

@@ -14,7 +14,7 @@ from rig.verify.continuity import continuity_findings
 from rig.verify.findings import HEADINGS, Finding
 from rig.verify.matching import Matching, match_channels
 from rig.verify.pair import data_columns, namesakes
-from rig.verify.runs import Run, follow
+from rig.verify.runs import MatchedRun, follow
 from rig.verify.search import Outline
 from rig.verify.triggers import trigger_findings
 
@@ -34,7 +34,7 @@ class Verification:
     matching: Matching
     comparison: Comparison | None
     """None if the files resemble each other but no channel agrees."""
-    runs: list[Run]
+    runs: list[MatchedRun]
     vendor_triggers: list[Edge]
 
     @property
@@ -123,7 +123,7 @@ def _best_matching(outline: Outline, streams: list[Stream]) -> Matching | None:
 
 
 def _extent(
-    recording: Recording, vendor: Recording, matching: Matching, runs: list[Run]
+    recording: Recording, vendor: Recording, matching: Matching, runs: list[MatchedRun]
 ) -> list[Finding]:
     ours, theirs = matching.pair.ours, matching.pair.theirs
     findings = []

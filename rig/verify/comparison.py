@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, signal
 
-from rig.verify.likeness import Line, Response
+from rig.verify.likeness import FilterResponse, Line
 from rig.verify.matching import Match, Matching
 
 _EXACT_CELL = 32
@@ -28,10 +28,10 @@ class Comparison:
     def __init__(self, matching: Matching) -> None:
         self.matching, self.pair = matching, matching.pair
         exact = [m for m in matching.matches if isinstance(m.fit, Line)]
-        filtered = [m for m in matching.matches if isinstance(m.fit, Response)]
+        filtered = [m for m in matching.matches if isinstance(m.fit, FilterResponse)]
         self.exact, self.matches = exact, exact + filtered
         self._lines = lines = [m.fit for m in exact if isinstance(m.fit, Line)]
-        self._responses = [m.fit for m in filtered if isinstance(m.fit, Response)]
+        self._responses = [m.fit for m in filtered if isinstance(m.fit, FilterResponse)]
         self._gain, self._offset, self._tolerance, self._doubt, self._centre = (
             np.array([getattr(line, name) for line in lines])
             for name in ("gain", "offset", "tolerance", "doubt", "centre")
@@ -97,7 +97,7 @@ class Comparison:
         guides = self.guides[:: max(len(self.guides) // _GUIDES, 1)][:_GUIDES]
         if not self.is_exact:
             at, x, y = self.traces(start, stop, shift, guides, self._pad)
-            return at, *_through(x, y, [m.fit for m in guides if isinstance(m.fit, Response)])
+            return at, *_through(x, y, [m.fit for m in guides if isinstance(m.fit, FilterResponse)])
         at, x, y = self.traces(start, stop, shift, guides, 1)
         x, y = np.diff(x[:-1], axis=0) * [m.fit.gain for m in guides], np.diff(y[:-1], axis=0)
         spread = np.quantile(np.abs(x), 0.9, axis=0) + 1e-30
@@ -153,7 +153,7 @@ class Comparison:
 
 
 def _through(
-    ours: np.ndarray, theirs: np.ndarray, responses: list[Response]
+    ours: np.ndarray, theirs: np.ndarray, responses: list[FilterResponse]
 ) -> tuple[np.ndarray, np.ndarray]:
     def through(values: np.ndarray, kernels: list[np.ndarray]) -> np.ndarray:
         steps = np.diff(values[:-1], axis=0).T.astype(np.float32, order="C")

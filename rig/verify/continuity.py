@@ -9,7 +9,7 @@ import numpy as np
 from rig.verify.comparison import Comparison
 from rig.verify.findings import Finding
 from rig.verify.pair import Pair
-from rig.verify.runs import Run
+from rig.verify.runs import MatchedRun
 from rig.words import count_of, listed
 
 _CLOCK_SLACK_S = 0.5
@@ -21,8 +21,8 @@ _BETWEEN_PULSES_S = 1.0
 class Joint:
     """Where one run ends and the next begins."""
 
-    before: Run
-    after: Run
+    before: MatchedRun
+    after: MatchedRun
     missing: int
     """Samples at our rate that only the vendor's file has; negative if only ours has them."""
     gap_at: int | None
@@ -30,7 +30,7 @@ class Joint:
     is_vendor_pause: bool
 
 
-def joints(pair: Pair, runs: list[Run], margin: int) -> list[Joint]:
+def joints(pair: Pair, runs: list[MatchedRun], margin: int) -> list[Joint]:
     found = []
     for before, after in pairwise(runs):
         low, high = before.stop - margin, after.start + margin
@@ -43,7 +43,7 @@ def joints(pair: Pair, runs: list[Run], margin: int) -> list[Joint]:
     return found
 
 
-def continuity_findings(comparison: Comparison, runs: list[Run]) -> Iterator[Finding]:
+def continuity_findings(comparison: Comparison, runs: list[MatchedRun]) -> Iterator[Finding]:
     pair, margin = comparison.pair, comparison.margin
     ours = pair.ours
 
@@ -131,7 +131,7 @@ def _is_placed_nearby(pair: Pair, mark: Joint, loss: Joint) -> bool:
     return is_empty_gap and is_unmarked and apart <= pair.our_samples(_BETWEEN_PULSES_S)
 
 
-def _unmatched_end(pair: Pair, run: Run, forwards: bool, margin: int) -> int:
+def _unmatched_end(pair: Pair, run: MatchedRun, forwards: bool, margin: int) -> int:
     """How many of our samples beyond the outermost run should have been in the vendor's file."""
     ours, edge = pair.ours, run.stop - 1 if forwards else run.start
     at = pair.their_sample(edge, run.shift)
@@ -150,7 +150,7 @@ def _unmatched_end(pair: Pair, run: Run, forwards: bool, margin: int) -> int:
     return count if count > allowed else 0
 
 
-def channel_differences(comparison: Comparison, runs: list[Run]) -> dict[int, np.ndarray]:
+def channel_differences(comparison: Comparison, runs: list[MatchedRun]) -> dict[int, np.ndarray]:
     """Our samples at which a channel differs while the rest agree, by index into the matches."""
     pair, rows = comparison.pair, [np.empty((0, 2), np.int32)]
     is_filtered = np.arange(len(comparison.matches)) >= len(comparison.exact)
@@ -164,7 +164,7 @@ def channel_differences(comparison: Comparison, runs: list[Run]) -> dict[int, np
     return {int(index): np.sort(table[table[:, 1] == index, 0]) for index in np.unique(table[:, 1])}
 
 
-def _single_channels(comparison: Comparison, runs: list[Run]) -> Iterator[Finding]:
+def _single_channels(comparison: Comparison, runs: list[MatchedRun]) -> Iterator[Finding]:
     ours = comparison.pair.ours
     places = []
     for index, samples in channel_differences(comparison, runs).items():

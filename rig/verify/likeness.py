@@ -26,7 +26,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Response:
+class FilterResponse:
     """The vendor's trace is ours through a filter."""
 
     gain: float
@@ -121,7 +121,7 @@ def unexplained(ours: Spectra, theirs: Spectra, column: int) -> np.ndarray:
     return shares
 
 
-def fit_response(ours: Spectra, row: int, theirs: Spectra, column: int) -> Response:
+def fit_response(ours: Spectra, row: int, theirs: Spectra, column: int) -> FilterResponse:
     """For two channels that leave little `unexplained`."""
     x_power, y_power, at = ours.power[row], theirs.power[column], ours.probes
     response = np.mean(ours.pieces[row].conj() * theirs.pieces[column], axis=-1) / x_power
@@ -162,7 +162,7 @@ def fit_response(ours: Spectra, row: int, theirs: Spectra, column: int) -> Respo
     falls = ndimage.median_filter(relative, min(15, len(hz) // 4 * 2 + 1)) < 0.5**0.5
     lowpass_hz = float(hz[upper & falls][0] if (upper & falls).any() else hz[upper][-1:].sum())
     notches = [mains for mains in (50.0, 60.0) if _has_dip(hz, relative, mains)]
-    return Response(
+    return FilterResponse(
         gain,
         highpass_hz,
         lowpass_hz if is_closed else None,

@@ -9,7 +9,7 @@ from scipy import signal
 
 from rig.recording.stream import Stream
 from rig.verify import likeness
-from rig.verify.likeness import Line, Response, Spectra
+from rig.verify.likeness import FilterResponse, Line, Spectra
 from rig.verify.pair import Pair, Thinning, data_columns, namesakes, padded
 from rig.verify.search import Anchor, whitened
 
@@ -23,7 +23,7 @@ _FEWEST_REFERENCED = 2
 class Match:
     ours: int
     theirs: int
-    fit: Line | Response
+    fit: Line | FilterResponse
     is_referenced: bool = False
     """They agree only once the pivot channel is subtracted in both files."""
 

@@ -18,7 +18,7 @@ _FEWEST_SAMPLES = 8
 
 
 @dataclass
-class Run:
+class MatchedRun:
     """Our samples `start` to `stop` are the vendor's, `shift` ticks on."""
 
     start: int
@@ -28,7 +28,7 @@ class Run:
     """Rows of (our sample, index into `Comparison.matches`) where single channels differ."""
 
 
-def follow(comparison: Comparison, outline: Outline, progress: Progress) -> list[Run]:
+def follow(comparison: Comparison, outline: Outline, progress: Progress) -> list[MatchedRun]:
     """In the order of our samples. No run crosses one of our gaps."""
     follower = _Follower(comparison, outline, progress)
     # What is left of a segment comes last, when the runs on both sides of it are known.
@@ -44,7 +44,7 @@ class _Follower:
     def __init__(self, comparison: Comparison, outline: Outline, progress: Progress) -> None:
         self.comparison, self.outline, self.progress = comparison, outline, progress
         self.pair = pair = comparison.pair
-        self.runs: list[Run] = []
+        self.runs: list[MatchedRun] = []
         self._segments = set(pair.ours.segments)
         ticks = float(pair.their_ticks)
         self.seed = max(int(64 * ticks), 2 * comparison.margin)
@@ -54,7 +54,7 @@ class _Follower:
             guides.append(comparison.matching.pivot)
         self.outlined = [columns for columns in guides if columns[1] in outline.columns][:2]
 
-    def find_run(self, first: int, end: int) -> Run | None:
+    def find_run(self, first: int, end: int) -> MatchedRun | None:
         # A radio link can deliver only a few samples between two gaps.
         is_segment = (first, end) in self._segments
         fewest = min(self.seed // 2, max(end - first, 1 if is_segment else _FEWEST_SAMPLES))
@@ -64,7 +64,7 @@ class _Follower:
             if stop - start < fewest:
                 continue
             if not self.comparison.misfit(start, stop, shift).lost.any():
-                run = Run(start, start, shift)
+                run = MatchedRun(start, start, shift)
                 self._grow(run, min(end, high))
                 self._grow(run, max(first, low))
                 if run.stop > run.start:
@@ -80,7 +80,7 @@ class _Follower:
             yield middle, min(middle + self.seed, anchor.stop), anchor.shift
         if end - first <= 2 * margin:
             return
-        known = [Run(anchor.start, anchor.stop, anchor.shift), *self.runs]
+        known = [MatchedRun(anchor.start, anchor.stop, anchor.shift), *self.runs]
         last = min(
             reversed(known), key=lambda run: min(abs(first - run.stop), abs(run.start - end))
         )
@@ -106,7 +106,7 @@ class _Follower:
         elapsed = float(np.diff(ours.times_of([since, until]))[0]) * ours.rate
         return round((elapsed - (until - since)) * self.pair.our_ticks)
 
-    def _grow(self, run: Run, limit: int) -> None:
+    def _grow(self, run: MatchedRun, limit: int) -> None:
         """Forwards or backwards, in blocks that start small, since a run may be short."""
         size = min(4 * self.seed, self.block)
         while not run.start <= limit <= run.stop:

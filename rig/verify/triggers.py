@@ -14,8 +14,8 @@ from rig.triggers.edges import Edge, EdgeDetector, held_levels, marker_edges
 from rig.triggers.markers import PortMarkers
 from rig.verify.comparison import Comparison
 from rig.verify.findings import Finding
-from rig.verify.likeness import Response
-from rig.verify.runs import Run
+from rig.verify.likeness import FilterResponse
+from rig.verify.runs import MatchedRun
 from rig.words import count_of, listed
 
 _BLOCK_SAMPLES = 2**16
@@ -59,7 +59,7 @@ def _readings(vendor: Recording, theirs: Stream, mask: int, sync: int) -> list[l
 
 
 def trigger_findings(
-    recording: Recording, vendor: Recording, comparison: Comparison, runs: list[Run]
+    recording: Recording, vendor: Recording, comparison: Comparison, runs: list[MatchedRun]
 ) -> tuple[list[Finding], list[Edge]]:
     """With the vendor's triggers, read in the way that fits ours best."""
     pair = comparison.pair
@@ -81,11 +81,11 @@ class _Tally:
     """Among the triggers that only one file has, a sync pulse has the code 0."""
 
     def __init__(
-        self, comparison: Comparison, runs: list[Run], ours: list[Edge], theirs: list[Edge]
+        self, comparison: Comparison, runs: list[MatchedRun], ours: list[Edge], theirs: list[Edge]
     ) -> None:
         self.pair = pair = comparison.pair
         self.slack = float(pair.their_ticks)
-        fits = [match.fit for match in comparison.guides if isinstance(match.fit, Response)]
+        fits = [match.fit for match in comparison.guides if isinstance(match.fit, FilterResponse)]
         # A filter delays the vendor's signal, by which the files were aligned, but no trigger.
         delays_s = [1.5 / fit.lowpass_hz for fit in fits if fit.lowpass_hz]
         self.delay = max([*delays_s, _RESAMPLER_DELAY / pair.rate]) * pair.ours.rate if fits else 0

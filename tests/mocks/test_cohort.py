@@ -12,16 +12,16 @@ QUICK = {"draws": 50, "permutations": 19, "surrogates": 199, "remove_blinks": Fa
 
 
 @pytest.fixture
-def sittings(monkeypatch):
+def sessions(monkeypatch):
     """Replaces each simulation by an empty file, and lists who sat."""
     sat = []
 
-    def sit(folder, sitting, null, realistic, settings):
-        (folder / sitting.file).parent.mkdir(parents=True, exist_ok=True)
-        (folder / sitting.file).touch()
-        sat.append(sitting)
+    def sit(folder, session, null, realistic, settings):
+        (folder / session.file).parent.mkdir(parents=True, exist_ok=True)
+        (folder / session.file).touch()
+        sat.append(session)
 
-    monkeypatch.setattr(mocks.cohort, "_sit", sit)
+    monkeypatch.setattr(mocks.cohort, "_simulate_session", sit)
     return sat
 
 
@@ -47,13 +47,13 @@ def test_a_patients_coherence_rises_with_the_score_through_the_whole_chain(
     )
 
 
-def test_everybody_is_another_person_and_the_table_matches_them(tmp_path, sittings):
+def test_everybody_is_another_person_and_the_table_matches_them(tmp_path, sessions):
     files = simulate_cohort(tmp_path, size=2, jobs=1)
-    assert len(files) == len(sittings) == 3 * 4 + 2 + 2 * 3
-    assert len({each.seed for each in sittings}) == len({each.participant for each in sittings})
+    assert len(files) == len(sessions) == 3 * 4 + 2 + 2 * 3
+    assert len({each.seed for each in sessions}) == len({each.participant for each in sessions})
     rows = read_participants(tmp_path / "participants.csv")
     assert [(r.id, r.side, int(r.visit)) for r in rows] == [
-        (s.participant, s.side, s.visit) for s in sittings
+        (s.participant, s.side, s.visit) for s in sessions
     ]
     assert {(row.group, row.side, row.lesion_side) for row in rows} == {
         ("control", "right", None), ("control", "left", None),
@@ -61,20 +61,20 @@ def test_everybody_is_another_person_and_the_table_matches_them(tmp_path, sittin
     }  # fmt: skip
 
 
-def test_a_cohort_that_was_cut_off_is_finished_and_another_needs_overwrite(tmp_path, sittings):
+def test_a_cohort_that_was_cut_off_is_finished_and_another_needs_overwrite(tmp_path, sessions):
     files = simulate_cohort(tmp_path, ["reach"], size=2, jobs=1)
     files[-1].unlink()
     simulate_cohort(tmp_path, ["reach"], size=2, jobs=1)
-    assert len(sittings) == 5
+    assert len(sessions) == 5
     with pytest.raises(CortirigError, match="--overwrite"):
         simulate_cohort(tmp_path, ["reach"], size=1, null=True, jobs=1)
     own = files[0].with_name("own.h5")
     own.touch()
     files = simulate_cohort(tmp_path, ["reach"], size=1, null=True, jobs=1, overwrite=True)
-    assert (len(sittings), set(tmp_path.rglob("*.h5"))) == (7, {*files, own})
+    assert (len(sessions), set(tmp_path.rglob("*.h5"))) == (7, {*files, own})
 
 
-def test_a_real_study_is_never_written_into(tmp_path, sittings):
+def test_a_real_study_is_never_written_into(tmp_path, sessions):
     (tmp_path / "participants.csv").write_text("id\nP01\n", encoding="utf-8")
     with pytest.raises(CortirigError, match="not a cohort"):
         simulate_cohort(tmp_path, overwrite=True, jobs=1)

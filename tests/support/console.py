@@ -13,7 +13,7 @@ from cortirig.console.announcement import running_session
 from cortirig.console.app import application
 from cortirig.console.link import SessionLink
 from mocks.addresses import emulated_text
-from mocks.faults import Fault, switch_equipment
+from mocks.faults import SimulatedFault, switch_equipment
 from mocks.runtime import VirtualRuntime
 from mocks.simulation import Simulation
 from mocks.wire import build_wires
@@ -102,7 +102,7 @@ class QuickSessions:
 
     def fault(self, kind, on):
         runtime, wire = self.runtime, self.runtime.wires["eeg"]
-        fault, world = Fault(kind, "eeg", 0, 0), self.person.world
+        fault, world = SimulatedFault(kind, "eeg", 0, 0), self.person.world
         runtime.orders.append(lambda: switch_equipment(fault, on, world, wire, runtime.now()))
 
     def _launch(self, job):

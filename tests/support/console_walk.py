@@ -17,7 +17,7 @@ from PyQt6.QtWidgets import QDialog, QPushButton
 
 from cortirig.console import window as window_module
 from cortirig.console.messages import Checked
-from cortirig.console.task import Task
+from cortirig.console.task import BackgroundTask
 from cortirig.console.window import ConsoleWindow
 from rig.operator import Command
 from rig.preflight import Check
@@ -42,7 +42,7 @@ def walk(folder, seed, steps=120):
         for variable in ("HOME", "USERPROFILE"):
             patch.setenv(variable, str(folder))
         patch.setattr(window_module, "ask_for_protocol_file", lambda *_: str(protocol))
-        patch.setattr(Task, "start", _without_child_process)
+        patch.setattr(BackgroundTask, "start", _without_child_process)
         operator = _Operator(folder, np.random.default_rng(seed), patch)
         try:
             for _ in range(steps):

@@ -147,10 +147,10 @@ def walk(folder, seed, seconds=20):
 
 
 def _run(person, rig, plan, faults, observers):
-    from mocks.faults import Fault
+    from mocks.faults import SimulatedFault
     from rig.session.engine import Session
 
-    with person._virtual(rig, [Fault.parse(text, rig) for text in faults]) as stage:
+    with person._virtual(rig, [SimulatedFault.parse(text, rig) for text in faults]) as stage:
         person.runtime = stage.runtime
         Session(plan(stage.rig), [stage, *observers], stage.runtime).run()
 

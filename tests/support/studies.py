@@ -13,7 +13,7 @@ from analysis.study.manuscript.figures import NumberedFigure
 from analysis.study.people import People
 from analysis.study.questions.declared import check_questions
 from analysis.study.results import Choices, StudyResults, describe
-from analysis.study.sessions import StudySession, Survey
+from analysis.study.sessions import StudyContents, StudySession
 from rig.body.signals import Muscle
 from rig.dsp.filters import band_pass
 from rig.study.participants import column_names, find_participant, read_participants
@@ -81,7 +81,7 @@ def described(method, entries, visit=None):
 
 def studied(folder, entries, plan, table="", method="mplv", **choices):
     """The whole study stage, from the texts of a plan and of a participants table."""
-    found = Survey()
+    found = StudyContents()
     if table:
         found.table = folder / "participants.csv"
         found.table.write_text(table, encoding="utf-8")

@@ -13,7 +13,7 @@ from analysis.study.questions.answer import ALPHA, Answer
 from analysis.study.questions.cautions import NUISANCES, Nuisance, cautions_of
 from analysis.study.questions.wording import answer_text
 from analysis.study.section import GroupFinding, Section
-from analysis.study.sessions import Survey
+from analysis.study.sessions import StudyContents
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Preset:
     """For the measures that only some can move."""
     complete: Callable[[dict[str, Any]], dict[str, Any]] = dict
     """Adds the settings that make sessions comparable, where the lab has not chosen them."""
-    regroup: Callable[[Sequence[Entry], bool, Survey], None] | None = None
+    regroup: Callable[[Sequence[Entry], bool, StudyContents], None] | None = None
     """Divides the table's groups further, given whether the study is unblinded."""
 
 

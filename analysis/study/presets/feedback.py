@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from analysis.study.design import Entry
 from analysis.study.presets.base import Preset
-from analysis.study.sessions import Survey
+from analysis.study.sessions import StudyContents
 
 
-def _regroup(entries: Sequence[Entry], unblind: bool, found: Survey) -> None:
+def _regroup(entries: Sequence[Entry], unblind: bool, found: StudyContents) -> None:
     if any("sham" in entry.session.hidden_settings for entry in entries) and not unblind:
         found.warnings.append(
             "The plan hides who had real feedback and who a sham, so they are pooled. Once the "

@@ -16,7 +16,7 @@ from analysis.study.averages import MIRRORED, SITE_POSITIONS, at_common_sites
 from analysis.study.design import Key, usual_visits
 from analysis.study.explore import follow, with_scores
 from analysis.study.presets.base import Claim, Preset
-from analysis.study.section import Section, Test, by_visit
+from analysis.study.section import ExploratoryTest, Section, by_visit
 from rig.words import listed
 
 if TYPE_CHECKING:
@@ -57,7 +57,9 @@ def _friedman(section: Section, key: Key) -> None:
             test.result.warnings[0] += f" They are {listed(absent, 20)}."
         for result in test.result.related.values() if test.result else ():
             comparison = f"{name}: {result.groups[0].name} vs {result.groups[1].name}"
-            follow_up = Test("Follow-ups between visits", key, comparison, result, follow_up=True)
+            follow_up = ExploratoryTest(
+                "Follow-ups between visits", key, comparison, result, follow_up=True
+            )
             follow_up.pools_visits = result.test == "rank-sum"
             follow_up.unequal_counts = test.unequal_counts
             section.tests.append(follow_up)

@@ -31,7 +31,7 @@ _OF_SESSIONS = [name for name in COLUMNS if name != "fugl_meyer"]
 
 
 @dataclass
-class Declared:
+class DeclaredQuestion:
     """A question of the plan, with its answer."""
 
     number: int
@@ -188,7 +188,7 @@ def answer_questions(
     nuisances_of: Callable[[str, str], Collection[Nuisance]],
     visit: int | None,
     unblind: bool,
-) -> list[Declared]:
+) -> list[DeclaredQuestion]:
     """`table` has the rows of every method, and `visit` is what --visit gave."""
     first = _first_questions(people)
     found = []
@@ -209,7 +209,7 @@ def answer_questions(
 
             answer.excluded, answer.incomplete = answer.selection.absences(people.ids, why)
         is_prior = None if first is None else _essence(question) in first
-        found.append(Declared(number, question, answer, len(plan.questions), is_prior))
+        found.append(DeclaredQuestion(number, question, answer, len(plan.questions), is_prior))
     _correct(found)
     return found
 
@@ -322,7 +322,7 @@ def _interim(answer: Answer, plan: StudyPlan) -> list[str]:
     return [f"This is an interim answer: nobody has a value at visit {max(planned)} yet."]
 
 
-def _correct(declared: Sequence[Declared]) -> None:
+def _correct(declared: Sequence[DeclaredQuestion]) -> None:
     """Holm's correction. A question without an answer still counts, as it may get one later."""
     answered = [(each.answer.contrast.p_value, each) for each in declared if each.answer.contrast]
     largest = 0.0

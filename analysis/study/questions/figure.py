@@ -12,13 +12,13 @@ import pandas as pd
 from analysis.report import style
 from analysis.result import Plot
 from analysis.study.questions import wording
-from analysis.study.questions.declared import Declared
+from analysis.study.questions.declared import DeclaredQuestion
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def question_plot(declared: Declared) -> Plot | None:
+def question_plot(declared: DeclaredQuestion) -> Plot | None:
     answer = declared.answer
     if answer.contrast is None:
         return None
@@ -37,14 +37,14 @@ def question_plot(declared: Declared) -> Plot | None:
     return Plot(f"question_{declared.number}", caption, partial(_draw, declared))
 
 
-def _along(declared: Declared) -> str | None:
+def _along(declared: DeclaredQuestion) -> str | None:
     """The column on the horizontal axis: a number if there is one."""
     question, pairs = declared.answer.question, declared.answer.selection.pairs
     terms = [name for name in (question.within, question.between) if name]
     return next((name for name in terms if name not in pairs), terms[0] if terms else None)
 
 
-def _draw(declared: Declared) -> Figure:
+def _draw(declared: DeclaredQuestion) -> Figure:
     answer, along = declared.answer, _along(declared)
     selection, question = answer.selection, answer.question
     figure, ((left, right),) = style.new_figure(1, 2, 3.6, width_ratios=[3.2, 1])

@@ -9,7 +9,7 @@ from cortirig.cli.common import RigOption, say, warn
 from rig.errors import ConfigError, CortirigError
 
 if TYPE_CHECKING:
-    from rig.preflight.calibration import Meter, Reading
+    from rig.preflight.calibration import Meter, SensorReading
 
 
 def command(
@@ -70,7 +70,7 @@ def command(
 
 def _take_point(
     meter: "Meter", instruction: str, unit: str, default: str | None
-) -> tuple[float, "Reading"]:
+) -> tuple[float, "SensorReading"]:
     """Asks again after a slip, so that it does not cost the point before."""
     from rig.preflight.calibration import MEASURING_S, parse_value
 

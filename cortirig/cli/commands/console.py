@@ -51,11 +51,11 @@ def _check_rig(rig: Path) -> None:
 
 
 def _check_faults(faults: list[str]) -> None:
-    from mocks.faults import DEVICE_FAULTS, Fault
+    from mocks.faults import DEVICE_FAULTS, SimulatedFault
     from rig.config.load import parse_rig
     from rig.config.template import rig_text
 
     kinds = (*DEVICE_FAULTS, "cable")
     for text in faults:
-        if Fault.parse(text, parse_rig(rig_text())).kind not in kinds:
+        if SimulatedFault.parse(text, parse_rig(rig_text())).kind not in kinds:
             raise ConfigError(f"--fault {text}: the console rehearses {', '.join(kinds)}.")

@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QPlainTextEdit, QWidget
 
 from cortirig.console import style
 from cortirig.console.live.coherence import LiveCoherence
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.feed import LiveFeed
 from cortirig.console.live.health import Devices
 from cortirig.console.live.mirror import Mirror
 from cortirig.console.live.plots import EffortPanel, MvtPanel, ReachPanel
@@ -24,7 +24,7 @@ class Board(QWidget):
     """Built once every stream's layout is known."""
 
     def __init__(
-        self, feed: Feed, display: DisplayConfig, executor: Executor, log: QPlainTextEdit
+        self, feed: LiveFeed, display: DisplayConfig, executor: Executor, log: QPlainTextEdit
     ) -> None:
         super().__init__()
         self._feed, self._review_at = feed, 0.0
@@ -77,7 +77,7 @@ class Board(QWidget):
         self.mirror.show_cue(self._feed.cue, self._feed.snapshot)
 
 
-def _task_panel(feed: Feed) -> MvtPanel | ReachPanel | EffortPanel | None:
+def _task_panel(feed: LiveFeed) -> MvtPanel | ReachPanel | EffortPanel | None:
     meta = feed.meta
     if meta.protocol == "mvt" and feed.efforts and {"agreement", "effort_s"} <= set(meta.settings):
         return MvtPanel(feed)

@@ -11,7 +11,7 @@ from analysis.coherence.pipeline import Settings
 from analysis.steps.epochs import artefacts
 from analysis.steps.intervals import NOT_THE_TASK
 from cortirig.console.live.buffer import in_units
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.feed import LiveFeed
 from rig.body.electrodes import electrode_positions, find_electrode
 from rig.dsp import filters
 from rig.dsp.artefacts import EMG_FLAT_S, FAULT_MARGIN_S, find_faults, peak_to_peak
@@ -31,7 +31,7 @@ Marked = frozenset[tuple[str, str]]
 
 
 @dataclass
-class Hold:
+class HoldSegments:
     """The whole segments of one trial's contraction."""
 
     first: int
@@ -49,10 +49,10 @@ class Hold:
 class LiveCoherence:
     """Call `update` often. The arithmetic runs in `executor`, one batch at a time."""
 
-    def __init__(self, feed: Feed, executor: Executor) -> None:
+    def __init__(self, feed: LiveFeed, executor: Executor) -> None:
         self.spectra: dict[tuple[str, str], CrossSpectrum] = {}
         """By site and muscle. A pair with a useless electrode is absent."""
-        self.holds: dict[int, Hold] = {}
+        self.holds: dict[int, HoldSegments] = {}
         """By attempt."""
         self.useless: set[str] = set()
         """The sites and muscles that were flat, railed or marked bad in the latest trial."""
@@ -127,7 +127,7 @@ class LiveCoherence:
         stop = first + (eeg.sample_at(until) - first) // samples * samples
         if not trial.valid or trial.condition in NOT_THE_TASK or stop <= first:
             return
-        hold = self.holds[trial.attempt] = Hold(first, stop, {}, {})
+        hold = self.holds[trial.attempt] = HoldSegments(first, stop, {}, {})
         hold.raw[self._device] = eeg.read(first, stop)
         for name, other in others.items():
             at = (eeg.origin - other.origin + np.arange(first, stop) / eeg.rate) * other.rate
@@ -142,7 +142,9 @@ class LiveCoherence:
             if kept_bytes > _RAW_BYTES and hold.marked is not None:
                 hold.raw, hold.positions = {}, {}
 
-    def _estimate(self, holds: list[Hold], marked: Marked) -> dict[tuple[str, str], CrossSpectrum]:
+    def _estimate(
+        self, holds: list[HoldSegments], marked: Marked
+    ) -> dict[tuple[str, str], CrossSpectrum]:
         for hold in holds:
             if hold.marked != marked:
                 hold.marked, hold.signals = marked, self._derive(hold, marked) if hold.raw else {}
@@ -163,7 +165,7 @@ class LiveCoherence:
                     spectra[site, muscle] = welch_coherence(signal[good], emg[good], rate)
         return spectra
 
-    def _derive(self, hold: Hold, marked: Marked) -> dict[str, np.ndarray]:
+    def _derive(self, hold: HoldSegments, marked: Marked) -> dict[str, np.ndarray]:
         unusable = set(marked)
         for device, raw in hold.raw.items():
             muscles = [muscle for muscle in self.muscles if muscle.stream == device]

@@ -22,7 +22,7 @@ _VALUES_AT_ONCE = 2**21
 
 
 @dataclass(frozen=True)
-class View:
+class TraceView:
     columns: tuple[int, ...]
     """Of the stream."""
     weights: tuple[tuple[float, ...], ...]
@@ -36,10 +36,10 @@ class View:
     height: int
 
 
-class Envelope:
+class TraceEnvelope:
     """For one view of one unbroken run of samples."""
 
-    def __init__(self, buffer: StreamBuffer, view: View) -> None:
+    def __init__(self, buffer: StreamBuffer, view: TraceView) -> None:
         self.view, self.breaks = view, buffer.breaks
         self.picture = np.zeros((view.height, view.width), np.uint8)
         self._buffer, self._weights = buffer, np.array(view.weights)
@@ -111,7 +111,7 @@ class Envelope:
         self.picture[:, -count:] = fresh
 
 
-def _filter(view: View, rate: float) -> np.ndarray:
+def _filter(view: TraceView, rate: float) -> np.ndarray:
     sections = [np.empty((0, 6))]
     for hz, kind in zip(view.band_hz or (), ("highpass", "lowpass"), strict=False):
         if hz < 0.45 * rate:

@@ -24,7 +24,7 @@ from rig.streams import StreamInfo
 _RELAX = Instruction("relax")
 
 
-class Feed:
+class LiveFeed:
     def __init__(self) -> None:
         self.meta = Meta()
         self.buffers: dict[str, StreamBuffer] = {}

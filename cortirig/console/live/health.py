@@ -6,7 +6,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QApplication, QGridLayout, QLabel, QProgressBar
 
 from cortirig.console import style
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.feed import LiveFeed
 from rig.session.observer import DeviceStatus, Status
 from rig.words import clock_text, count_of
 
@@ -67,7 +67,7 @@ class Devices(style.Card):
         self.setToolTip("Sync: the timing jitter of the recent sync pulses")
         self.fill(heading, self._grid)
 
-    def refresh(self, feed: Feed) -> None:
+    def refresh(self, feed: LiveFeed) -> None:
         if feed.status is None:
             return
         for name, device in feed.status.devices.items():

@@ -5,11 +5,19 @@ from PyQt6.QtWidgets import QProgressBar
 
 from cortirig.console import style
 from cortirig.console.live.buffer import in_units
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.feed import LiveFeed
 from rig.body.signals import Muscle
 from rig.cues.values import Arrow, Cue, Fixation, TorqueBar
 from rig.preflight.check import Check
-from rig.preflight.muscles import ACTIVE_S, REST_S, Response, arm_of, judge, measure, movement_of
+from rig.preflight.muscles import (
+    ACTIVE_S,
+    REST_S,
+    MuscleResponse,
+    arm_of,
+    judge,
+    measure,
+    movement_of,
+)
 
 _TO_REACT_S = 2.5
 """For the operator to say it, and the participant to do it."""
@@ -19,15 +27,15 @@ class MusclePanel(style.Card):
     asked = style.Signal(Cue)
     """What the participant is asked to do, so that a virtual one can."""
 
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, feed: LiveFeed) -> None:
         super().__init__()
-        self.tests: dict[str, dict[str, Response]] = {}
+        self.tests: dict[str, dict[str, MuscleResponse]] = {}
         self.verdicts: dict[str, Check] = {}
         self._feed, self._muscles = feed, feed.muscles
         self._testing: Muscle | None = None
         self._since = 0
         self._rest: dict[str, np.ndarray] | None = None
-        self.table = style.Table(["Muscle", "Rest", "Active", "Heart", "Result"], wide=[4])
+        self.table = style.ReadOnlyTable(["Muscle", "Rest", "Active", "Heart", "Result"], wide=[4])
         self.table.setToolTip(
             "RMS above 10 Hz with the ECG removed, and the ECG's share of the power at rest"
         )

@@ -9,7 +9,7 @@ from PyQt6.QtWidgets import QFrame, QSizePolicy
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from cortirig.console import style
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.feed import LiveFeed
 from protocols import efforts
 from rig.body.efforts import EffortSpec
 from rig.cues import values as cues
@@ -63,7 +63,7 @@ def _band(widget: pg.PlotWidget) -> pg.LinearRegionItem:
 class EffortPanel(style.Card):
     """The task's efforts, from the sensors' samples, so also while the participant sees none."""
 
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, feed: LiveFeed) -> None:
         super().__init__()
         self._feed, self._mvt = feed, Calibration.of(feed.meta).mvt
         self._efforts = list(feed.efforts.values())
@@ -132,7 +132,7 @@ class EffortPanel(style.Card):
 
 
 class ReachPanel(style.Card):
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, feed: LiveFeed) -> None:
         super().__init__()
         self._feed = feed
         self.plot = plot("Across (cm)", "Ahead (cm)")
@@ -169,7 +169,7 @@ class ReachPanel(style.Card):
 class MvtPanel(style.Card):
     """The efforts in the current direction. The peaks are the protocol's own."""
 
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, feed: LiveFeed) -> None:
         super().__init__()
         self._feed, self._agreement = feed, feed.meta.settings["agreement"]
         self._unit = next(iter(feed.efforts.values())).unit

@@ -10,7 +10,7 @@ from PyQt6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolyg
 from PyQt6.QtWidgets import QComboBox, QWidget
 
 from cortirig.console import style
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.feed import LiveFeed
 from rig.body.electrodes import (
     HEAD_CENTRE_M,
     electrode_positions,
@@ -48,7 +48,7 @@ Key = tuple[str, str]
 class SignalQuality:
     """The pre-flight's verdicts on the latest seconds, by device and channel."""
 
-    def __init__(self, feed: Feed, executor: Executor) -> None:
+    def __init__(self, feed: LiveFeed, executor: Executor) -> None:
         self.channels: dict[Key, ChannelQuality] = {}
         self._feed, self._executor, self._due_s = feed, executor, 0.0
         self._work: Future[dict[Key, ChannelQuality]] | None = None
@@ -98,7 +98,7 @@ class SignalQuality:
 class ScalpMap(QWidget):
     chosen = style.Signal(str, str)
 
-    def __init__(self, feed: Feed, quality: SignalQuality) -> None:
+    def __init__(self, feed: LiveFeed, quality: SignalQuality) -> None:
         super().__init__()
         self._quality, device = quality, feed.eeg_device
         positions = electrode_positions(feed.buffers[device].info) if device else {}
@@ -184,7 +184,7 @@ class ScalpMap(QWidget):
 
 
 class ScalpPanel(style.Card):
-    def __init__(self, feed: Feed, quality: SignalQuality) -> None:
+    def __init__(self, feed: LiveFeed, quality: SignalQuality) -> None:
         super().__init__()
         self._feed, self._quality = feed, quality
         self._shown: object = None
@@ -217,7 +217,7 @@ class ScalpPanel(style.Card):
 class ContactPanel(ScalpPanel):
     """For fitting the cap: a figure on every electrode, and the same for those off the scalp."""
 
-    def __init__(self, feed: Feed, quality: SignalQuality) -> None:
+    def __init__(self, feed: LiveFeed, quality: SignalQuality) -> None:
         super().__init__(feed, quality)
         self.shows, self.others = QComboBox(), style.label(kind="small", wrap=True)
         self.shows.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)

@@ -6,11 +6,11 @@ from PyQt6.QtWidgets import QLineEdit
 
 from cortirig.console import style
 from cortirig.console.live.buffer import in_units
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.feed import LiveFeed
 from rig.config.model import Rig
 from rig.errors import CortirigError, DeviceError
 from rig.preflight import calibration
-from rig.preflight.calibration import GUIDANCE, MEASURING_S, QUANTITIES, Reading, Sensor
+from rig.preflight.calibration import GUIDANCE, MEASURING_S, QUANTITIES, Sensor, SensorReading
 
 _SETTLING_S = 0.5
 
@@ -19,15 +19,15 @@ class SensorPanel(style.Card):
     saved = style.Signal()
     """The rig file has changed."""
 
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, feed: LiveFeed) -> None:
         super().__init__()
         self._feed = feed
         self._keys: list[tuple[str, str]] = []
-        self._points: list[tuple[float, Reading]] = []
+        self._points: list[tuple[float, SensorReading]] = []
         self._found: dict[str, Any] = {}
         self._since: int | None = None
         self._wanted = 0
-        self.table = style.Table(["Sensor", "Reads"], wide=[0, 1])
+        self.table = style.ReadOnlyTable(["Sensor", "Reads"], wide=[0, 1])
         self.table.itemSelectionChanged.connect(self._ask)
         self.advice, self.value = style.Banner(), QLineEdit()
         self.zero = style.button("Zero", lambda: self._ask(1))

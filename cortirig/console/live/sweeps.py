@@ -7,7 +7,7 @@ from PyQt6.QtGui import QKeyEvent, QKeySequence, QRegularExpressionValidator, QS
 from PyQt6.QtWidgets import QComboBox, QLineEdit
 
 from cortirig.console import style
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.feed import LiveFeed
 from cortirig.console.live.plots import curve, plot
 from rig.body.stimulator import STIMULATOR
 from rig.protocol.sweeps import MuscleSweep, Sweep, SweepStatus
@@ -34,7 +34,7 @@ class SweepPanel(style.Card):
 
     intensity_entered = style.Signal(str)
 
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, feed: LiveFeed) -> None:
         super().__init__()
         self._feed = feed
         self.shown: Sweep | None = None

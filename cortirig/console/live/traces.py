@@ -9,8 +9,8 @@ from PyQt6.QtGui import QColor, QFontMetrics, QImage, QPainter, QPaintEvent, QPe
 from PyQt6.QtWidgets import QCheckBox, QComboBox, QWidget
 
 from cortirig.console import style
-from cortirig.console.live.envelope import Envelope, View
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.envelope import TraceEnvelope, TraceView
+from cortirig.console.live.feed import LiveFeed
 from rig.body.electrodes import electrode_positions, site_position, template_positions
 from rig.dsp.spatial import FEWEST_FOR_AVERAGE
 
@@ -29,11 +29,11 @@ _EMG_BANDS = {"10–500 Hz": (10, 500), "20–250 Hz": (20, 250), "No filter": N
 class Traces(QWidget):
     """Rows of one device. The newest sample is at the right edge."""
 
-    def __init__(self, feed: Feed, device: str) -> None:
+    def __init__(self, feed: LiveFeed, device: str) -> None:
         super().__init__()
         self.frames = 0
         """How often it has been painted."""
-        self.envelope: Envelope | None = None
+        self.envelope: TraceEnvelope | None = None
         self._feed, self._device, self._buffer = feed, device, feed.buffers[device]
         self._names: Sequence[str] = ()
         self._font = self.font()
@@ -47,9 +47,9 @@ class Traces(QWidget):
     def show_view(self, names: Sequence[str], **view: Any) -> None:
         area, ratio = self._area(), self.devicePixelRatioF()
         width, height = (max(int(px * ratio), 8) for px in (area.width(), area.height()))
-        wanted, now = View(**view, width=width, height=height), self.envelope
+        wanted, now = TraceView(**view, width=width, height=height), self.envelope
         if now is None or (now.view, now.breaks) != (wanted, self._buffer.breaks):
-            now = self.envelope = Envelope(self._buffer, wanted)
+            now = self.envelope = TraceEnvelope(self._buffer, wanted)
             self._names = names
             self.update()
         now.advance()
@@ -81,7 +81,7 @@ class Traces(QWidget):
                 painter.setPen(QColor(style.RED))
                 painter.drawText(area, Qt.AlignmentFlag.AlignCenter, f"No signal: {self._device}")
 
-    def _paint_names(self, painter: QPainter, area: QRectF, view: View) -> None:
+    def _paint_names(self, painter: QPainter, area: QRectF, view: TraceView) -> None:
         row_px = area.height() / len(self._names)
         every = int(np.ceil((_LABEL_PX - 1) / row_px))
         for place in range(0, len(self._names), every):
@@ -92,7 +92,7 @@ class Traces(QWidget):
             name = painter.fontMetrics().elidedText(name, Qt.TextElideMode.ElideMiddle, room_px)
             painter.drawText(QRectF(0, middle - 20, room_px, 40), flags, name)
 
-    def _paint_times(self, painter: QPainter, area: QRectF, envelope: Envelope) -> None:
+    def _paint_times(self, painter: QPainter, area: QRectF, envelope: TraceEnvelope) -> None:
         view = envelope.view
         painter.setPen(QColor(style.DIM))
         for share in (0.2, 0.4, 0.6, 0.8):
@@ -124,7 +124,7 @@ def _choice(options: Mapping[str, Any], usual: str, tip: str) -> QComboBox:
 
 
 class _Panel(style.Card):
-    def __init__(self, feed: Feed, bands: Mapping[str, Any], scales_uv: Sequence[int]) -> None:
+    def __init__(self, feed: LiveFeed, bands: Mapping[str, Any], scales_uv: Sequence[int]) -> None:
         super().__init__()
         self._feed = feed
         self.band = _choice(
@@ -150,7 +150,7 @@ class _Panel(style.Card):
 class EegPanel(_Panel):
     """Against the mean of the sound electrodes. A faulty one is shown as it is, in red."""
 
-    def __init__(self, feed: Feed, device: str) -> None:
+    def __init__(self, feed: LiveFeed, device: str) -> None:
         super().__init__(feed, _EEG_BANDS, (10, 20, 50, 100, 200, 500, 2000))
         self._device, self._columns = device, tuple(feed.eeg_columns(device))
         info = feed.buffers[device].info
@@ -199,7 +199,7 @@ def _groups(names: list[str], positions: Mapping[str, np.ndarray]) -> dict[str, 
 
 
 class EmgPanel(_Panel):
-    def __init__(self, feed: Feed) -> None:
+    def __init__(self, feed: LiveFeed) -> None:
         super().__init__(feed, _EMG_BANDS, (100, 200, 500, 1000, 2000, 5000, 10000))
         if feed.meta.protocol == "mvt":
             self.scale.setCurrentText("5000 µV")

@@ -32,7 +32,7 @@ class ParticipantPage(Page):
     def __init__(self) -> None:
         super().__init__("Who is here today?", "Choose a participant, or type the ID of a new one.")
         self._rows: list[Participant] = []
-        self.table = style.Table(["ID", "Group", "Tested arm", "Lesion", "Due"], wide=[3])
+        self.table = style.ReadOnlyTable(["ID", "Group", "Tested arm", "Lesion", "Due"], wide=[3])
         self.table.itemSelectionChanged.connect(self._take_row)
         self.id = QLineEdit()
         self.id.setPlaceholderText("A code such as P01, never a name")
@@ -68,7 +68,9 @@ class ParticipantPage(Page):
         form.addRow("Group", self.group)
         form.addRow("Lesion", self.lesion)
 
-        self.unfinished = style.Table(["Participant", "Protocol", "Arm", "Began", "State"], [4])
+        self.unfinished = style.ReadOnlyTable(
+            ["Participant", "Protocol", "Arm", "Began", "State"], [4]
+        )
         self.unfinished.setFixedHeight(124)
         self.unfinished.itemSelectionChanged.connect(self._review_unfinished)
         self.resume_button = style.button(

@@ -6,7 +6,7 @@ from cortirig.console import style
 from cortirig.console.job import Job
 from cortirig.console.messages import Checked, Failed
 from cortirig.console.pages.base import Page
-from cortirig.console.task import Task
+from cortirig.console.task import BackgroundTask
 from rig.preflight.check import Check
 
 
@@ -18,10 +18,10 @@ class PreflightPage(Page):
             "arm. Nothing is recorded.",
         )
         self.checks: list[Check] | None = None
-        self.table = style.Table(["Result", "Check", "Found", "What to do"], wide=[2, 3])
+        self.table = style.ReadOnlyTable(["Result", "Check", "Found", "What to do"], wide=[2, 3])
         self.table.setSelectionMode(self.table.SelectionMode.NoSelection)
         self.bar = QProgressBar()
-        self.task = Task(self.bar)
+        self.task = BackgroundTask(self.bar)
         self.again = style.button("Check again", self._check)
         self.next = style.button("", self._accept, "primary")
         self.lay_out((self.table, 1), self.bar, buttons=[self.again, None, self.next])

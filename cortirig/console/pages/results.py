@@ -10,7 +10,7 @@ from cortirig.console import style
 from cortirig.console.job import Job
 from cortirig.console.messages import Analysed, Failed, Saved, Written
 from cortirig.console.pages.base import Page
-from cortirig.console.task import Task
+from cortirig.console.task import BackgroundTask
 from rig.recording.paths import quality_page_path
 
 _PAGE_STYLE = f"""
@@ -80,7 +80,7 @@ class ResultsPage(Page):
         self.tabs.addTab(self.visit, "The whole visit")
         self.tabs.currentChanged.connect(self._review)
         self.bar = QProgressBar()
-        self.task = Task(self.bar)
+        self.task = BackgroundTask(self.bar)
         self.browser = style.button("Open with figures", lambda: self._view().open_in_browser())
         self.resume_button = style.button(
             "Resume this session", lambda: self.resume.emit(self.recording), "primary"

@@ -25,7 +25,7 @@ class RigPage(Page):
             "need one for training, which uses a virtual participant and emulated devices.",
         )
         self._training_only = training_only
-        self.table = style.Table(["Study", "Equipment"], wide=[1])
+        self.table = style.ReadOnlyTable(["Study", "Equipment"], wide=[1])
         self.table.doubleClicked.connect(self._choose)
         browse = style.button("Open a rig file…", self._browse)
         self.next = style.button("Next: participant", self._choose, "primary")

@@ -12,7 +12,7 @@ from PyQt6.QtWidgets import QDialog, QInputDialog, QMessageBox, QPlainTextEdit, 
 from cortirig.console import style
 from cortirig.console.link import SessionLink
 from cortirig.console.live.board import Board
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.feed import LiveFeed
 from cortirig.console.live.health import AlarmBanner, Standing
 from cortirig.console.live.outputs import OutputsPanel, may_pulse
 from cortirig.console.messages import Ending, Working
@@ -67,7 +67,7 @@ class SessionPage(QWidget):
 
     def __init__(self, link: SessionLink, display: DisplayConfig) -> None:
         super().__init__()
-        self.link, self.feed = link, Feed()
+        self.link, self.feed = link, LiveFeed()
         self.board: Board | None = None
         self._display, self._executor = display, ThreadPoolExecutor(2, "console")
         self._heard, self._saving = time.perf_counter(), False

@@ -11,7 +11,7 @@ from cortirig.console import style
 from cortirig.console.announcement import running_session
 from cortirig.console.job import Job
 from cortirig.console.link import SessionLink, launch
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.feed import LiveFeed
 from cortirig.console.live.muscles import MusclePanel
 from cortirig.console.live.scalp import ContactPanel, SignalQuality
 from cortirig.console.live.sensors import SensorPanel
@@ -143,7 +143,7 @@ class SetupPage(QWidget):
 class LiveView(QWidget):
     def __init__(self, executor: ThreadPoolExecutor) -> None:
         super().__init__()
-        self.feed, self._executor, self._frames = Feed(), executor, 0
+        self.feed, self._executor, self._frames = LiveFeed(), executor, 0
         self._had_impedances = False
         self.eeg: EegPanel | None = None
         self.emg: EmgPanel | None = None

@@ -32,7 +32,7 @@ class VisitPage(Page):
         self._executor = ThreadPoolExecutor(1, "verdicts")
         self._judged = QTimer(self)
         self._judged.timeout.connect(self._show_verdicts)
-        self.table = style.Table(["Visit", *STEP_COLUMNS], wide=[len(STEP_COLUMNS)])
+        self.table = style.ReadOnlyTable(["Visit", *STEP_COLUMNS], wide=[len(STEP_COLUMNS)])
         self.table.itemSelectionChanged.connect(self._review)
         self.table.doubleClicked.connect(lambda: self.open_button.click())
         self.person = PersonCard()

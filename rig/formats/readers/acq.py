@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from rig.formats.source import NO_UNIT, Annotation, VendorFile
-from rig.formats.waveforms import Run, Waveform, add_waveforms
+from rig.formats.waveforms import Waveform, WaveformRun, add_waveforms
 from rig.streams import Channel
 
 
@@ -34,7 +34,7 @@ def read(file: VendorFile) -> None:
         values, divider = each.raw_data, each.frequency_divider
         firsts = [-(-sample // divider) for sample in shifts_s]
         runs = [
-            Run.of(first * divider / rate + shift_s, values[first:end])
+            WaveformRun.of(first * divider / rate + shift_s, values[first:end])
             for (first, end), shift_s in zip(
                 pairwise([*firsts, len(values)]), shifts_s.values(), strict=True
             )

@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from rig.formats.clocks import segmented
-from rig.formats.source import NO_UNIT, Annotation, Source, TypedChannel, VendorFile, spans
+from rig.formats.source import NO_UNIT, Annotation, FileStream, TypedChannel, VendorFile, spans
 from rig.streams import Channel
 from rig.tables.text import read_bytes, read_text
 
@@ -38,7 +38,7 @@ def read(file: VendorFile) -> None:
     began = cnt.get_start_time_and_fraction()
     file.started = began.replace(tzinfo=None) if began else None
     timing = segmented(_segments(file, samples), samples, rate, "the recording was paused")
-    file.sources.append(Source(channels, rate, "float32", samples, blocks, timing))
+    file.sources.append(FileStream(channels, rate, "float32", samples, blocks, timing))
     for index in range(cnt.get_trigger_count()):
         code, sample, length, condition, description, impedances = cnt.get_trigger(index)
         time_s = float(timing.times_of(sample, rate))

@@ -20,7 +20,7 @@ from rig.formats.readers.brainvision_markers import (
 )
 from rig.formats.source import (
     NO_UNIT,
-    Source,
+    FileStream,
     TypedChannel,
     VendorFile,
     blocks_of,
@@ -86,7 +86,7 @@ def read(file: VendorFile) -> None:
         starts = [(first, None) for first in range(0, samples, length)]
     timing = segmented(starts, samples, rate, "the recording was paused")
     channels = with_stated_kinds(channels, comment)
-    file.sources.append(Source(channels, rate, dtype, samples, blocks, timing))
+    file.sources.append(FileStream(channels, rate, dtype, samples, blocks, timing))
     add_markers(file, markers, timing, rate, comment)
 
 

@@ -14,7 +14,14 @@ from rig.formats.readers.c3d_parameters import (
     Processor,
     parse_parameters,
 )
-from rig.formats.source import NO_UNIT, Annotation, Source, TypedChannel, VendorFile, header_text
+from rig.formats.source import (
+    NO_UNIT,
+    Annotation,
+    FileStream,
+    TypedChannel,
+    VendorFile,
+    header_text,
+)
 from rig.streams import Channel
 from rig.tables.text import read_bytes
 from rig.tables.units import lookup_unit
@@ -106,7 +113,7 @@ def _add_analogs(file: VendorFile, frames: Frames, parameters: Parameters) -> No
             yield values
 
     rate, samples = round(frames.rate * frames.per_frame, 6), frames.count * frames.per_frame
-    file.sources.append(Source(channels, rate, "float32", samples, blocks))
+    file.sources.append(FileStream(channels, rate, "float32", samples, blocks))
 
 
 def _padded(values: np.ndarray, count: int, default: float) -> np.ndarray:
@@ -210,7 +217,7 @@ def _add_points(file: VendorFile, frames: Frames, parameters: Parameters) -> Non
             points[is_hidden] = np.nan
             yield points[..., :3].reshape(len(block), -1)
 
-    source = Source(channels, frames.rate, "float32", frames.count, blocks, name="points")
+    source = FileStream(channels, frames.rate, "float32", frames.count, blocks, name="points")
     file.sources.append(source)
 
 

@@ -18,7 +18,7 @@ from rig.formats.events import TRIGGER_NAME
 from rig.formats.source import (
     NO_UNIT,
     Annotation,
-    Source,
+    FileStream,
     TypedChannel,
     VendorFile,
     header_text,
@@ -120,7 +120,9 @@ def read(file: VendorFile) -> None:
             timing = segmented(segments, count * samples, rate, "the recording was paused")
         blocks = partial(records.counts, group)
         dtype = "int32" if is_bdf else "int16"
-        source = Source(channels, rate, dtype, count * samples, blocks, timing, is_biosemi=is_bdf)
+        source = FileStream(
+            channels, rate, dtype, count * samples, blocks, timing, is_biosemi=is_bdf
+        )
         for column, channel in enumerate(channels):
             if is_bdf and channel.name.lower() == "status":
                 source.blocks = partial(_watch_status, blocks(), column, source, file)
@@ -238,7 +240,7 @@ def _stated_type(signal: dict[str, str]) -> str:
 
 
 def _watch_status(
-    blocks: Iterator[np.ndarray], column: int, source: Source, file: VendorFile
+    blocks: Iterator[np.ndarray], column: int, source: FileStream, file: VendorFile
 ) -> Iterator[np.ndarray]:
     """Make Status an unsigned word, and report what its system bits say."""
     samples = out_of_range = battery_low = system_bits = 0

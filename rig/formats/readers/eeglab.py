@@ -14,7 +14,7 @@ from rig.formats.readers.mat_file import number_of, read_variables, records_of, 
 from rig.formats.source import (
     NO_UNIT,
     Annotation,
-    Source,
+    FileStream,
     TypedChannel,
     VendorFile,
     blocks_of,
@@ -51,7 +51,7 @@ def read(file: VendorFile) -> None:
     events = _timed_events(file, eeg)
     timing = segmented(_segments(events, rate), samples, rate, "the recording was paused")
     channels = _channels(file, eeg, count)
-    file.sources.append(Source(channels, rate, "float32", samples, blocks, timing))
+    file.sources.append(FileStream(channels, rate, "float32", samples, blocks, timing))
     for event in events:
         if (name := _name(event)) not in _BOUNDARIES:
             time_s = float(timing.times_of(number_of(event["latency"]) - 1, rate))

@@ -14,7 +14,7 @@ from rig.formats.source import (
     VendorFile,
     given_for,
 )
-from rig.formats.waveforms import Run, Waveform, add_waveforms
+from rig.formats.waveforms import Waveform, WaveformRun, add_waveforms
 from rig.words import listed
 
 _FIELDS = {"trial", "label", "time"}
@@ -62,7 +62,10 @@ def read_data_set(file: VendorFile, data: dict[str, Any], events: Any) -> None:
             channel,
             rate,
             "float64",
-            [Run.of(at_s, trial[index]) for at_s, trial in zip(starts_s, trials, strict=True)],
+            [
+                WaveformRun.of(at_s, trial[index])
+                for at_s, trial in zip(starts_s, trials, strict=True)
+            ],
         )
         for index, channel in enumerate(_channels(file, labels, header))
     ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from rig.body.electrodes import standard_name
 from rig.formats.clocks import segmented
-from rig.formats.source import Annotation, Source, TypedChannel, VendorFile, spans
+from rig.formats.source import Annotation, FileStream, TypedChannel, VendorFile, spans
 from rig.recording.mne_view import FIF_UNITS
 from rig.streams import Channel
 
@@ -65,7 +65,7 @@ def add_raw(
     if not length:
         return
     timing = segmented(segments, length, rate, "the recording was paused")
-    file.sources.append(Source(channels, rate, dtype, length, blocks, timing))
+    file.sources.append(FileStream(channels, rate, dtype, length, blocks, timing))
     notes = raw.annotations if notes is None else notes
     times = timing.times_of((notes.onset - raw.first_time) * rate, rate)
     file.annotations += [

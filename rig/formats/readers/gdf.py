@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from rig.formats.source import NO_UNIT, Annotation, VendorFile, header_text
-from rig.formats.waveforms import Run, Waveform, add_waveforms
+from rig.formats.waveforms import Waveform, WaveformRun, add_waveforms
 from rig.streams import Channel
 from rig.tables.text import read_bytes
 from rig.words import listed
@@ -79,7 +79,9 @@ def read(file: VendorFile) -> None:
     firsts = np.cumsum([0, *(signal.record_bytes for signal in signals)])
     waveforms = []
     for signal, first, end in zip(signals, firsts, firsts[1:], strict=False):
-        run = Run(0.0, records * signal.per_record, partial(_read, data[:, first:end], signal))
+        run = WaveformRun(
+            0.0, records * signal.per_record, partial(_read, data[:, first:end], signal)
+        )
         dtype = signal.type.replace("3", "4")
         if signal.per_record:
             own_rate = signal.per_record / record_s
@@ -213,7 +215,7 @@ def _split_at_breaks(waveforms: list[Waveform], breaks_s: list[float]) -> list[W
             bounds += [(first + before, end - after)] if first + before < end - after else []
         for each in group:
             runs = [
-                Run(first / rate, end - first, partial(_shifted, each.runs[0], first))
+                WaveformRun(first / rate, end - first, partial(_shifted, each.runs[0], first))
                 for first, end in bounds
             ]
             split.append(replace(each, runs=runs))
@@ -229,5 +231,5 @@ def _filler_length(signals: list[Waveform], start: int, stop: int, direction: in
     return int(np.argmax(np.append(is_valid[::direction], True)))
 
 
-def _shifted(run: Run, first: int, start: int, stop: int) -> np.ndarray:
+def _shifted(run: WaveformRun, first: int, start: int, stop: int) -> np.ndarray:
     return run.read(first + start, first + stop)

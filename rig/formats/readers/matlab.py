@@ -11,7 +11,7 @@ from rig.formats.readers import fieldtrip
 from rig.formats.readers.mat_file import read_variables, texts_of
 from rig.formats.readers.spike2 import add_events
 from rig.formats.source import NO_UNIT, Annotation, VendorFile
-from rig.formats.waveforms import Run, Waveform, add_waveforms, joined
+from rig.formats.waveforms import Waveform, WaveformRun, add_waveforms, joined
 from rig.streams import Channel
 from rig.tables.text import read_bytes
 from rig.words import listed
@@ -92,7 +92,8 @@ def _spike2_waveform(struct: dict[str, Any], name: str, times_s: np.ndarray) -> 
     pauses = (np.flatnonzero(np.diff(times_s) > 1.5 * interval_s) + 1).tolist()
     starts_s = times_s[[0, *pauses]].tolist() if len(times_s) else [float(struct.get("start", 0))]
     runs = [
-        Run.of(at_s, part) for at_s, part in zip(starts_s, np.split(values, pauses), strict=True)
+        WaveformRun.of(at_s, part)
+        for at_s, part in zip(starts_s, np.split(values, pauses), strict=True)
     ]
     # The scale is there even when it has been applied.
     scaling = (struct["scale"], struct["offset"]) if values.dtype.kind == "i" else (1, 0)
@@ -125,7 +126,7 @@ def _labchart(file: VendorFile, variables: dict[str, Any]) -> None:
             at = (index, block)
             part = (values[firsts[at] - 1 : int(ends[at])] + float(offsets[at])) * scales[at]
             unit = units[int(unit_numbers[at]) - 1] if unit_numbers[at] > 0 else ""
-            run = Run.of(starts_s[-1] - table("firstsampleoffset", 0)[at] / rates[at], part)
+            run = WaveformRun.of(starts_s[-1] - table("firstsampleoffset", 0)[at] / rates[at], part)
             channel = Channel(titles[index], unit=unit or NO_UNIT)
             waveforms.append(Waveform(channel, float(rates[at]), "float64", [run]))
             end_s = max(end_s, starts_s[-1] + len(part) / rates[at])
@@ -160,7 +161,10 @@ def _simple_labchart(file: VendorFile, variables: dict[str, Any]) -> None:
         blocks.append(
             [
                 Waveform(
-                    Channel(title, unit=unit or NO_UNIT), rate, "float64", [Run.of(start_s, row)]
+                    Channel(title, unit=unit or NO_UNIT),
+                    rate,
+                    "float64",
+                    [WaveformRun.of(start_s, row)],
                 )
                 for title, unit, row in zip(titles, units, rows, strict=False)
             ]

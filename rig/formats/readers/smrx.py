@@ -15,7 +15,7 @@ from rig.formats.readers.spike2 import (
     wave_channel,
 )
 from rig.formats.source import BLOCK_VALUES, VendorFile
-from rig.formats.waveforms import Run, Waveform, add_waveforms
+from rig.formats.waveforms import Waveform, WaveformRun, add_waveforms
 
 _EDGES = (2, 3)
 
@@ -87,5 +87,5 @@ def _waveform(file: VendorFile, son: Any, number: int, is_counts: bool) -> Wavef
         wave_channel(name, son.GetChannelUnits(number), scale, son.GetChannelOffset(number)),
         1 / (step * tick_s),
         "int16" if is_counts else "float32",
-        [Run(first * tick_s, count, partial(read_run, first)) for first, count in runs],
+        [WaveformRun(first * tick_s, count, partial(read_run, first)) for first, count in runs],
     )

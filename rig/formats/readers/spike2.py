@@ -13,12 +13,12 @@ from neo.rawio import Spike2RawIO
 from neo.rawio.spike2rawio import get_channel_dtype, get_sample_interval
 
 from rig.formats.source import NO_UNIT, Annotation, VendorFile
-from rig.formats.waveforms import Run, Waveform, add_waveforms
+from rig.formats.waveforms import Waveform, WaveformRun, add_waveforms
 from rig.streams import Channel
 from rig.tables.text import read_bytes
 
 ADC, REAL_WAVE, LEVEL, TEXT_MARK = 1, 9, 4, 8
-EVENT_KINDS, SPIKE_KINDS = (2, 3, LEVEL, 5, 7, TEXT_MARK), (6,)
+EVENT_KINDS = (2, 3, LEVEL, 5, 7, TEXT_MARK)
 
 
 def read(file: VendorFile) -> None:
@@ -106,7 +106,7 @@ def _waveform(smr: Spike2RawIO, info: Any, blocks: np.ndarray, parts: list[np.nd
     for first, end in zip(firsts, [*firsts[1:], len(parts)], strict=True):
         ends = np.cumsum(blocks["size"][first:end], dtype=np.int64)
         read = partial(_read, parts[first:end], ends)
-        runs.append(Run(int(blocks["start_time"][first]) * tick_s, int(ends[-1]), read))
+        runs.append(WaveformRun(int(blocks["start_time"][first]) * tick_s, int(ends[-1]), read))
     scale = info["scale"] if info["kind"] == ADC else None
     channel = wave_channel(str(info["title"]), str(info["unit"]), scale, info.get("offset", 0))
     return Waveform(channel, 1 / interval_s, parts[0].dtype.name, runs)

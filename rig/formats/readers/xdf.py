@@ -13,7 +13,7 @@ import pyxdf
 
 from rig.formats.clocks import as_stamped, counted, stamped
 from rig.formats.events import TRIGGER_NAME
-from rig.formats.source import NO_UNIT, Annotation, Source, TypedChannel, VendorFile, blocks_of
+from rig.formats.source import NO_UNIT, Annotation, FileStream, TypedChannel, VendorFile, blocks_of
 from rig.formats.stray_stamps import without_strays
 from rig.streams import Channel
 from rig.tables.text import read_bytes
@@ -123,7 +123,9 @@ def _add_signal(
     else:
         timing, rate = as_stamped(stamps)
         file.warn(f"{name!r} has no regular rate. Each sample keeps its own time.")
-    source = Source(channels, rate, values.dtype.name, len(values), blocks_of(values), timing, name)
+    source = FileStream(
+        channels, rate, values.dtype.name, len(values), blocks_of(values), timing, name
+    )
     file.sources.append(source)
 
 

@@ -33,7 +33,7 @@ _SENSORIMOTOR_M = 0.055
 _MOST_SITES = 9
 
 
-class Device:
+class DeviceBuffer:
     """Samples are counted from the start of this run, and lie back to back across a gap."""
 
     def __init__(self, name: str, info: StreamInfo, start: int) -> None:
@@ -75,7 +75,7 @@ class Device:
 class PulseTie:
     """From one device's samples to another's, by the sync pulses that both have seen so far."""
 
-    def __init__(self, source: Device, target: Device) -> None:
+    def __init__(self, source: DeviceBuffer, target: DeviceBuffer) -> None:
         self._source, self._target = source, target
         self._fitted_to: tuple[object, ...] = ()
         self._line: tuple[float, float, float] | None = None
@@ -114,18 +114,18 @@ class Sources:
 
     def __init__(self, meta: Meta, layouts: Mapping[str, StreamInfo]) -> None:
         self.meta = meta
-        self.devices: dict[str, Device] = {}
+        self.devices: dict[str, DeviceBuffer] = {}
         """Only those that have been asked for."""
         self.passed: dict[str, int] = {}
         """How many samples the others have sent."""
         self._layouts = layouts
 
-    def device(self, name: str) -> Device:
+    def device(self, name: str) -> DeviceBuffer:
         if name not in self.devices:
-            self.devices[name] = Device(name, self._layouts[name], self.passed.get(name, 0))
+            self.devices[name] = DeviceBuffer(name, self._layouts[name], self.passed.get(name, 0))
         return self.devices[name]
 
-    def eeg(self) -> Device:
+    def eeg(self) -> DeviceBuffer:
         for name, info in self._layouts.items():
             if any(channel.kind == "eeg" for channel in info.channels):
                 return self.device(name)

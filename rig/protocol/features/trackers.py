@@ -19,7 +19,7 @@ from rig.dsp.spectra import FewBins, erd_percent, in_band
 from rig.errors import ConfigError
 from rig.protocol.features import kinds
 from rig.protocol.features.kinds import Problem, Reading
-from rig.protocol.features.sources import Device, PulseTie, Sources
+from rig.protocol.features.sources import DeviceBuffer, PulseTie, Sources
 
 _ENOUGH_HZ = 250
 _MUSCLE_LOOK_S = 0.25
@@ -32,7 +32,7 @@ UV2_PER_V2 = 1e12
 class _Inputs:
     """Some channels of a device, in volts."""
 
-    def __init__(self, device: Device, names: list[str]) -> None:
+    def __init__(self, device: DeviceBuffer, names: list[str]) -> None:
         self.device = device
         self.columns = np.array([device.info.index(name) for name in names])
         self._scales = device.info.scales[self.columns, np.newaxis]
@@ -60,7 +60,7 @@ class _Emg(_Inputs):
 
 
 class Tracker:
-    def __init__(self, feature: Any, device: Device, reach: int, start: int | None) -> None:
+    def __init__(self, feature: Any, device: DeviceBuffer, reach: int, start: int | None) -> None:
         self.feature, self.device = feature, device
         self.start = device.raw.end if start is None else start
         self.step = max(round(feature.update_s * device.info.rate), 1)

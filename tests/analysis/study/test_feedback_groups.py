@@ -3,7 +3,7 @@
 import pytest
 
 from analysis.study.presets import PRESETS
-from analysis.study.sessions import Survey
+from analysis.study.sessions import StudyContents
 from support.studies import entry
 
 
@@ -12,7 +12,7 @@ def groups(people, is_blinded, unblind=False):
     entries = [
         entry("P", group, settings={"sham": sham}, hidden_settings=hidden) for group, sham in people
     ]
-    found = Survey()
+    found = StudyContents()
     PRESETS["feedback"].regroup(entries, unblind, found)
     return [one.session.group for one in entries], found.warnings
 

@@ -123,7 +123,9 @@ class Fatal:
 def test_a_job_that_kills_its_worker_is_singled_out(tmp_path):
     from joblib.externals.loky import get_reusable_executor
 
-    absent = jobs.Job(task="counted", file=tmp_path, folder=tmp_path, method="unknown", code="")
+    absent = jobs.SessionJob(
+        task="counted", file=tmp_path, folder=tmp_path, method="unknown", code=""
+    )
     with workers.open_runner(2, None, tmp_path) as runner:
         outcomes = dict(runner([absent, Fatal(), absent]))
     get_reusable_executor().shutdown()

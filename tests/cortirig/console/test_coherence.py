@@ -9,9 +9,9 @@ import pytest
 from analysis import analyze
 from analysis.coherence import pipeline
 from cortirig.console.live.coherence import LiveCoherence
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.feed import LiveFeed
 from cortirig.console.outbox import Outbox
-from cortirig.console.wire import Decoder
+from cortirig.console.wire import MessageDecoder
 from rig.operator import Command
 from support.feedback import MEASURING, session
 from support.sessions import hold, hold_rig
@@ -31,13 +31,13 @@ class Watcher(Outbox):
 
     def __init__(self, commands):
         super().__init__()
-        self.feed, self.live, self.commands = Feed(), None, list(commands)
+        self.feed, self.live, self.commands = LiveFeed(), None, list(commands)
 
     def attached(self, send):
         self.send = send
 
     def status(self, status):
-        for message in Decoder().feed(self.drain()):
+        for message in MessageDecoder().feed(self.drain()):
             self.feed.take(message)
         self.live = self.live or LiveCoherence(self.feed, AtOnce())
         self.live.update()

@@ -12,7 +12,7 @@ from cortirig.console.bridge import GONE, Bridge
 from cortirig.console.job import Job
 from cortirig.console.link import SessionLink, launch
 from cortirig.console.messages import Chunk, Failed, Hello
-from cortirig.console.wire import Decoder, WireError, frame
+from cortirig.console.wire import MessageDecoder, WireError, frame
 from rig.acquisition.block import Block
 from rig.errors import CortirigError
 from rig.operator import Command
@@ -28,7 +28,7 @@ def job(home):
 
 @given(st.text(), st.binary(), st.integers(1, 20))
 def test_messages_may_be_cut_anywhere(text, payload, size):
-    data, decoder = frame(Chunk(text, 3, 0.5, True, payload)) * 2, Decoder()
+    data, decoder = frame(Chunk(text, 3, 0.5, True, payload)) * 2, MessageDecoder()
     got = [m for at in range(0, len(data), size) for m in decoder.feed(data[at : at + size])]
     assert got == [Chunk(text, 3, 0.5, True, payload)] * 2
 
@@ -36,7 +36,7 @@ def test_messages_may_be_cut_anywhere(text, payload, size):
 @pytest.mark.parametrize("data", [b"GET / HTTP/1.1", b"\2\0\0\0\0\0\0\0[]", b"\1\0\0\0\0\0\0\0{"])
 def test_another_format_is_refused(data):
     with pytest.raises(WireError):
-        Decoder().feed(data)
+        MessageDecoder().feed(data)
 
 
 def test_only_a_console_with_the_token_is_obeyed(job):

@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QLineEdit, QWidget
 from cortirig.console import style
 from cortirig.console.backdrop import Backdrop
 from cortirig.console.pages.session import SessionPage
-from cortirig.console.wire import Decoder, frame
+from cortirig.console.wire import MessageDecoder, frame
 from rig.cues.config import DisplayConfig
 from rig.cues.display import Pressed
 from rig.cues.values import Fixation, Instruction
@@ -21,7 +21,7 @@ class Link:
         self.sent = []
 
     def send(self, message):
-        self.sent += Decoder().feed(frame(message))
+        self.sent += MessageDecoder().feed(frame(message))
 
     def poll(self):
         return []

@@ -7,7 +7,7 @@ import pytest
 from cortirig.console import link
 from cortirig.console.messages import Checked
 from cortirig.console.pages.preflight import PreflightPage
-from cortirig.console.task import Task
+from cortirig.console.task import BackgroundTask
 from rig.config.load import load_rig
 from rig.config.template import rig_text
 from rig.preflight.check import Check
@@ -44,9 +44,9 @@ def rig_file(home, quick, monkeypatch):
     path.with_name("study.toml").write_text(PLAN, "utf-8")
     table = "id,group,side\nP1,stroke,left\nP2,control,right\n"
     path.with_name("participants.csv").write_text(table, "utf-8")
-    passed, start = Checked([Check("all", "pass", "")]), Task.start
+    passed, start = Checked([Check("all", "pass", "")]), BackgroundTask.start
     monkeypatch.setattr(PreflightPage, "_check", lambda page: page._show(passed))
-    monkeypatch.setattr(Task, "start", lambda *a: a[1].kind == "analyze" or start(*a))
+    monkeypatch.setattr(BackgroundTask, "start", lambda *a: a[1].kind == "analyze" or start(*a))
     monkeypatch.setattr("support.console._PacedRuntime.speed", 30)
     for page in ("session", "setup"):
         monkeypatch.setattr(f"cortirig.console.pages.{page}._FRAME_MS", 150)

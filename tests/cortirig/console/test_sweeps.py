@@ -6,21 +6,21 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QKeySequence, QShortcut
 from PyQt6.QtTest import QTest
 
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.feed import LiveFeed
 from cortirig.console.live.sweeps import SweepPanel
 from cortirig.console.outbox import Outbox
-from cortirig.console.wire import Decoder
+from cortirig.console.wire import MessageDecoder
 from mocks import simulate
 from support.console import press, wait_for
 
 
 def test_the_latest_sweep_is_drawn_over_the_earlier_ones_also_after_reattaching(tmp_path):
-    outbox, feed = Outbox(), Feed()
+    outbox, feed = Outbox(), LiveFeed()
     simulate(
         "mep", tmp_path / "s.h5", settings={"instructions_s": 0, "trials": 2}, observers=[outbox]
     )
     outbox.drain(essentials_only=True)
-    for message in Decoder().feed(outbox.history()):
+    for message in MessageDecoder().feed(outbox.history()):
         feed.take(message)
     panel = SweepPanel(feed)
     panel.refresh()
@@ -36,7 +36,7 @@ def test_the_latest_sweep_is_drawn_over_the_earlier_ones_also_after_reattaching(
 
 
 def test_the_intensity_field_takes_numbers_and_leaves_letters_to_the_shortcuts():
-    panel, entered, paused = SweepPanel(Feed()), [], []
+    panel, entered, paused = SweepPanel(LiveFeed()), [], []
     panel.intensity_entered.connect(entered.append)
     QShortcut(QKeySequence("P"), panel).activated.connect(lambda: paused.append(True))
     panel.show()

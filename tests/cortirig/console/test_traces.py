@@ -7,8 +7,8 @@ import pytest
 
 from cortirig.console.live import envelope
 from cortirig.console.live.buffer import StreamBuffer
-from cortirig.console.live.envelope import Envelope, View
-from cortirig.console.live.feed import Feed
+from cortirig.console.live.envelope import TraceEnvelope, TraceView
+from cortirig.console.live.feed import LiveFeed
 from cortirig.console.live.scalp import ScalpPanel, SignalQuality
 from rig.session.observer import DeviceStatus, Status
 from rig.streams import Channel, StreamInfo
@@ -27,8 +27,8 @@ def buffer_of(**volts):
 
 def drawn(volts, band_hz=None, notch_hz=None, frames=1):
     """A picture of 2 s in 200 columns, and of 100 µV in 100 rows."""
-    view = View((0,), ((1.0,),), (False,), band_hz, notch_hz, 100e-6, 2, 200, 100)
-    trace = Envelope(buffer_of(Cz=volts), view)
+    view = TraceView((0,), ((1.0,),), (False,), band_hz, notch_hz, 100e-6, 2, 200, 100)
+    trace = TraceEnvelope(buffer_of(Cz=volts), view)
     for _ in range(frames):
         trace.advance()
     return trace.picture > 0
@@ -65,7 +65,7 @@ def test_the_scalp_map_names_and_places_each_kind_of_trouble():
     noise = np.random.default_rng(0).normal(0, 10e-6, (len(names), len(TIMES)))
     volts = dict(zip(names, noise, strict=True))
     volts |= {"C3": 0 * TIMES, "O2": 0 * TIMES + 0.01, "Fp1": volts["Fp1"] + 20 * sine(50)}
-    feed = Feed()
+    feed = LiveFeed()
     feed.buffers["eeg"] = buffer_of(**volts)
     device = DeviceStatus(0, 0, "", (), None, {"Cz": 5e3, "P4": 300e3})
     feed.status = Status(0, "rest", 0, 0, 0, None, (), {"eeg": device}, None)
@@ -85,7 +85,9 @@ def test_the_scalp_map_names_and_places_each_kind_of_trouble():
 def test_a_loose_channel_stays_in_its_own_row(volts, is_marked):
     buffer = buffer_of(Fz=0 * TIMES, Cz=volts * np.sin(2 * np.pi * 201 * TIMES), Pz=0 * TIMES)
     weights, faulty = tuple(map(tuple, np.eye(3))), (False, is_marked, False)
-    trace = Envelope(buffer, View((0, 1, 2), weights, faulty, None, None, 100e-6, 2, 200, 300))
+    trace = TraceEnvelope(
+        buffer, TraceView((0, 1, 2), weights, faulty, None, None, 100e-6, 2, 200, 300)
+    )
     trace.advance()
     rows = set(np.nonzero(trace.picture)[0].tolist()) - {50, 250}
     assert 100 <= min(rows) < 110 and 190 < max(rows) < 200

@@ -3,13 +3,13 @@ import numpy as np
 from mocks.participant.arm import Arm
 from mocks.participant.learning import Learner
 from mocks.participant.person import draw_person
-from mocks.participant.plan import Plan
+from mocks.participant.plan import MotorPlan
 from rig.cues.values import Feedback
 
 
 def train(seed, is_real):
     """The ERD of each of 40 trials, under a noisy bar that shows it or something like it."""
-    random, plan = np.random.default_rng(seed), Plan()
+    random, plan = np.random.default_rng(seed), MotorPlan()
     person = draw_person("control", 1, "right", 1)
     learner, erds = Learner(Arm(person, plan, random)), []
     for trial in range(40):

@@ -67,13 +67,13 @@ def test_only_unnumbered_pictures_are_skipped():
     waiting = deque()
     for cue, number in [(Countdown(9), 1), (Countdown(8), None), (Countdown(7), None),
                         (Tone(), None), (Countdown(6), None), (Countdown(5), 2)]:  # fmt: skip
-        messages.enqueue(waiting, messages.Request(cue, number, 0.0))
+        messages.enqueue(waiting, messages.CueRequest(cue, number, 0.0))
     assert [r.cue for r in waiting] == [Countdown(9), Countdown(7), Tone(), Countdown(5)]
 
 
 def test_a_cue_may_hold_numpy_values():
     cue = Reach(np.array([0.0, 0.5]), (0.0, 0.25), np.float32(0.125), np.True_)
-    line = messages.encode_request(messages.Request(cue, 3, 1.5))
+    line = messages.encode_request(messages.CueRequest(cue, 3, 1.5))
     assert messages.decode_request(line) == (Reach((0.0, 0.5), (0.0, 0.25), 0.125, True), 3, 1.5)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rig.body.signals import Muscle
-from rig.preflight.muscles import ACTIVE_S, REST_S, Response, judge, measure, movement_of
+from rig.preflight.muscles import ACTIVE_S, REST_S, MuscleResponse, judge, measure, movement_of
 
 RATE = 1000
 DELTOID, BICEPS, OTHER = (
@@ -39,7 +39,7 @@ def test_noise_has_no_heart_and_no_answer():
 
 def heard(deltoid, biceps, other, heart=0.0):
     ratios = {DELTOID.name: deltoid, BICEPS.name: biceps, OTHER.name: other}
-    return {name: Response(1.0, ratio, heart, heart / 10) for name, ratio in ratios.items()}
+    return {name: MuscleResponse(1.0, ratio, heart, heart / 10) for name, ratio in ratios.items()}
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rig
-from mocks.faults import Fault
+from mocks.faults import SimulatedFault
 from mocks.simulation import Simulation
 from rig.operator import Command, Notice
 from rig.session import Session, plan_session
@@ -151,7 +151,7 @@ def test_a_trigger_box_lost_between_trials_costs_no_trial_and_no_event(tmp_path)
                 self.stage.runtime.call_at(trial.stop + 0.2, self.unplug)
 
         def unplug(self):
-            self.stage._switch(Fault.parse("unplug:triggers@1", self.stage.rig), True)
+            self.stage._switch(SimulatedFault.parse("unplug:triggers@1", self.stage.rig), True)
 
         def status(self, status):
             if status.alarms:

@@ -19,7 +19,7 @@ from rig.formats.readers.text import (
     spike2,
     vicon,
 )
-from rig.formats.readers.text.lines import Text
+from rig.formats.readers.text.lines import TextFile
 from rig.formats.signatures import identify
 from rig.formats.source import Options, VendorFile
 from rig.tables.cells import is_workbook
@@ -47,7 +47,7 @@ def read(file: VendorFile) -> None:
             "a text table",
             "It is a binary file of another program. Export it from there as EDF or as text.",
         )
-    text = Text(file)
+    text = TextFile(file)
     head = text.head()
     next((layout for layout in _LAYOUTS if layout.matches(head)), plain).read(text)
 
@@ -56,7 +56,7 @@ def holds_samples(path: Path) -> bool:
     """Whether a table is a program's export or a long run of numbers, unlike a list of people."""
     file = VendorFile(path, Options())
     with file.held:
-        text = Text(file)
+        text = TextFile(file)
         if any(layout.matches(text.head()) for layout in _LAYOUTS):
             return True
         rows = text.rows()

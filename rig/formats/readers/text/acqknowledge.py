@@ -5,7 +5,7 @@ import re
 
 from rig.formats.readers.text.columns import Column, add_tables, build_table, seconds_of
 from rig.formats.readers.text.grid import Grid
-from rig.formats.readers.text.lines import Text
+from rig.formats.readers.text.lines import TextFile
 from rig.formats.readers.text.timing import Clock
 from rig.formats.source import NO_UNIT
 from rig.streams import Channel
@@ -18,7 +18,7 @@ def matches(head: list[str]) -> bool:
     return any(map(_INTERVAL.match, head[:12])) and any(map(_COUNT.match, head[:12]))
 
 
-def read(text: Text) -> None:
+def read(text: TextFile) -> None:
     head = text.head()
     interval = next(found for line in head if (found := _INTERVAL.match(line)))
     rate = round(1 / (text.value(interval[1]) * (seconds_of(interval[2]) or 1e-3)), 6)

@@ -4,7 +4,7 @@ import re
 
 from rig.formats.readers.text.columns import Column, add_blocks, build_table
 from rig.formats.readers.text.grid import Grid
-from rig.formats.readers.text.lines import Text
+from rig.formats.readers.text.lines import TextFile
 from rig.formats.readers.text.timing import Clock
 from rig.formats.source import Annotation
 from rig.streams import Channel
@@ -18,7 +18,7 @@ def matches(head: list[str]) -> bool:
     return any(map(_UNITS.match, head[:30]))
 
 
-def read(text: Text) -> None:
+def read(text: TextFile) -> None:
     tables = []
     while True:
         head = text.head(40)

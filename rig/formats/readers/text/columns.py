@@ -12,7 +12,7 @@ from rig.formats.events import TRIGGER_NAME
 from rig.formats.readers.text.grid import Grid
 from rig.formats.readers.text.timing import Clock, Pace, clock_rows, find_pace
 from rig.formats.source import NO_UNIT, Annotation, MissingOption, VendorFile
-from rig.formats.waveforms import Run, Waveform, add_waveforms, joined
+from rig.formats.waveforms import Waveform, WaveformRun, add_waveforms, joined
 from rig.streams import Channel
 from rig.tables.units import lookup_unit
 from rig.words import listed
@@ -181,7 +181,7 @@ def _waveform(grid: Grid, column: Column, pace: Pace, origin_s: float) -> Wavefo
         start = max(start + (first - start) % stride, first)
         read = partial(_read, grid, column.index, start, stride)
         start_s = pace.start_s - origin_s + start / pace.rate + lost_s
-        runs.append(Run(start_s, len(range(start, stop, stride)), read))
+        runs.append(WaveformRun(start_s, len(range(start, stop, stride)), read))
     return Waveform(column.channel, pace.rate / stride, "float64", runs)
 
 

@@ -13,7 +13,7 @@ from rig.formats.readers.text.columns import (
     split_unit,
 )
 from rig.formats.readers.text.grid import Grid
-from rig.formats.readers.text.lines import Text, cell, filled_forward
+from rig.formats.readers.text.lines import TextFile, cell, filled_forward
 from rig.formats.readers.text.timing import Clock, clock_rows
 from rig.formats.source import NO_UNIT, Annotation
 from rig.streams import Channel
@@ -35,7 +35,7 @@ def matches(head: list[str]) -> bool:
     return any(_DISCOVER.search(x) or _LABEL.search(x) or re.match(r'"?X ?\[s\]', x) for x in first)
 
 
-def read(text: Text) -> None:
+def read(text: TextFile) -> None:
     is_discover = any(map(_DISCOVER.search, text.head(8)))
     add_tables(text.file, [_discover(text) if is_discover else _emgworks(text)])
 
@@ -47,7 +47,7 @@ def _channel(name: str, unit: str, emg_unit: str) -> Channel:
     return Channel(name, "emg" if signal == "EMG" else "misc", unit)
 
 
-def _emgworks(text: Text) -> Table:
+def _emgworks(text: TextFile) -> Table:
     labels = [found for line in text.head() if (found := _LABEL.search(line))]
     rows = [row for row in text.rows() if not _LABEL.search(",".join(row.cells))]
     timed = [row for row in rows if any(map(_X.fullmatch, row.cells))]
@@ -91,7 +91,7 @@ def _with_own_clock(grid: Grid, column: Column, earlier: list[Column]) -> Column
     return column
 
 
-def _discover(text: Text) -> Table:
+def _discover(text: TextFile) -> Table:
     rows = text.rows()
     first = next((n for n, row in enumerate(rows) if is_number(row.cells[0])), None)
     headings = [
@@ -146,7 +146,7 @@ def _discover(text: Text) -> Table:
     return table
 
 
-def _rate(text: Text, heading: str, below: list[str]) -> float | None:
+def _rate(text: TextFile, heading: str, below: list[str]) -> float | None:
     for each in below:
         if found := re.fullmatch(r"(\S+) ?Hz", each):
             return text.value(found[1])
@@ -158,7 +158,7 @@ def _rate(text: Text, heading: str, below: list[str]) -> float | None:
 
 
 def _markers(
-    text: Text, grid: Grid, headings: Row, first: int, origin_s: float
+    text: TextFile, grid: Grid, headings: Row, first: int, origin_s: float
 ) -> list[Annotation]:
     """The table of markers, which stands to the right of the samples."""
     cells = {

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rig.errors import CortirigError, RecordingError
-from rig.formats.readers.text.lines import HEAD_LINES, Kept, Text, cell, count_of
+from rig.formats.readers.text.lines import HEAD_LINES, Kept, TextFile, cell, count_of
 from rig.tables.cells import WHITESPACE, Row
 from rig.tables.numbers import MISSING, decimal_mark, is_missing, is_number, parse_number
 from rig.words import listed
@@ -46,7 +46,7 @@ class Grid:
 
     def __init__(
         self,
-        text: Text,
+        text: TextFile,
         names: Row | None = None,
         *,
         ragged: bool = False,

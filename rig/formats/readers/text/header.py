@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from rig.formats.readers.text.columns import seconds_of, split_unit
-from rig.formats.readers.text.lines import Text, cell, filled_forward
+from rig.formats.readers.text.lines import TextFile, cell, filled_forward
 from rig.tables.cells import COMMENT_MARK, Row, find_separator
 from rig.tables.numbers import is_missing, is_number, parse_number
 from rig.tables.table import column_key
@@ -51,7 +51,7 @@ def is_time_name(name: str) -> bool:
     return bool(_TIME.fullmatch(column_key(name)))
 
 
-def read_header(text: Text) -> Header:
+def read_header(text: TextFile) -> Header:
     """Read up to the first row of samples."""
     # Loggers and NumPy put the column names in a comment.
     lines = [re.sub(rf"^\s*(?:{COMMENT_MARK}|%)[#%]* *|^#(?=[,;\t])", "", x) for x in text.head()]
@@ -77,7 +77,7 @@ def read_header(text: Text) -> Header:
     return header
 
 
-def _read_headings(header: Header, above: list[Row], numeric: list[int], text: Text) -> None:
+def _read_headings(header: Header, above: list[Row], numeric: list[int], text: TextFile) -> None:
     """The rows just above the samples give names, units, rates, or something else."""
     candidates: list[Row] = []
     for row in reversed(above[-6:]):
@@ -120,7 +120,7 @@ def _is_all_units(cells: list[str]) -> bool:
     return known > len(cells) / 2 and not any(map(is_number, cells))
 
 
-def _stated_rate(rows: list[Row], text: Text) -> float | None:
+def _stated_rate(rows: list[Row], text: TextFile) -> float | None:
     rates = []
     for row in rows:
         line, where = " ".join(row.filled), f"{text.file.path}, row {row.number}"
@@ -133,7 +133,7 @@ def _stated_rate(rows: list[Row], text: Text) -> float | None:
     return rates[0] if agree else None
 
 
-def _first_sample_row(rows: list[Row], text: Text) -> int:
+def _first_sample_row(rows: list[Row], text: TextFile) -> int:
     patterns = [[is_number(each) for each in row.cells] for row in rows]
     # Rows of samples have numbers where the last rows have, and no text where those have numbers.
     usual = max(patterns[-5:], key=sum, default=[])

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 from rig.formats.readers.text.columns import Column, Table, add_blocks, build_table, seconds_of
 from rig.formats.readers.text.grid import Grid
-from rig.formats.readers.text.lines import Text, cell
+from rig.formats.readers.text.lines import TextFile, cell
 from rig.formats.readers.text.timing import Clock
 from rig.formats.source import NO_UNIT, Annotation
 from rig.streams import Channel
@@ -20,7 +20,7 @@ def matches(head: list[str]) -> bool:
     return any(re.match(_BLOCK, line) for line in head[:8])
 
 
-def read(text: Text) -> None:
+def read(text: TextFile) -> None:
     for _ in text.take(_BLOCK):
         pass
     if found := re.match(rf'{_BLOCK}"?([\t,;])', text.head(1)[0]):
@@ -47,7 +47,7 @@ def read(text: Text) -> None:
             text.file.started = _EXCEL_EPOCH + timedelta(seconds=starts_s[0])
 
 
-def _block(text: Text, entries: dict[str, Row], first: Row) -> Table:
+def _block(text: TextFile, entries: dict[str, Row], first: Row) -> Table:
     interval = re.fullmatch(r"([-+\d.,eE]+) *(\w*)", cell(entries["Interval"], 1))
     if not interval or "ChannelTitle" not in entries:
         raise text.file.error(

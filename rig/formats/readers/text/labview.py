@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import datetime
 
 from rig.formats.readers.text.header import Header
-from rig.formats.readers.text.lines import Text
+from rig.formats.readers.text.lines import TextFile
 from rig.formats.readers.text.plain import open_grid, read_under
 from rig.tables.numbers import is_number
 
@@ -16,7 +16,7 @@ def matches(head: list[str]) -> bool:
     return bool(head) and head[0].startswith("LabVIEW Measurement")
 
 
-def read(text: Text) -> None:
+def read(text: TextFile) -> None:
     file = text.file
     text.separator = "," if text.head(1)[0].startswith("LabVIEW Measurement,") else "\t"
     rows = text.rows()

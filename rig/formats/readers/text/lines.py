@@ -20,7 +20,7 @@ Kept = Callable[[int, int, int], np.ndarray]
 """Gives one row of a kept array, from a start to a stop."""
 
 
-class Text:
+class TextFile:
     def __init__(self, file: VendorFile) -> None:
         self.file = file
         self.number = 1

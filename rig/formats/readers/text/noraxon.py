@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from rig.formats.readers.text.columns import digital_input
 from rig.formats.readers.text.header import Header
-from rig.formats.readers.text.lines import Text, cell
+from rig.formats.readers.text.lines import TextFile, cell
 from rig.formats.readers.text.plain import open_grid, read_under
 from rig.tables.numbers import is_number
 
@@ -16,7 +16,7 @@ def matches(head: list[str]) -> bool:
     return is_new or (is_old and any(re.match(r'(?i)"?time[, ]', line) for line in head[:16]))
 
 
-def read(text: Text) -> None:
+def read(text: TextFile) -> None:
     rows = text.rows(40)
     names = next((row for row in rows if re.match(r"(?i)time($|[, (])", row.cells[0])), None)
     if names is None:

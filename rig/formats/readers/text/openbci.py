@@ -4,7 +4,7 @@ import re
 
 from rig.formats.readers.text.columns import Column, add_tables, build_table, digital_input
 from rig.formats.readers.text.grid import Grid
-from rig.formats.readers.text.lines import Text, cell
+from rig.formats.readers.text.lines import TextFile, cell
 from rig.formats.readers.text.timing import Clock
 from rig.formats.source import TypedChannel
 from rig.streams import Channel
@@ -16,7 +16,7 @@ def matches(head: list[str]) -> bool:
     return any(re.match(r'"?%OpenBCI', line) for line in head[:3])
 
 
-def read(text: Text) -> None:
+def read(text: TextFile) -> None:
     comments = [line for line in text.head(60) if line.lstrip('"').startswith("%")]
     rate, count = (
         next((text.value(m[1]) for line in comments if (m := re.search(pattern, line))), None)

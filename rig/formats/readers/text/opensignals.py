@@ -7,7 +7,7 @@ from typing import Any
 
 from rig.formats.readers.text.columns import Column, add_tables, build_table, digital_input
 from rig.formats.readers.text.grid import Grid
-from rig.formats.readers.text.lines import Text
+from rig.formats.readers.text.lines import TextFile
 from rig.formats.source import NO_UNIT
 from rig.streams import Channel
 
@@ -22,7 +22,7 @@ def matches(head: list[str]) -> bool:
     return any("OpenSignals Text File Format" in line for line in head[:3])
 
 
-def read(text: Text) -> None:
+def read(text: TextFile) -> None:
     head = text.head(12)
     try:
         described = next(line for line in head if "{" in line)

@@ -18,7 +18,7 @@ from rig.formats.readers.text.columns import (
 )
 from rig.formats.readers.text.grid import Grid
 from rig.formats.readers.text.header import Header, is_time_name, read_header
-from rig.formats.readers.text.lines import Text, cell
+from rig.formats.readers.text.lines import TextFile, cell
 from rig.formats.readers.text.timing import Clock, clock_rows, find_pace
 from rig.formats.source import NO_UNIT, MissingOption, given_for
 from rig.streams import Channel
@@ -43,13 +43,13 @@ class _Heading:
     unit: str
 
 
-def read(text: Text) -> None:
+def read(text: TextFile) -> None:
     header = read_header(text)
     _allow_for_row_names(text, header)
     read_under(header, open_grid(text, header).read())
 
 
-def _allow_for_row_names(text: Text, header: Header) -> None:
+def _allow_for_row_names(text: TextFile, header: Header) -> None:
     """A header that is one name short may lack its first: R numbers the rows without a heading."""
     rows, named = text.rows(100)[:-1], len(header.names)
     if header.row is None or len(rows) < _FEWEST_FOR_RAMP or not header.names[0]:
@@ -78,7 +78,7 @@ def _rises(rows: list[Row], index: int) -> bool:
     return bool((np.diff(values) > 0).all())
 
 
-def open_grid(text: Text, header: Header) -> Grid:
+def open_grid(text: TextFile, header: Header) -> Grid:
     names = [split_unit(name)[0] for name in header.names]
     ragged = sum(map(is_time_name, names)) > 1 or len(set(header.rates.values())) > 1
     codes = [index for index, name in enumerate(names) if TRIGGER_NAME.fullmatch(name)]

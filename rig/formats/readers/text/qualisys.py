@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from rig.formats.readers.text.header import Header
-from rig.formats.readers.text.lines import Text, cell
+from rig.formats.readers.text.lines import TextFile, cell
 from rig.formats.readers.text.plain import open_grid, read_under
 from rig.formats.source import Annotation
 from rig.tables.cells import Row
@@ -17,7 +17,7 @@ def matches(head: list[str]) -> bool:
     return {"TOT_NO_OF_CHAN", "CHANNEL_NAMES"} <= keys or {"NO_OF_FRAMES", "MARKER_NAMES"} <= keys
 
 
-def read(text: Text) -> None:
+def read(text: TextFile) -> None:
     line = next(line for line in text.head() if re.match(r'"?(CHANNEL|MARKER)_NAMES', line))
     text.separator = next((each for each in "\t;," if each in line), "\t")
     rows = text.rows()

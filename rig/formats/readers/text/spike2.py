@@ -7,9 +7,9 @@ import numpy as np
 
 from rig.formats.readers.spike2 import add_events
 from rig.formats.readers.text.grid import Grid
-from rig.formats.readers.text.lines import Text, cell
+from rig.formats.readers.text.lines import TextFile, cell
 from rig.formats.source import NO_UNIT
-from rig.formats.waveforms import Run, Waveform, add_waveforms
+from rig.formats.waveforms import Waveform, WaveformRun, add_waveforms
 from rig.streams import Channel
 from rig.tables.cells import Row
 from rig.tables.numbers import is_number
@@ -24,7 +24,7 @@ def matches(head: list[str]) -> bool:
     return is_start and any(re.match(_CHANNEL, line) for line in head)
 
 
-def read(text: Text) -> None:
+def read(text: TextFile) -> None:
     text.separator = (
         next(line for line in text.head() if re.match(_CHANNEL, line))
         .lstrip('"')[7:]
@@ -48,11 +48,11 @@ def read(text: Text) -> None:
     add_waveforms(text.file, waveforms)
 
 
-def _rows_until(text: Text, until: str) -> list[Row]:
+def _rows_until(text: TextFile, until: str) -> list[Row]:
     return [row for number, piece in text.take(until) for row in text.split([piece], number)]
 
 
-def _waveform(text: Text, name: str, summary: Row | None) -> list[Waveform]:
+def _waveform(text: TextFile, name: str, summary: Row | None) -> list[Waveform]:
     described = [Row(0, []), *_rows_until(text, f"{_RUN}|{_CHANNEL}")][-1]
     runs, rate = [], 0.0
     while (head := text.head(1)) and re.match(_RUN, head[0]):
@@ -60,12 +60,12 @@ def _waveform(text: Text, name: str, summary: Row | None) -> list[Waveform]:
         text.skip(1)
         rate = rate or _rate(text, name, cell(row, 2), described, summary)
         grid = Grid(text).read(f"{_RUN}|{_CHANNEL}")
-        runs.append(Run(text.value(cell(row, 1)), grid.rows, partial(grid.column, 0)))
+        runs.append(WaveformRun(text.value(cell(row, 1)), grid.rows, partial(grid.column, 0)))
     channel = Channel(name, unit=cell(described, 0) or NO_UNIT)
     return [Waveform(channel, rate, "float64", runs)] if runs else []
 
 
-def _rate(text: Text, name: str, interval: str, described: Row, summary: Row | None) -> float:
+def _rate(text: TextFile, name: str, interval: str, described: Row, summary: Row | None) -> float:
     """The interval is rounded to 10 µs, so the summary's actual rate is better."""
     if summary and is_number(actual := cell(summary, 5)):
         return text.value(actual)
@@ -82,7 +82,7 @@ def _rate(text: Text, name: str, interval: str, described: Row, summary: Row | N
     return rate
 
 
-def _events(text: Text, name: str, kind: str, rows: list[Row]) -> None:
+def _events(text: TextFile, name: str, kind: str, rows: list[Row]) -> None:
     level = next((row.cells[0] for row in rows if row.cells[0] in ("HIGH", "LOW")), None)
     rows = [row for row in rows if is_number(row.cells[0])]
     codes = texts = None

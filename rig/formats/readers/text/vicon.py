@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from rig.formats.readers.text.columns import Column, Table, add_tables, build_table
 from rig.formats.readers.text.grid import Grid
-from rig.formats.readers.text.lines import Text, cell, filled_forward
+from rig.formats.readers.text.lines import TextFile, cell, filled_forward
 from rig.formats.source import NO_UNIT, Annotation
 from rig.streams import Channel
 from rig.tables.cells import Row
@@ -24,7 +24,7 @@ def matches(head: list[str]) -> bool:
     return any(_NAMES.match(names) and is_number(rate.strip(',;\t" ')) for rate, names in pairs)
 
 
-def read(text: Text) -> None:
+def read(text: TextFile) -> None:
     text.separator = next(found[1] for line in text.head() if (found := _NAMES.match(line)))
     tables: list[tuple[Table, float]] = []
     notes: list[Annotation] = []
@@ -51,7 +51,7 @@ def read(text: Text) -> None:
     text.file.annotations += [replace(note, time_s=note.time_s - origin_s) for note in notes]
 
 
-def _section(text: Text, rows: list[Row]) -> list[tuple[Table, float]]:
+def _section(text: TextFile, rows: list[Row]) -> list[tuple[Table, float]]:
     """A table, with the time of its first row from frame 1."""
     rate, names, units = text.value(rows[1].cells[0]), rows[3], rows[4]
     if is_number(units.cells[0]):
@@ -84,7 +84,7 @@ def _section(text: Text, rows: list[Row]) -> list[tuple[Table, float]]:
     return [(build_table(grid, columns), float(first) / rate)]
 
 
-def _events(text: Text, rows: list[Row]) -> list[Annotation]:
+def _events(text: TextFile, rows: list[Row]) -> list[Annotation]:
     names = next((row for row in rows if "Time (s)" in row.cells), None)
     notes = []
     for row in rows[rows.index(names) + 1 :] if names else []:
