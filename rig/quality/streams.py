@@ -59,7 +59,7 @@ class StreamQuality:
 
 
 def assess_stream(recording: Recording, stream: Stream, receives_events: bool) -> StreamQuality:
-    """Its channels are judged in the valid trials, as a fault between them costs nothing."""
+    """A channel is bad by the valid trials alone. A fault elsewhere counts only as "at times"."""
     windows = _candidate_windows(recording, stream)
     timing = stream.timing
     sent, received = _triggers(recording, stream) if receives_events else (None, None)
@@ -174,7 +174,7 @@ def _bad_channels(recording: Recording, stream: Stream, candidates: list[slice])
         name: str(fault) for (name, fault), count in faults.items() if 2 * count > len(windows)
     }
     marked = dict.fromkeys(meta.bad_channels.get(stream.name, ()), "marked by the operator")
-    return _faulty_at_times(stream, candidates) | found | marked
+    return _faulty_at_times(stream, _cut(stream, stream.segments)) | found | marked
 
 
 def _faulty_at_times(stream: Stream, candidates: list[slice]) -> dict[str, str]:

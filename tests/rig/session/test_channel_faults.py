@@ -32,7 +32,8 @@ def test_an_electrode_that_comes_off_pauses_the_task_and_its_trial_is_repeated(f
     assert 15 < alarmed[0].elapsed_s < 17.5 and {status.state for status in alarmed} == {"paused"}
     assert alarmed[0].faulty_channels[0] in fault
     assert outcome.quality.outcomes == {"completed": 3, "channel_fault": 1}
-    assert outcome.quality.status == "pass"
+    assert outcome.quality.usable
+    assert all("at times" in finding.text for finding in outcome.quality.findings)
     assert operator.statuses[-1].clean.clean_s == outcome.quality.clean.clean_s == 12
 
 
