@@ -42,8 +42,10 @@ def largest_radius(polynomials: Floats, least: float) -> Floats:
     roots = np.abs(polynomials[1:]) ** (1 / np.arange(1, len(polynomials)))[:, None]
     most = 2 * roots.max(axis=0)  # Fujiwara's bound
     radius = np.full(len(most), np.nan)
-    guesses = [partial(_newton, starts=n, radius=r) for n, r in ((1, _NEAR), (2, _FAR), (4, _NEAR))]
-    for guess in (*guesses, _eigenvalues):
+    guesses: list[Callable[[Floats], Floats]] = [
+        partial(_newton, starts=n, radius=r) for n, r in ((1, _NEAR), (2, _FAR), (4, _NEAR))
+    ]
+    for guess in [*guesses, _eigenvalues]:
         sought = np.flatnonzero(np.isnan(radius))
         for first in range(0, len(sought), _MODELS_AT_ONCE):
             part = sought[first : first + _MODELS_AT_ONCE]
