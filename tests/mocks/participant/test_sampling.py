@@ -107,8 +107,10 @@ def test_the_photodiode_changes_with_each_new_cue_and_not_with_its_updates():
     assert changes - 0.013 == pytest.approx([1, 2, 3, 6, 7], abs=0.005)
 
 
-def test_both_systems_record_the_goniometer():
-    sitting = Sitting("reach", trials=1)
+def test_both_systems_record_a_shared_goniometer():
+    shared = '[devices.emg]\nshared_channel = ["ai3", "eeg.EXG1"]\nisolated = true\n'
+    rig = parse_rig(rig_text("reach", "biosemi").replace("[devices.emg]\n", shared))
+    sitting = Sitting("reach", rig=rig, trials=1)
     angle = sitting.read("emg", [0], 12)["ai3"][0]
     copy = signal.resample_poly(sitting.read("eeg", [0], 12)["EXG1"][0], 125, 128)
     assert np.ptp(angle) > 30
