@@ -121,7 +121,15 @@ def simulate(
         raise ConfigError("LSL streams exist in real time only. Add --realtime.")
     if not resume:
         plan_recording(rig, out, 1, overwrite)  # Refuse a taken name before calibrating.
-    person = Simulation(profile, seed, side, visit, behaviour, progress, realistic)
+    person = Simulation(
+        profile=profile,
+        seed=seed,
+        side=side,
+        visit=visit,
+        behaviour=behaviour,
+        progress=progress,
+        realistic=realistic,
+    )
     person.arm_outputs = arm_outputs
     for text in faults:
         SimulatedFault.parse(text, rig)

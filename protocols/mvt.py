@@ -151,7 +151,7 @@ class Mvt(TorqueProtocol):
         )
         self.tell(
             f"No agreement after {self._made()} efforts. Continue (c) with up to three more, or "
-            f"{otherwise}. The latter happens by itself in {self.settings.decision_s:g} s."
+            f"{otherwise}. The second happens automatically in {self.settings.decision_s:g} s."
         )
         self.show(Instruction("wait"))
         self.timeout(self.settings.decision_s)

@@ -44,7 +44,7 @@ class Region:
         return f"{self.name} ({self.lesion_relation})" if self.lesion_relation else self.name
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReachCoherence:
     """*Places* are the electrodes followed by the regions."""
 

@@ -27,7 +27,7 @@ from rig.dsp.artefacts import outlying
 _PAD_S = 1.5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class TrialData:
     eeg: Floats
     """(trials, electrodes, samples), in the order of recording."""

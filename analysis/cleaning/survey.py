@@ -62,7 +62,7 @@ class Events:
     """(count, 2): start and stop."""
 
 
-@dataclass
+@dataclass(kw_only=True)
 class ArtefactSurvey:
     """Rows are the electrodes of `eeg`, then `muscles`."""
 

@@ -261,17 +261,17 @@ def _judge(
             "a shared reference or one signal recorded twice."
         )
     return present.PairCoherence(
-        pair,
-        a,
-        b,
-        spectrum,
-        mains,
-        sorted(lines),
-        float(frequencies[peak]),
-        float(coherence[peak]),
-        corrected_limit,
-        coherence_p(coherence[peak], segments[peak], tests),
-        limits,
+        pair=pair,
+        a=a,
+        b=b,
+        spectrum=spectrum,
+        mains=mains,
+        mains_peaks_hz=sorted(lines),
+        peak_hz=float(frequencies[peak]),
+        peak_coherence=float(coherence[peak]),
+        corrected_limit=corrected_limit,
+        p_value=coherence_p(coherence[peak], segments[peak], tests),
+        corrected_limits=limits,
     )
 
 

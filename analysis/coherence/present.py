@@ -25,7 +25,7 @@ _MOST_DRAWN = 12
 _MAPS_PER_ROW = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PairCoherence:
     """One pair's spectrum and its peak."""
 

@@ -25,7 +25,7 @@ DETECTABLE_WIDTH_HZ = 6.0
 _COST_OF_TESTING, _COST_OF_A_COMPONENT = 2.7, 0.52
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MuscleCoupling:
     muscle: str
     p_value: float
@@ -87,17 +87,17 @@ def measure(request: Request[Settings], data: Segments, muscles: list[str]) -> l
         fitted = search.fit(emg[:, band])
         found.append(
             MuscleCoupling(
-                muscle,
-                p_value,
-                bool(used),
-                fitted,
-                search.correlation(fitted),
-                spectrum,
-                chance,
-                peak,
-                timing,
-                direction,
-                delay,
+                muscle=muscle,
+                p_value=p_value,
+                levelled=bool(used),
+                filter=fitted,
+                correlation=search.correlation(fitted),
+                spectrum=spectrum,
+                chance=chance,
+                peak=peak,
+                timing=timing,
+                direction=direction,
+                delay=delay,
             )
         )
     return found

@@ -32,7 +32,7 @@ _LOW_PASSED_SHARE = 0.1
 _BELOW_MUSCLE_HZ = (33.0, 38.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Trials:
     rest: Intervals
     active: Intervals
@@ -127,15 +127,15 @@ def read_trials(
     used = [("rest", piece.interval) for piece in at_rest]
     used += [("active", piece.interval) for piece in moving]
     return Trials(
-        stacked(at_rest),
-        stacked(moving),
-        rate,
-        paired,
-        sites,
-        mean_power(at_rest),
-        mean_power(moving),
-        used,
-        " ".join(filter(None, sentences)),
+        rest=stacked(at_rest),
+        active=stacked(moving),
+        rate=rate,
+        paired=paired,
+        sites=sites,
+        rest_power=mean_power(at_rest),
+        active_power=mean_power(moving),
+        used=used,
+        methods=" ".join(filter(None, sentences)),
     )
 
 

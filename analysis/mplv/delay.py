@@ -103,8 +103,8 @@ def estimate_delays(
             interval_ms = float(min(low, delay_ms)), float(max(high, delay_ms))
         estimates.append(
             DelayEstimate(
-                lags_ms, curve, psi[best], p_value, threshold, p_value <= alpha, delay_ms,
-                interval_ms, largest,
+                lags_ms=lags_ms, curve=curve, time_course=psi[best], p_value=p_value, threshold=threshold, significant=p_value <= alpha, delay_ms=delay_ms,
+                delay_ci_ms=interval_ms, surrogates=largest,
             )
         )  # fmt: skip
     return estimates

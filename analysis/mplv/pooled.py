@@ -19,7 +19,7 @@ from analysis.steps.chance import critical_value, permutation_p, rotated_maxima
 _DRAWS_AT_ONCE = 1000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Pooled:
     lags_ms: NDArray[np.float64]
     """As far below zero, where the muscle leads, as above."""
@@ -68,15 +68,16 @@ def pooled_locking(
         low, high = np.quantile(lags_ms[np.concatenate(peaks)], [0.025, 0.975])
         found.append(
             Pooled(
-                lags_ms,
-                curve,
-                locking,
-                permutation_p(locking, null),
-                float(critical_value(null, alpha)),
-                null,
-                lag_ms,
-                (float(min(low, lag_ms)), float(max(high, lag_ms))),
-                inflation * float(np.sqrt(np.mean(np.abs(own[:, tested]) ** 2) / (2 * len(own)))),
+                lags_ms=lags_ms,
+                curve=curve,
+                locking=locking,
+                p_value=permutation_p(locking, null),
+                threshold=float(critical_value(null, alpha)),
+                surrogates=null,
+                lag_ms=lag_ms,
+                lag_ci_ms=(float(min(low, lag_ms)), float(max(high, lag_ms))),
+                noise=inflation
+                * float(np.sqrt(np.mean(np.abs(own[:, tested]) ** 2) / (2 * len(own)))),
             )
         )
     return found

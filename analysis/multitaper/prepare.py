@@ -50,7 +50,7 @@ class RemovedBlinks:
     """One epoch with a large blink, at the electrode where blinks are largest."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Prepared:
     reader: Reader
     plan: EpochPlan
@@ -133,20 +133,20 @@ def prepare(request: Request[Settings]) -> Prepared:
         + (f" {EVOKED_TEXT}" if means else "")
     )
     return Prepared(
-        signals.reader,
-        plan,
-        eeg,
-        muscle,
-        rate_hz,
-        [labels[row] for row in kept],
-        frequencies_hz,
-        clean[:, :-1],
-        clean[:, -1:],
-        emg_epochs,
-        blinks,
-        weights,
-        bool(means),
-        words,
+        reader=signals.reader,
+        plan=plan,
+        eeg=eeg,
+        muscle=muscle,
+        rate_hz=rate_hz,
+        labels=[labels[row] for row in kept],
+        frequencies_hz=frequencies_hz,
+        eeg_spectra=clean[:, :-1],
+        emg_spectra=clean[:, -1:],
+        emg_epochs=emg_epochs,
+        blinks=blinks,
+        weights=weights,
+        evoked=bool(means),
+        words=words,
     )
 
 

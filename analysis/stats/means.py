@@ -72,9 +72,18 @@ def _t_result(
     first, second = groups = describe(samples)
     difference, (low, high) = second.mean - first.mean, found.confidence_interval()
     return StatResult(
-        test, "t", float(found.statistic), float(found.pvalue), groups, (float(found.df),), effect,
-        float(difference / sd), difference, (float(low), float(high)), warnings=notes,
-    )  # fmt: skip
+        test=test,
+        statistic_name="t",
+        statistic=float(found.statistic),
+        p_value=float(found.pvalue),
+        groups=groups,
+        df=(float(found.df),),
+        effect_name=effect,
+        effect_size=float(difference / sd),
+        estimate=difference,
+        estimate_ci=(float(low), float(high)),
+        warnings=notes,
+    )
 
 
 def levene(groups: Groups) -> StatResult:
@@ -108,7 +117,16 @@ def anova(groups: Groups) -> StatResult:
             "assumes they do not. Use Welch's t test or the rank-sum test."
         )
     eta_squared = statistic * df[0] / (statistic * df[0] + df[1])
-    result = StatResult("anova", "F", statistic, p_value, describe(samples), df, "η²", eta_squared)
+    result = StatResult(
+        test="anova",
+        statistic_name="F",
+        statistic=statistic,
+        p_value=p_value,
+        groups=describe(samples),
+        df=df,
+        effect_name="η²",
+        effect_size=eta_squared,
+    )
     if len(samples) == 2:  # then it is Student's test
         same = student_t(samples)
         result = replace(result, estimate=same.estimate, estimate_ci=same.estimate_ci)

@@ -143,6 +143,14 @@ def friedman(visits: Groups) -> StatResult:
     warnings.append(POOLED_VISITS)
     df = len(samples) - 1.0
     return StatResult(
-        "friedman", "χ²", statistic, p_value, describe(samples), (df,), "Kendall's W",
-        statistic / (len(table) * df), related=related, warnings=warnings,
-    )  # fmt: skip
+        test="friedman",
+        statistic_name="χ²",
+        statistic=statistic,
+        p_value=p_value,
+        groups=describe(samples),
+        df=(df,),
+        effect_name="Kendall's W",
+        effect_size=statistic / (len(table) * df),
+        related=related,
+        warnings=warnings,
+    )

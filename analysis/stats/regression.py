@@ -34,9 +34,18 @@ def pearson(x: ArrayLike, y: ArrayLike, names: tuple[str, str] = ("x", "y")) -> 
     low, high = found.confidence_interval()
     r = float(found.statistic)
     return StatResult(
-        "pearson", "r", r, float(found.pvalue), describe(samples), (len(first) - 2.0,), "r²", r**2,
-        r, (float(low), float(high)), warnings=warnings,
-    )  # fmt: skip
+        test="pearson",
+        statistic_name="r",
+        statistic=r,
+        p_value=float(found.pvalue),
+        groups=describe(samples),
+        df=(len(first) - 2.0,),
+        effect_name="r²",
+        effect_size=r**2,
+        estimate=r,
+        estimate_ci=(float(low), float(high)),
+        warnings=warnings,
+    )
 
 
 def within_correlation(x: ArrayLike, y: ArrayLike) -> StatResult:
@@ -57,7 +66,16 @@ def within_correlation(x: ArrayLike, y: ArrayLike) -> StatResult:
     low, high = np.tanh(np.arctanh(r) + stats.norm.ppf([0.025, 0.975]) / np.sqrt(df - 1))
     p_value = float(2 * stats.t.sf(abs(r) * np.sqrt(df / (1 - r**2)), df))
     return StatResult(
-        "repeated-measures", "r", r, p_value, [], (df,), "r²", r**2, r, (float(low), float(high))
+        test="repeated-measures",
+        statistic_name="r",
+        statistic=r,
+        p_value=p_value,
+        groups=[],
+        df=(df,),
+        effect_name="r²",
+        effect_size=r**2,
+        estimate=r,
+        estimate_ci=(float(low), float(high)),
     )
 
 
@@ -100,9 +118,16 @@ def ancova(groups: Groups, covariates: Groups) -> StatResult:
         statistic, p_value, df = map(float, larger.compare_f_test(smaller))
         effect = float(1 - larger.ssr / smaller.ssr)
         return StatResult(
-            test, "F", statistic, p_value, described, (df, float(larger.df_resid)), "partial η²",
-            effect, **more,
-        )  # fmt: skip
+            test=test,
+            statistic_name="F",
+            statistic=statistic,
+            p_value=p_value,
+            groups=described,
+            df=(df, float(larger.df_resid)),
+            effect_name="partial η²",
+            effect_size=effect,
+            **more,
+        )
 
     related = {
         "covariate": f_test("covariate", full, OLS(y, np.hstack([constant, member])).fit(), [])

@@ -26,7 +26,7 @@ class Agreement:
     """The bias ± 1.96 SD of the differences."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Reliability:
     """Test-retest reliability. All intervals are 95 %."""
 

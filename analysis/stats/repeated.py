@@ -25,7 +25,7 @@ class CellMean:
     estimate_ci: tuple[float, float]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MixedResult:
     """`estimate`, `estimate_ci`, `statistic`, `df` and `p_value` all belong to `contrast`."""
 

@@ -12,28 +12,30 @@ from numpy.typing import NDArray
 
 from analysis.report.words import list_text, muscle_text
 from analysis.request import AnalysisError, Request
-from analysis.steps import blocks
+from analysis.steps.channel_survey import (
+    FAULTY_SHARE,
+    common_faults,
+    survey_starts,
+    survey_windows,
+    warn_of_offsets,
+    warn_of_unit,
+)
 from analysis.steps.intervals import Interval
 from analysis.steps.marks import marked_channels
 from rig.advice import to_analyse_otherwise
 from rig.body import electrodes
 from rig.body.sides import Side, opposite
 from rig.dsp import spatial
-from rig.dsp.artefacts import FLAT, Fault, find_faults, peak_to_peak
-from rig.dsp.contact import highest_offset_v
+from rig.dsp.artefacts import FLAT, Fault
 from rig.dsp.electrodes import find_bad_electrodes, find_reference
 from rig.dsp.muscle_faults import hum_levels, muscle_faults, usual_hum
-from rig.dsp.rails import is_activetwo
 from rig.errors import ConfigError, CortirigError, suggest
 from rig.recording.stream import Stream
 from rig.recording.task import task_of
 from rig.streams import StreamInfo
-from rig.system.cores import spread
 
 Reference = Literal["average", "laplacian", "recorded"]
 
-_SURVEY_WINDOWS = 20
-_FAULTY_SHARE = 0.25  # of the surveyed windows; rarer faults cost their epochs, not the channel
 _NOTABLE_SHARE = 0.1  # of a muscle's windows; the report lists every rejected epoch anyway
 _MIDLINE_M = 0.005
 
@@ -100,12 +102,12 @@ def choose_muscles(request: Request, intervals: Sequence[Interval]) -> list[Sour
     """
     muscles = declared_muscles(request)
     shares = [_fault_share(request, muscle, intervals) for muscle in muscles]
-    has_sound = any(share <= _FAULTY_SHARE for _, share in shares)
+    has_sound = any(share <= FAULTY_SHARE for _, share in shares)
     own = task_of(request.recording.meta).muscles
     usable, faults = [], []
     for muscle, (reason, share) in zip(muscles, shares, strict=True):
         is_spare = has_sound and not request.emg and muscle.name not in own
-        is_left_out = share == 1 or (is_spare and share > _FAULTY_SHARE)
+        is_left_out = share == 1 or (is_spare and share > FAULTY_SHARE)
         if is_left_out:
             request.reject("channel", muscle.name, reason)
             faults.append(f"{muscle.name} {reason}")
@@ -251,7 +253,7 @@ def _fault_share(
     windows = survey_windows(request, source.stream, names, intervals)
     faults = [found[0].reason for one in windows if (found := source_faults(request, source, one))]
     if not windows or len(faults) < len(windows):
-        _warn_of_offsets(request, source.stream, names if source.is_emg else [], names, windows)
+        warn_of_offsets(request, source.stream, names if source.is_emg else [], names, windows)
     return (Counter(faults).most_common(1)[0][0], len(faults) / len(windows)) if faults else ("", 0)
 
 
@@ -281,8 +283,8 @@ def choose_eeg(
     names = list(positions)
 
     windows = survey_windows(request, stream, names, intervals)
-    key = ("common faults", stream, *names, *_survey_starts(request, stream, names, intervals))
-    faults = dict(request.cache.get(key, lambda: _common_faults(stream, names, windows)))
+    key = ("common faults", stream, *names, *survey_starts(request, stream, names, intervals))
+    faults = dict(request.cache.get(key, lambda: common_faults(stream, names, windows)))
     marked = _marked_bad(request, stream)
     # A window at the end of the file can be shorter than the others.
     whole = np.array([one for one in windows if one.shape == windows[0].shape])
@@ -294,7 +296,7 @@ def choose_eeg(
             reference = _keep_reference(request, names[rows[row]], faults, for_any_method)
     left_out = {name: why for name in names if (why := marked.get(name) or faults.get(name))}
     if windows and (rows := [k for k, name in enumerate(names) if name not in left_out]):
-        _warn_of_unit(request, whole[::4, rows])
+        warn_of_unit(request, whole[::4, rows])
         bad = find_bad_electrodes(whole[:, rows], stream.rate)
         left_out |= {names[rows[one.row]]: one.reason for one in bad}
     for name, reason in left_out.items():
@@ -305,8 +307,8 @@ def choose_eeg(
     names = [name for name in names if name not in left_out]
     if not names:
         name, reason = next(iter(left_out.items()))
-        raise AnalysisError(f"No EEG electrode is usable: {name}, for one, {reason}.")
-    _warn_of_offsets(request, stream, names, list(positions), windows)
+        raise AnalysisError(f"No EEG electrode is usable: for example, {name} {reason}.")
+    warn_of_offsets(request, stream, names, list(positions), windows)
     kept = np.array([positions[name] for name in names])
     return EegChannels(stream, layouts[stream.name], names, kept, left_out, reference)
 
@@ -411,80 +413,6 @@ def _marked_bad(request: Request, stream: Stream) -> dict[str, str]:
     return marked
 
 
-def survey_windows(
-    request: Request, stream: Stream, names: list[str], intervals: Sequence[Interval]
-) -> list[NDArray[np.float64]]:
-    """Windows of a second, (channels, time), spread evenly over the intervals."""
-    starts, length = _survey_starts(request, stream, names, intervals), max(32, round(stream.rate))
-    return list(
-        spread(lambda at: blocks.read_rows(request, stream, at, at + length, names), starts)
-    )
-
-
-def _survey_starts(
-    request: Request, stream: Stream, names: list[str], intervals: Sequence[Interval]
-) -> list[int]:
-    length = max(32, round(stream.rate))
-    bounds = [
-        stream.samples_at([one.start_s, one.stop_s]).clip(0, len(stream)) for one in intervals
-    ]
-    starts = [
-        start
-        for first, stop in np.array(bounds, dtype=int).reshape(-1, 2)
-        if stop - first >= 32
-        for start in range(first, max(stop - length, first) + 1, length)
-    ]
-    # A fault that was marked by eye costs its stretch, and not the channel as well.
-    marked = blocks.left_out(request, stream, 0, len(stream), names)
-    for first, stop in {(fault.first, fault.stop) for fault in marked}:
-        starts = [start for start in starts if not first - length < start < stop]
-    if not starts:
-        return []
-    picks = np.unique(np.linspace(0, len(starts) - 1, _SURVEY_WINDOWS).astype(int))
-    return [starts[pick] for pick in picks]
-
-
-def _common_faults(
-    stream: Stream, names: list[str], windows: list[NDArray[np.float64]]
-) -> dict[str, str]:
-    channels = [stream.info.channels[stream.info.index(name)] for name in names]
-    reasons: dict[int, list[str]] = {}
-    for window in windows:
-        faults = find_faults(window, stream.rate, channels)
-        for row, reason in {fault.row: fault.reason for fault in faults}.items():
-            reasons.setdefault(row, []).append(reason)
-    counts = {row: len(found) for row, found in reasons.items()}
-    # A fault that most channels share is the amplifier's, and costs those epochs instead.
-    shared = np.median([counts.get(row, 0) for row in range(len(names))]) if len(names) > 2 else 0
-    allowed = min(shared + _FAULTY_SHARE * len(windows), 0.9 * len(windows))
-    return {
-        names[row]: Counter(found).most_common(1)[0][0]
-        for row, found in reasons.items()
-        if len(found) > allowed
-    }
-
-
-def _warn_of_offsets(
-    request: Request,
-    stream: Stream,
-    used: list[str],
-    names: list[str],
-    windows: list[NDArray[np.float64]],
-) -> None:
-    """A poor contact may still carry its signal, so it is named and not left out."""
-    poor = []
-    for name in used if windows else ():
-        channel = stream.info.channels[stream.info.index(name)]
-        offset_v = np.median([window[names.index(name), 0] for window in windows])
-        if is_activetwo(channel) and abs(offset_v) > highest_offset_v(channel):
-            poor.append(f"{name} ({1000 * offset_v:+.0f} mV)")
-    if poor:
-        request.warn(
-            f"By their offset, these electrodes were in poor contact: {', '.join(poor)}. They "
-            "were used; leave them out with --set exclude=NAME."
-        )
-
-
 def _keep_reference(
     request: Request, name: str, faults: dict[str, str], for_any_method: bool
 ) -> str | None:
@@ -502,13 +430,3 @@ def _keep_reference(
         f"kept. If it is a dead channel, use --set exclude={name}."
     )
     return name
-
-
-def _warn_of_unit(request: Request, windows: NDArray[np.float64]) -> None:
-    ranges = peak_to_peak(np.nan_to_num(windows, posinf=0, neginf=0))
-    typical = float(np.median(np.median(ranges, axis=0)))
-    if not 1e-6 <= typical <= 2e-2:
-        request.warn(
-            f"The EEG's typical peak-to-peak amplitude is {typical * 1e6:.3g} µV, which is not "
-            "plausible. Check the file's unit."
-        )

@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.request import Request
 from analysis.steps import channels
+from analysis.steps.channel_survey import survey_windows
 from analysis.steps.intervals import steady_intervals
 from rig.dsp.spectra import in_band, near_mains, segment_spectra
 from rig.errors import CortirigError
@@ -27,14 +28,12 @@ def signal_levels(request: Request) -> dict[str, float | None]:
         intervals = steady_intervals(request, (0.0, 2.0))
         eeg = channels.choose_eeg(request, intervals)
         weights, _ = channels.reference_weights(request, eeg, "average")
-        windows = channels.survey_windows(request, eeg.stream, eeg.names, intervals)
+        windows = survey_windows(request, eeg.stream, eeg.names, intervals)
         sizes = [np.median(rms_uv(weights @ one, eeg.stream.rate, _EEG_HZ)) for one in windows]
         levels["eeg_uv"] = _quantile(sizes, 0.5)
         muscles = []
         for muscle in channels.choose_muscles(request, intervals):
-            windows = channels.survey_windows(
-                request, muscle.stream, list(muscle.channels), intervals
-            )
+            windows = survey_windows(request, muscle.stream, list(muscle.channels), intervals)
             leads = (one[0] - one[1:].sum(axis=0) for one in windows)
             sizes = [rms_uv(lead, muscle.stream.rate, _EMG_HZ) for lead in leads]
             muscles.append(_quantile(sizes, _ACTIVE))

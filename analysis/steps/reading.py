@@ -280,7 +280,13 @@ class Reader:
         if any(missing):
             eeg, emg = (_mirrored(values, missing) for values in (eeg, emg))
         return Epoch(
-            interval, eeg, emg, pad, float(self.clock.times_of(first)), self.rate, [*faults]
+            interval=interval,
+            eeg=eeg,
+            emg=emg,
+            pad=pad,
+            start_s=float(self.clock.times_of(first)),
+            rate=self.rate,
+            faults=[*faults],
         )
 
     def _read_source(

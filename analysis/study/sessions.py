@@ -108,7 +108,7 @@ class Departure:
     visit: int | None = None
 
 
-@dataclass
+@dataclass(kw_only=True)
 class StudyContents:
     sessions: list[StudySession] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)

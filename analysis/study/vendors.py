@@ -129,7 +129,15 @@ def find_vendor_sessions(catalogue: Catalogue, patterns: Sequence[str]) -> Vendo
             described.get("CortirigEmulated"),
         )
         found.sessions.append(
-            VendorSession(files, row, visits[path], naming.side, task, (*analyses,), bool(emulated))
+            VendorSession(
+                files=files,
+                row=row,
+                visit=visits[path],
+                side=naming.side,
+                task=task,
+                analyses=(*analyses,),
+                is_emulated=bool(emulated),
+            )
         )
     if named and not patterns:
         have = {naming.participant.casefold() for naming in named.values()}

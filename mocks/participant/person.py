@@ -65,7 +65,7 @@ _PEAK_ERD_PERCENT = {
 _RECOVERY_BY_VISIT = (0.1, 0.4, 1.0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Person:
     profile: str
     side: Side

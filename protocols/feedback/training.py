@@ -124,4 +124,12 @@ class FeedbackTrials(CalibrationTrials):
         threshold = self._chosen.threshold
         full = 100.0 if self.settings.feature == "erd" else min(2 * threshold, 1.0)
         hint = _HINTS.get(withheld, "wait") if withheld else ""
-        return Feedback(text, shown / full, threshold / full, muscle, (low, high), reward, hint)
+        return Feedback(
+            text=text,
+            value=shown / full,
+            threshold=threshold / full,
+            muscle=muscle,
+            muscle_range=(low, high),
+            reward=reward,
+            hint=hint,
+        )

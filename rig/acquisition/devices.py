@@ -41,7 +41,15 @@ class Acquisition:
                     capture_folder.mkdir(parents=True, exist_ok=True)
                     target = capture_folder / f"{safe_name(name)}.bin"
                     capture = files.enter_context(target.open("ab"))
-                self.links[name] = Link(name, rig, runtime, self.post, recorder, earlier, capture)
+                self.links[name] = Link(
+                    name=name,
+                    rig=rig,
+                    runtime=runtime,
+                    post=self.post,
+                    recorder=recorder,
+                    earlier=earlier,
+                    capture=capture,
+                )
             self._files = files.pop_all()
 
     def __enter__(self) -> Self:

@@ -189,13 +189,13 @@ class Link:
             self._streams[name] = _Stored(name, info, next(_stream_ids) % 2**16)
             config = self._rig.devices[self.name]
             declared = entries.Declared(
-                self._streams[name].id,
-                name,
-                info.to_json(),
-                self._masks(info),
-                config.delay_ms,
-                config.shared_channel if name == self.name else None,
-                self.receives_triggers,
+                id=self._streams[name].id,
+                name=name,
+                info=info.to_json(),
+                masks=self._masks(info),
+                delay_ms=config.delay_ms,
+                shared=config.shared_channel if name == self.name else None,
+                wired=self.receives_triggers,
             )
             self._log(declared)
         self._current = self._streams[name]
@@ -249,7 +249,17 @@ class Link:
         if stream.name == self.name:
             if info.trigger_column is not None:
                 edges += self._detector.feed(raw[:, info.trigger_column])
-            self._post(Block(self.name, info, first, raw, now, edges, bool(gap and first)))
+            self._post(
+                Block(
+                    device=self.name,
+                    info=info,
+                    first=first,
+                    raw=raw,
+                    arrival=now,
+                    edges=edges,
+                    after_gap=bool(gap and first),
+                )
+            )
             self.samples, self.streaming, self.failure = stream.samples, True, None
 
     def _log(self, entry: entries.JournalEntry) -> None:

@@ -188,7 +188,14 @@ class RunningCoherence:
         cross = np.asarray(self._cross / count, dtype=complex)
         effective = effective_segments(count, self.samples, self.step, self.window)
         return CrossSpectrum(
-            self.rate_hz, self.samples, power_a, power_b, cross, count, effective, self.window
+            rate_hz=self.rate_hz,
+            samples=self.samples,
+            power_a=power_a,
+            power_b=power_b,
+            cross=cross,
+            segments=count,
+            effective_segments=effective,
+            window=self.window,
         )
 
 

@@ -201,7 +201,16 @@ def _options(
     bits = sample_width * 8 if sample_width in (2, 4) and sample_width else sample_width
     kinds = {name: text.lower() for name, text in kinds.items()}
     unit, kind = units.pop("", None), kinds.pop("", None)
-    return Options(rate, unit, units, kinds, kind, bits, trigger_mask, partial)
+    return Options(
+        rate=rate,
+        unit=unit,
+        units=units,
+        kinds=kinds,
+        kind=kind,
+        sample_bits=bits,
+        trigger_mask=trigger_mask,
+        partial=partial,
+    )
 
 
 def _by_channel(given: ByChannel, option: str) -> dict[str, str]:

@@ -88,8 +88,8 @@ def _names(cls: type[Protocol], source: ClassSource) -> Iterator[str]:
     events = {row[0] for row in cls.transitions}
     if cls.rest_state not in states:
         yield (
-            f"{source.where('rest_state')}: there is no state {cls.rest_state!r} to go on from "
-            "after a pause. Add it, or name another as rest_state."
+            f"{source.where('rest_state')}: there is no state {cls.rest_state!r} to continue "
+            "from after a pause. Add it, or name another as rest_state."
         )
     for method in source.members:
         kind, _, state = method.partition("_")

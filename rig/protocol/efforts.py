@@ -263,7 +263,10 @@ class EffortProtocol(Protocol):
         if signal.clipped_time > self.now - TARE_S:
             return f"the {what} sensor is clipping. Check its load and its gain."
         if sway > still:
-            return f"{its} varies by {sway:.2f} {unit}. If it cannot be stiller, raise {setting}."
+            return (
+                f"{its} varies by {sway:.2f} {unit}. If the participant cannot hold it more "
+                f"still, raise {setting}."
+            )
         if (first_zero := self._first_zeros.get(effort.spec.signal)) is None:
             return ""
         # Against the first zero, so that a slowly rising tone cannot creep in tare by tare.

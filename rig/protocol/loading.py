@@ -119,7 +119,7 @@ def _check_closed_loop(
             )
     if cls.uses_reward_line(settings) and not (rig.triggers and rig.triggers.reward_mask):
         raise ProtocolError(
-            f"{cls.name} is to raise a line with each reward, but {rig.label} names none.",
+            f"{cls.name} sends a pulse with each reward, but {rig.label} names no line for it.",
             remedy="Add reward_bit = 6, or whichever line your device is on, to [triggers].",
         )
     for key, value in settings:

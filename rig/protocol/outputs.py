@@ -36,8 +36,9 @@ def check_outputs(cls: type[Protocol], settings: ProtocolSettings, rig: "Rig") -
     for trigger, code in cls.triggers.items():
         if rig.stimulator and code & rig.stimulator.mask:
             raise ProtocolError(
-                f"{cls.name}: the trigger {trigger!r} has the code {code}, which would pass for a "
-                f"stimulus ([stimulator] has bit = {rig.stimulator.bit} in {rig.label}).",
+                f"{cls.name}: the trigger {trigger!r} has the code {code}, which would be "
+                f"mistaken for a stimulus ([stimulator] has bit = {rig.stimulator.bit} in "
+                f"{rig.label}).",
                 remedy="Use another code, or wire the stimulator to another line.",
             )
     if request := cls.sweep_request(settings):

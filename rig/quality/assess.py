@@ -243,7 +243,7 @@ def _stream_findings(
     is_on_clock = stream.alignment == "reference" and uncertainty_ms is None
     if name != recording.reference.name and stream.samples and not is_on_clock:
         if uncertainty_ms is None or stream.alignment == "nominal":
-            text = f"Nothing ties {name} to the common clock."
+            text = f"{name} could not be aligned with the common clock."
             yield Shortcoming("fail" if stream.has_biosignals else "warn", text)
         elif uncertainty_ms > max(_ALIGNED_MS, 0 if stream.has_biosignals else 1000 / stream.rate):
             how = stream.alignment.replace("_", " ")

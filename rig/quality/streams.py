@@ -34,7 +34,7 @@ class GapReport:
     reason: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StreamQuality:
     name: str
     channels: int

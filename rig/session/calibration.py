@@ -79,11 +79,11 @@ def _vet_effort(meta: Meta, name: str, calibration: Calibration, rig: Rig) -> li
     warnings = []
     if calibration.is_altered:
         warnings.append(
-            f"The MVT in {calibration.file} is not the one that was measured: the file was edited, "
-            "or is damaged. Unless that was meant, calibrate again."
+            f"The MVT in {calibration.file} is not the one that was measured: the file was "
+            "edited, or is damaged. If that was not intended, calibrate again."
         )
     if calibration.file and meta.side and not calibration.side:
-        warnings.append(f"The MVT calibration names no arm. It is taken to be the {meta.side}.")
+        warnings.append(f"The MVT calibration names no arm. It is assumed to be the {meta.side}.")
     day = (calibration.measured or "")[:10]
     if day and not is_today(calibration.measured):
         warnings.append(

@@ -239,7 +239,7 @@ class ChannelWatch:
             if name not in needed:
                 self._histories.pop((self._eeg, name), None)
                 continue
-            text = f"The EEG electrode {name} is flat or railed. Check its contact and its lead."
+            text = f"The EEG electrode {name} is flat or clipped. Check its contact and its lead."
             history = self._histories.setdefault((self._eeg, name), _History())
             history.add(start if is_faulty else None, share, name, text)
 

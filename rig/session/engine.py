@@ -164,7 +164,13 @@ class Session:
                 self._acquisition = acquisition
                 reporter.log(Ready(runtime.now()))
                 self._loop = Loop(
-                    plan, acquisition, display, bus, recorder, reporter, self._commands
+                    plan=plan,
+                    acquisition=acquisition,
+                    display=display,
+                    bus=bus,
+                    recorder=recorder,
+                    reporter=reporter,
+                    commands=self._commands,
                 )
                 ending = "failed"
                 try:
@@ -232,13 +238,13 @@ class Session:
         started = datetime.now().astimezone().isoformat(timespec="milliseconds")
         plan.meta.started = plan.meta.started or started
         began = Began(
-            uuid.uuid4().hex,
-            self._runtime.now(),
-            started,
-            bool(plan.earlier.parts),
-            [*plan.rig.devices],
-            plan.protocol.triggers if plan.protocol else {},
-            software_version(),
+            id=uuid.uuid4().hex,
+            time=self._runtime.now(),
+            started=started,
+            continues=bool(plan.earlier.parts),
+            devices=[*plan.rig.devices],
+            triggers=plan.protocol.triggers if plan.protocol else {},
+            software_version=software_version(),
             replaces=plan.replaces,
             follows=plan.earlier.parts[-1].head.id if plan.earlier.parts else "",
         )
@@ -249,7 +255,9 @@ class Session:
 def _add_meta(reporter: Reporter, values: dict[str, Any]) -> None:
     """No observer can make a recording another person's, or a rehearsal real."""
     if taken := sorted(_FIXED_FIELDS & values.keys()):
-        reporter.warn(f"An observer's {', '.join(taken)} was left out: the session settles that.")
+        reporter.warn(
+            f"An observer's {', '.join(taken)} was left out, because only the session can set it."
+        )
     reporter.meta({key: value for key, value in values.items() if key not in _FIXED_FIELDS})
 
 

@@ -91,7 +91,9 @@ class Loop:
 
     def on_unsent(self, event: Sent) -> None:
         self._reporter.event("protocol", event.name, event.code, event.time)
-        self._reporter.warn("Some events sent no trigger. Their times are the computer's own.")
+        self._reporter.warn(
+            "Some events sent no trigger. Their times come from the computer's clock."
+        )
 
     def run(self) -> str:
         """Returns how it ended."""
@@ -127,7 +129,9 @@ class Loop:
         """Called while the protocol is stuck, and so in place of the watch."""
         if not call.was_slow:
             text = f"The protocol is not answering ({place_in_protocol(call.stack())})."
-            notice = Notice("alarm", text, "The recording goes on. Wait, or stop.", "alarm")
+            notice = Notice(
+                "alarm", text, "The recording continues. Wait, or stop the session.", "alarm"
+            )
             if self._runtime.is_virtual:
                 # The file follows from the seed, however long the computer takes over it.
                 self._reporter.notify("notice", notice)
@@ -151,7 +155,9 @@ class Loop:
             self._reporter.warn(f"The protocol's result() failed, so none is stored: {error!r}")
             return
         if result is not None and not isinstance(result, dict):
-            self._reporter.warn('The protocol\'s result() is no dict. It is stored under "value".')
+            self._reporter.warn(
+                'The protocol\'s result() is not a dict. It is stored under "value".'
+            )
             result = {"value": result}
         self.result = result
         self._reporter.meta({"result": result})

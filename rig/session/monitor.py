@@ -40,4 +40,16 @@ class Monitor:
                 )
                 for name, link in self._acquisition.links.items()
             }
-            self._observer.status(Status(now - self._began, "", 0, 0, 0, None, (), devices, None))
+            self._observer.status(
+                Status(
+                    elapsed_s=now - self._began,
+                    state="",
+                    trials_done=0,
+                    trials_discarded=0,
+                    trials_planned=0,
+                    remaining_s=None,
+                    alarms=(),
+                    devices=devices,
+                    disk_free_bytes=None,
+                )
+            )

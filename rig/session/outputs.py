@@ -93,7 +93,7 @@ class OutputGuard:
     def pulse(self, name: str, attempt: int, is_test: bool = False) -> Refusal:
         """Send one pulse on a named output. Returns why it was refused, or "" once it is over."""
         if name == REWARD:
-            raise ProtocolError("The reward line is no named output.", remedy="Call reward().")
+            raise ProtocolError("The reward line is not a named output.", remedy="Call reward().")
         return self._pulse(name, attempt, is_test, 0.0)
 
     def obey(self, command: str, name: str, attempt: int) -> str:
@@ -151,7 +151,17 @@ class OutputGuard:
             if self.refusal(name) == "cap":
                 self._disarm(name, REFUSALS["cap"])
         width_ms = None if refusal else 1000 * width_s
-        self._reporter.log(Pulsed(time, name, not refusal, refusal, is_test, attempt, width_ms))
+        self._reporter.log(
+            Pulsed(
+                time=time,
+                output=name,
+                sent=not refusal,
+                reason=refusal,
+                test=is_test,
+                attempt=attempt,
+                width_ms=width_ms,
+            )
+        )
         if refusal:
             self._report_refusal(name, refusal, is_test)
         return refusal

@@ -260,9 +260,9 @@ def _current_calibration(
             ours = any(study.same(name, meta.participant) for name in named)
             if ours and record.protocol == "mvt" and (record.disputed or not record.at_home):
                 raise ConfigError(
-                    f"{meta.participant} has no MVT calibration for this arm. {record.path} is not "
-                    f"used: it was recorded as {record.meta.participant}, and does not lie right "
-                    "in that participant's folder.",
+                    f"{meta.participant} has no MVT calibration for this arm. {record.path} is "
+                    f"not used: it was recorded as {record.meta.participant}, and is not "
+                    "directly in that participant's folder.",
                     remedy="Move it to where it belongs. If its ID was mistyped, enter the right "
                     f"one in the participants table too. {to_calibrate()}",
                 )
@@ -377,7 +377,7 @@ def _plan_resume(
     kept = ("signals", "torque_setup", "muscles", "stimulator", "delays_ms")
     if any(getattr(now, name) != getattr(meta, name) for name in kept):
         raise ConfigError(
-            f"{rig.label} now derives an effort, a signal or the EMG otherwise than when "
+            f"{rig.label} now derives an effort, a signal or the EMG differently from when "
             f"{path.name} began.",
             remedy=f"Undo that change. {to_begin_anew()}",
         )

@@ -164,7 +164,8 @@ class Reporter:
                     continue
                 if subscriber.method not in _LAST_CALLS:
                     self.warn(
-                        f"{subscriber.name} is stuck in {subscriber.method}(). The session goes on."
+                        f"{subscriber.name} is stuck in {subscriber.method}(). The session "
+                        "continues."
                     )
                 stalled()
 
@@ -172,7 +173,7 @@ class Reporter:
         """In virtual time it is waited for, and leaves no trace in the file if it returns."""
         is_last = subscriber.method in _LAST_CALLS
         if not (call.was_slow or is_last):
-            text = f"{subscriber.name} is stuck in {subscriber.method}(). It is waited for."
+            text = f"{subscriber.name} is stuck in {subscriber.method}(). The session waits for it."
             self.notify("notice", Notice("session", text))
             subscriber.hold(call)
             self.flush()
@@ -197,4 +198,4 @@ class Reporter:
         subscriber.waiting.clear()
         if subscriber.held:
             subscriber.held.interrupt()
-        self.warn(f"{subscriber.name} failed ({why}); the session goes on.")
+        self.warn(f"{subscriber.name} failed ({why}). The session continues.")

@@ -43,11 +43,11 @@ _FEATURES_WAIT_S = 0.05
 """For a flip whose trigger they could hold up."""
 _KEYBOARD_LOST = Notice(
     "keyboard",
-    "The cue window has lost the keyboard. The console passes the participant's buttons on, but "
-    "in any other program they are lost.",
+    "The cue window has lost the keyboard focus. The console passes the participant's buttons "
+    "on, but in any other program they are lost.",
     "Click on the cue window, or keep the console in front.",
 )
-_KEYBOARD_BACK = Notice("keyboard", "The cue window has the keyboard again.", kind="info")
+_KEYBOARD_BACK = Notice("keyboard", "The cue window has the keyboard focus again.", kind="info")
 
 
 class _Awaited(NamedTuple):
@@ -108,7 +108,14 @@ class ProtocolRunner:
         for name, feature in cls.live_features(settings).items():
             live.watch(name, feature)
         context = Context(
-            self, meta.seed or 0, signals, muscles, meta.calibration, earlier, meta.result, live
+            outputs=self,
+            seed=meta.seed or 0,
+            signals=signals,
+            muscles=muscles,
+            calibration=meta.calibration,
+            earlier_trials=earlier,
+            earlier_result=meta.result,
+            live=live,
         )
         context.efforts, context.muscles = efforts, SignalTable(muscles)
         if self.sweeps:

@@ -18,7 +18,7 @@ _REPEAT_ALARM_S = 3.0
 _ACCEPTED_CHANNEL_S = 30.0
 """A faulty channel that was accepted raises a new alarm only after it was good for this long."""
 _FEWEST_REPEATS = 3
-_PAUSED = Notice("pause", "Paused.", "It goes on by itself once the cause is fixed.", "info")
+_PAUSED = Notice("pause", "Paused.", "It continues automatically when the cause is fixed.", "info")
 
 
 class Supervisor:
@@ -85,8 +85,8 @@ class Supervisor:
                 self._accepted[key] = now + _ACCEPTED_CHANNEL_S
                 self._outputs.disarm_all(f"{alarm.channel} is faulty")
                 self._reporter.warn(
-                    f"{alarm.text} The task goes on, because {repeats} trials have been repeated "
-                    "for faulty channels already. Pause it to fix the cause."
+                    f"{alarm.text} The task continues, because {repeats} trials have been "
+                    "repeated for faulty channels already. Pause it to fix the cause."
                 )
         return {key: alarm for key, alarm in alarms.items() if key not in self._accepted}
 
@@ -140,7 +140,10 @@ class Supervisor:
         if name == "accept" and self.alarms:
             return self._accept_alarms()
         if name == "continue" and self.alarms:
-            return "It cannot go on during an alarm. Fix the cause, or accept (a) to go on anyway."
+            return (
+                "The task cannot continue during an alarm. Fix the cause, or accept (a) to "
+                "continue anyway."
+            )
         if name == "pause" and protocol and protocol.state == "paused":
             self._paused_by_alarm = False
             return ""
@@ -154,7 +157,7 @@ class Supervisor:
     def _accept_alarms(self) -> str:
         for key, alarm in self.alarms.items():
             if alarm.device in self._essential or key == "display":
-                return f"The session cannot go on without the {alarm.device or 'cue window'}."
+                return f"The session cannot continue without the {alarm.device or 'cue window'}."
         for alarm in self.alarms.values():
             self._reporter.warn(f"The operator went on despite an alarm: {alarm.text}")
         self._accepted |= dict.fromkeys(self.alarms, -math.inf)

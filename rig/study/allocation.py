@@ -98,7 +98,7 @@ def enrol_for_session(
             raise AllocationError(
                 found.doubt,
                 remedy=f"Check the ID, and that {ENROLMENT_NAME} and the recordings are the "
-                "study's latest. To go on anyway, give a reason" + advice(" (--reason).", "."),
+                "study's latest. To continue anyway, give a reason" + advice(" (--reason).", "."),
             )
         # A doubt is settled only by the recording that holds the reason.
         if not found.doubt and enrolment.participants != before.participants:

@@ -262,7 +262,17 @@ class Catalogue:
         homes = [owner, (meta.recorded_as or meta).participant or "", *map(self._in_table, folders)]
         homes = homes if is_reassigned else [owner]
         at_home = len(folders) == 1 and any(who and self.same(folders[0], who) for who in homes)
-        return Record(path, owner, meta, state, started, problem, (*notices,), at_home, disputed)
+        return Record(
+            path=path,
+            participant=owner,
+            meta=meta,
+            state=state,
+            started=started,
+            problem=problem,
+            notices=(*notices,),
+            at_home=at_home,
+            disputed=disputed,
+        )
 
     # What a session rests on
 

@@ -163,14 +163,16 @@ def fit_response(ours: Spectra, row: int, theirs: Spectra, column: int) -> Filte
     lowpass_hz = float(hz[upper & falls][0] if (upper & falls).any() else hz[upper][-1:].sum())
     notches = [mains for mains in (50.0, 60.0) if _has_dip(hz, relative, mains)]
     return FilterResponse(
-        gain,
-        highpass_hz,
-        lowpass_hz if is_closed else None,
-        min(notches, key=lambda mains: np.interp(mains, hz, relative)) if notches else None,
-        bool(np.mean(relative[at][theirs.clear[column, at]] > 2) > 0.05),
-        kernels[0] / spread,
-        kernels[1] / spread,
-        float(np.mean((x - y) ** 2)) / spread**2,
+        gain=gain,
+        highpass_hz=highpass_hz,
+        lowpass_hz=lowpass_hz if is_closed else None,
+        notch_hz=min(notches, key=lambda mains: np.interp(mains, hz, relative))
+        if notches
+        else None,
+        ours_is_narrower=bool(np.mean(relative[at][theirs.clear[column, at]] > 2) > 0.05),
+        our_kernel=kernels[0] / spread,
+        their_kernel=kernels[1] / spread,
+        unexplained=float(np.mean((x - y) ** 2)) / spread**2,
     )
 
 

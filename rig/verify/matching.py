@@ -100,7 +100,16 @@ def match_channels(anchor: Anchor) -> Matching:
     ]
     pivot = (columns[0][pivot[0]], columns[1][pivot[1]]) if pivot else None
     our_steps, their_steps = (dict(zip(columns[i], steps[i], strict=True)) for i in (0, 1))
-    return Matching(pair, start, stop, shift, matches, pivot, our_steps, their_steps)
+    return Matching(
+        pair=pair,
+        start=start,
+        stop=stop,
+        shift=shift,
+        matches=matches,
+        pivot=pivot,
+        our_steps=our_steps,
+        their_steps=their_steps,
+    )
 
 
 @dataclass

@@ -79,7 +79,14 @@ class Outline:
                 scores[max(at - _PEAK_POINTS, 0) : at + _PEAK_POINTS] = 0
                 is_unique = bool(likeness > 1.3 * scores.max())
                 best = Anchor(
-                    pair, start, stop, shift, our_column, their_column, likeness, is_unique
+                    pair=pair,
+                    start=start,
+                    stop=stop,
+                    shift=shift,
+                    our_column=our_column,
+                    their_column=their_column,
+                    likeness=likeness,
+                    is_unique=is_unique,
                 )
                 if best.likeness > 0.8:
                     break

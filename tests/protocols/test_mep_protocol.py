@@ -152,7 +152,7 @@ def test_the_stimulator_needs_a_line_of_its_own(tmp_path):
         parse_rig(rig_text("mep").replace("\nbit = 6", "\nbit = 7"))
     with pytest.raises(ProtocolError, match=r"no \[stimulator\] table"):
         session(tmp_path, rig=parse_rig(rig_text("emg-hold")))
-    with pytest.raises(ProtocolError, match="would pass for a stimulus"):
+    with pytest.raises(ProtocolError, match="mistaken for a stimulus"):
         rig = parse_rig(rig_text("mep").replace("\nbit = 6", "\nbit = 0"))
         session(tmp_path, protocol="rest", rig=rig)
 

@@ -128,7 +128,7 @@ class CommandWalk:
         command = ["visit", "--rig", self.rig_file, *typed, "--visit", number, "--no-analysis"]
         with mock.patch("cortirig.cli.visit.run_in_terminal", self._sit):
             said = self._try(*command).output
-            if "To go on anyway" in said:
+            if "To continue anyway" in said:
                 self._check_doubt_is_founded(said, who, number)
                 self._try(*command, "--reason", "The PI decided")
 

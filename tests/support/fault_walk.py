@@ -61,7 +61,7 @@ def walk(folder, seed, tasks=tuple(TASKS)):
     quality, warnings = outcome.quality, outcome.meta.warnings
     story = f"{task}, {faults}: {quality.findings} {quality.clean_sentence} {quality.outcomes}"
     counts = Counter({quality.status: 1, "repeated": quality.outcomes.get("channel_fault", 0)})
-    went_on = any("went on despite" in text or "The task goes on" in text for text in warnings)
+    went_on = any("went on despite" in text or "The task continues" in text for text in warnings)
     if not went_on and outcome.meta.ending == "completed":
         counts["all repeated"] += 1
         assert quality.usable, f"Its faulty trials were repeated, yet it is not usable. {story}"

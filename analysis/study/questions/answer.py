@@ -26,7 +26,6 @@ class Answer:
     contrast: Contrast | None = None
     reason: str = ""
     """Why there is no contrast, with the remedy."""
-    is_welch: bool = False
     cautions: list[str] = field(default_factory=list)
     excluded: list[Exclusion] = field(default_factory=list)
     incomplete: list[Exclusion] = field(default_factory=list)
@@ -52,7 +51,7 @@ def ask(
         orders: the order of the levels, for the columns in which it is not alphabetical.
         welch: let two groups have unequal variances. Only for a question without covariates.
     """
-    answer = Answer(Selection(question, rows, rows["quantity"].iloc[0]), is_welch=welch)
+    answer = Answer(Selection(question, rows, rows["quantity"].iloc[0]))
     selection = answer.selection
     try:
         select(selection, orders or {})

@@ -124,7 +124,13 @@ def _add_signal(
         timing, rate = as_stamped(stamps)
         file.warn(f"{name!r} has no regular rate. Each sample keeps its own time.")
     source = FileStream(
-        channels, rate, values.dtype.name, len(values), blocks_of(values), timing, name
+        channels=channels,
+        rate=rate,
+        dtype=values.dtype.name,
+        samples=len(values),
+        blocks=blocks_of(values),
+        timing=timing,
+        name=name,
     )
     file.sources.append(source)
 

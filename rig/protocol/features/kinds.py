@@ -16,7 +16,7 @@ PROBLEMS: dict[str, str] = {
     "flat": "an input was flat",
     "movement": "an electrode moved or jumped",
     "muscle": "jaw, face or neck muscles were active",
-    "unaligned": "the sync pulses did not tie the EMG's device to the EEG's",
+    "unaligned": "the sync pulses did not align the EMG's device with the EEG's",
     "uncalibrated": "its maximum or resting level had not been measured",
 }
 """Why a reading cannot be used, in words for the operator."""

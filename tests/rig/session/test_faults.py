@@ -114,13 +114,13 @@ def test_a_disk_that_stays_stalled_stops_the_session_within_the_buffer(tmp_path,
 def test_the_operator_may_go_on_without_the_cable_but_not_without_the_amplifier(tmp_path):
     operator = Operator({5: "continue", 6: "accept"})
     outcome, _ = hold(tmp_path / "cable.h5", ["cable@2+1000"], [operator])
-    assert any("cannot go on during an alarm" in text for text in operator.told)
+    assert any("cannot continue during an alarm" in text for text in operator.told)
     assert outcome.quality.trials_valid == 3
     assert any("eeg received 0 of" in finding.text for finding in outcome.quality.findings)
 
     operator = Operator({5: "accept", 8: "stop"})
     outcome, _ = hold(tmp_path / "eeg.h5", ["unplug:eeg@2+1000"], [operator])
-    assert "The session cannot go on without the eeg." in operator.told
+    assert "The session cannot continue without the eeg." in operator.told
     assert not outcome.quality.usable
 
 
