@@ -103,8 +103,15 @@ def estimate_delays(
             interval_ms = float(min(low, delay_ms)), float(max(high, delay_ms))
         estimates.append(
             DelayEstimate(
-                lags_ms=lags_ms, curve=curve, time_course=psi[best], p_value=p_value, threshold=threshold, significant=p_value <= alpha, delay_ms=delay_ms,
-                delay_ci_ms=interval_ms, surrogates=largest,
+                lags_ms=lags_ms,
+                curve=curve,
+                time_course=psi[best],
+                p_value=p_value,
+                threshold=threshold,
+                significant=p_value <= alpha,
+                delay_ms=delay_ms,
+                delay_ci_ms=interval_ms,
+                surrogates=largest,
             )
-        )  # fmt: skip
+        )
     return estimates

@@ -156,10 +156,15 @@ def _trials(recording: Recording) -> list[Item]:
         outcome = "" if trial["valid"] else f", {trial['outcome'].replace('_', ' ')}"
         items.append(
             Item(
-                name=label, start_s=trial["start"], stop_s=trial["stop"], about=trial["condition"] + outcome, is_valid=trial["valid"],
-                onset_s=onset_s if np.isfinite(onset_s) else None, has_onset="onset_time" in trial,
+                name=label,
+                start_s=trial["start"],
+                stop_s=trial["stop"],
+                about=trial["condition"] + outcome,
+                is_valid=trial["valid"],
+                onset_s=onset_s if np.isfinite(onset_s) else None,
+                has_onset="onset_time" in trial,
             )
-        )  # fmt: skip
+        )
     return items
 
 

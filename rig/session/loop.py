@@ -46,6 +46,7 @@ class Loop:
 
     def __init__(
         self,
+        *,
         plan: SessionPlan,
         acquisition: Acquisition,
         display: Display | None,
