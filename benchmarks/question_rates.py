@@ -1,17 +1,20 @@
 """How often a study's question gives a false positive, and how often its interval holds the truth.
 
 Each table has a random intercept for each person, and a correlation of 0.6 between a person's
-values. It is answered as `study` answers a question. The last design breaks the model's assumption
-on purpose, and has no target. The figures do not depend on the computer's load.
+values. The model and its contrast are those that `study` makes of the design's question. The last
+design breaks the model's assumption on purpose, and has no target. The figures do not depend on the
+computer's load.
 """
 
 import argparse
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from analysis.declaration import Quantity
-from analysis.study.questions.answer import ask, fit
+from analysis.stats import CannotTestError
+from analysis.study.questions.answer import ask
 from rig.study.questions import Question
 
 CORRELATION, EFFECT = 0.6, 0.8
@@ -53,34 +56,38 @@ def lay_out(design: str, people: int) -> pd.DataFrame:
     return pd.DataFrame(columns | {"null": null, "value": null + EFFECT * affected})
 
 
-def noise(design: str, people: int, rng: np.random.Generator) -> pd.Series:
+def noise(design: str, people: int, rng: np.random.Generator) -> np.ndarray:
     levels = range(DESIGNS[design][0])
     apart = np.abs(np.subtract.outer(levels, levels))
     covariance = CORRELATION ** (apart if design == DRIFTING else apart > 0)
-    return pd.Series(
-        (rng.normal(size=(people, len(levels))) @ np.linalg.cholesky(covariance).T).ravel()
-    )
+    return (rng.normal(size=(people, len(levels))) @ np.linalg.cholesky(covariance).T).ravel()
 
 
 def report(design: str, people: int, tables: int, seed: int) -> bool:
     question, layout = Question(measure="value", **DESIGNS[design][1]), lay_out(design, people)
-    rng, answer = np.random.default_rng([seed, list(DESIGNS).index(design), people]), None
+    rng = np.random.default_rng([seed, list(DESIGNS).index(design), people])
+    first = layout.assign(value=noise(design, people, rng))
+    answer = ask(question, first, {"step": ["before", "after"]})
+    pairs = [
+        answer.selection.pairs.get(name)
+        for name in (answer.question.between, answer.question.within)
+    ]
+    means = layout[["null", "value"]].to_numpy().T
     false, held, singular = [], [], []
     for _ in range(tables):
-        # Choosing the rows takes most of the time, and is repeated only if they change.
-        if answer is None or "missing" in design:
-            rows = layout.sample(frac=0.8 if "missing" in design else 1, random_state=rng)
-            rows["value"] += noise(design, people, rng)
-            answer = ask(question, rows, {"step": ["before", "after"]})
-        if answer.contrast:
-            drawn = {name: layout[name] + noise(design, people, rng) for name in ("null", "value")}
-            rows = answer.selection.rows.assign(**drawn)
-            model, contrast = fit(answer.selection, rows, "null")
-            low, high = fit(answer.selection, rows)[1].interval()
-            false.append(contrast.p_value <= 0.05)
+        values = means + [noise(design, people, rng) for _ in means]
+        if "missing" in design:
+            values[:, rng.permutation(len(layout))[: len(layout) // 5]] = np.nan
+        with suppress(CannotTestError):
+            null, planted = map(answer.model.refitted, values)
+            p_value, (low, high) = (
+                null.contrast(*pairs).p_value,
+                planted.contrast(*pairs).interval(),
+            )
+            false.append(p_value <= 0.05)
             held.append(low <= EFFECT <= high)
-            singular.append(model.fit.is_singular)
-    rate, coverage = 100 * np.mean(false), 100 * np.mean(held)
+            singular.append(null.fit.is_singular)
+    rate, coverage = 100 * sum(false) / len(false), 100 * sum(held) / len(held)
     met = (
         FALSE_POSITIVES[0] <= rate <= FALSE_POSITIVES[1] and COVERAGE[0] <= coverage <= COVERAGE[1]
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import product
 
@@ -138,8 +139,18 @@ class MixedModel:
         self._covariates = [_Term.of(self.rows, name) for name in covariates]
         cells = np.einsum("ri,rj->rij", self._between.columns, self._within.columns)
         columns = [cells.reshape(len(cells), -1), *(term.columns for term in self._covariates)]
-        people = pd.factorize(self.rows[participant])[0]
-        self.fit = fit_linear(np.hstack(columns), self.rows[value].to_numpy(dtype=float), people)
+        self._design, self._people = np.hstack(columns), pd.factorize(self.rows[participant])[0]
+        self.fit = fit_linear(self._design, self.rows[value].to_numpy(dtype=float), self._people)
+
+    def refitted(self, values: Array) -> MixedModel:
+        """The same model on other values, one for each of `rows`, with NaN for a missing one.
+
+        This is for simulations: it is faster than a new model, and leaves `rows` as they are.
+        """
+        known, other = np.isfinite(values), copy(self)
+        people = np.unique(self._people[known], return_inverse=True)[1]
+        other.fit = fit_linear(self._design[known], values[known], people)
+        return other
 
     @property
     def between_levels(self) -> tuple[str, ...]:
