@@ -87,7 +87,7 @@ class Analyzer:
         if pair is not None and (isinstance(pair, str) or len(pair) != 2):
             raise ConfigError(f"The pair {pair!r} is not two channels. Give two names.")
         if jobs is not None and jobs < 1:
-            raise ConfigError(f"--jobs {jobs} is no number of cores. Give 1 or more.")
+            raise ConfigError(f"--jobs {jobs} is not a valid number of cores. Give 1 or more.")
         self._given = file if isinstance(file, Recording) else None
         self.path = file.path if isinstance(file, Recording) else Path(file)
         self.emg = (emg,) if isinstance(emg, str) else tuple(emg or ())

@@ -250,7 +250,9 @@ class Curve:
         import mne
 
         if self.positions is None or self.values.ndim != 1:
-            raise CortirigError(f"The curve {self.name} is no scalp map.", remedy="Use to_series.")
+            raise CortirigError(
+                f"The curve {self.name} is not a scalp map.", remedy="Use to_series."
+            )
         names = self.axes["channel"].tolist()
         places = dict(zip(names, self.positions, strict=True))
         info = mne.create_info(names, 1.0, "eeg")

@@ -126,8 +126,8 @@ def load_method(name_or_path: str | Path | Method) -> Method:
     based = inspect.isclass(method.settings) and issubclass(method.settings, AnalysisSettings)
     if not (based and callable(getattr(method.module, "run", None))):
         raise ConfigError(
-            f"{text} is no method. Define run(request), and base any class Settings on "
-            "analysis.settings.AnalysisSettings."
+            f"{text} is not an analysis method. Define run(request), and base any class Settings "
+            "on analysis.settings.AnalysisSettings."
         )
     return method
 

@@ -80,7 +80,7 @@ def examine(
     if tremor_hz := _tremor_hz(pair, survey.lines_hz):
         text = (
             f"The EEG and the {name} EMG share a rhythm at {tremor_hz:.0f} Hz, as with tremor, "
-            "clonus or moving cables. Its overtones can pass for coupling."
+            "clonus or moving cables. Its harmonics can be mistaken for coupling."
         )
         found += [Caution("line", text)]
     elif line_hz := _line_hz(request, pair, band_hz, survey.lines_hz, "lines" in cleaning.kept):

@@ -240,9 +240,10 @@ def _judge(
     plain_limit = coherence_limit(spectrum.effective_segments, alpha, tests)
     if not passed.any() and coherence[peak] > plain_limit and inflation[peak] > _FEW_LOUD:
         request.warn(
-            f"The chance limit of {a} and {b} is high because both are loud in the same few "
-            f"moments: their {spectrum.segments} segments count as only {segments[peak]:.0f}. "
-            "Analyse a steady contraction, with --event or --set start_s=S --set stop_s=S."
+            f"The chance limit of {a} and {b} is high because both have a high amplitude in the "
+            f"same few moments: their {spectrum.segments} segments count as only "
+            f"{segments[peak]:.0f}. Analyse a steady contraction, with --event or --set "
+            "start_s=S --set stop_s=S."
         )
     lines = [
         float(line)

@@ -55,9 +55,10 @@ def run(request: Request[Settings]) -> MethodResult:
             caution_unknown_latency(request, eeg.stream, muscle)
         if one.levelled:
             request.warn(
-                f"The coupling of {muscle_text(one.muscle)} is clearest when quiet segments count "
-                "as much as loud ones, and its figures were taken that way. Check that the quiet "
-                "ones are contractions too, or choose the time with --event."
+                f"The coupling of {muscle_text(one.muscle)} is clearest when segments of low and "
+                "high amplitude count equally, so its values were computed that way. Check that "
+                "the low-amplitude segments are contractions too, or choose the time with "
+                "--event."
             )
         if one.direction in ("both", "ascending") and not artefacts:
             request.caution("feedback", _feedback_text(one))
@@ -151,12 +152,12 @@ def _feedback_text(one: MuscleCoupling) -> str:
         )
     if one.delay:
         return (
-            f"Feedback from {muscle} reaches the cortex too, so the delay rests on a model of "
+            f"Feedback from {muscle} reaches the cortex too, so the delay is based on a model of "
             "two opposite paths."
         )
     return (
-        f"The lag of {muscle} is no conduction delay. Feedback offsets the descending path, or "
-        "both signals pick up one source."
+        f"The lag of {muscle} is not a conduction delay. Feedback offsets the descending path, "
+        "or both signals pick up one source."
     )
 
 

@@ -145,9 +145,10 @@ def plots(
     return [
         Plot(
             f"coupling_{number}" if number > 1 else "coupling",
-            f"{muscle_title(one.muscle)}. Coherence of the held-out segments, with "
-            "the band that was searched and the chance limit for a single frequency. The dot is "
-            "the value that is reported: at the middle of the hump, not at its highest spike."
+            f"{muscle_title(one.muscle)}. Coherence of the held-out segments, with the band that "
+            "was searched and the chance limit for a single frequency. The dot is the value "
+            "that is reported. It is at the peak of the smoothed spectrum, which may not be the "
+            "highest single point."
             + (
                 " The source's pattern on the scalp, nose up; its sign is arbitrary. The "
                 "correlation at each lag: its envelope shows which leads, and a narrow band makes "

@@ -93,8 +93,8 @@ _WINDOWS = ("active_s", "rest_s", "rest_event", "reference")
 _MU = (*_WINDOWS, "band_hz")
 METHOD = Declaration(
     "Event-related desynchronisation (ERD)",
-    "ERD is the fall of the brain's resting rhythm as a movement is prepared or made, in per cent "
-    "of rest. A greater fall is taken for a more active motor cortex.",
+    "ERD is the fall of the brain's resting rhythm as a movement is prepared or made, in per "
+    "cent of rest. A greater fall is interpreted as a more active motor cortex.",
     [
         Quantity(
             "cross_validated_erd_percent", "Cross-validated ERD", "%", False, _MU, True, decimals=0

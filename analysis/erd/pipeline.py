@@ -204,8 +204,9 @@ def _warn(request: Request[Settings], values: dict[str, Any], significant: bool)
         )
     if request.event and not request.settings.active_s:
         request.warn(
-            "The event was taken for a movement's onset, with planning before it and rest before "
-            "that. For a cue, place the intervals, as in --set active_s=1,4 --set rest_event=NAME."
+            "The event was assumed to be a movement's onset, with planning before it and rest "
+            "before that. For a cue, place the intervals, as in --set active_s=1,4 --set "
+            "rest_event=NAME."
         )
 
 

@@ -203,7 +203,7 @@ def _tense(
     if left < settings.min_epochs:
         request.warn(
             f"Scalp muscle was not rejected: the rule would leave only {left} trials. Tension at "
-            "rest can pass for desynchronisation, most of all in the beta band."
+            "rest can be mistaken for desynchronisation, especially in the beta band."
         )
         return None
     return tense

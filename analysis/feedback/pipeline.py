@@ -91,8 +91,8 @@ def _confounds(
     ):
         request.caution(
             "transient",
-            f"Jaw, face or neck muscles were {factor:.1f} times as active in rest as in the task, "
-            "which can pass for ERD.",
+            f"Jaw, face or neck muscles were {factor:.1f} times as active in rest as in the "
+            "task, which can be mistaken for ERD.",
         )
     return updates, found
 

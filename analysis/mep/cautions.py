@@ -68,8 +68,9 @@ def _check_markers(request: Request[Settings], whole: Sequence[SweepGroup]) -> N
             "from the artefact. To trust the markers instead, use --set time_from=marker."
             if is_corrected
             else f"For {list_text(names)}, a brief deflection like a stimulus artefact comes "
-            f"{when}. Times were counted from the markers. If it is the artefact, the latencies "
-            "are wrong by as much, and it may itself pass for a response: correct it with --delay.",
+            f"{when}. Times were counted from the markers. If it is the artefact, the "
+            "latencies are wrong by as much, and it may itself be mistaken for a response: "
+            "correct it with --delay.",
         )
 
 
@@ -92,9 +93,9 @@ def _check_average(request: Request[Settings], group: SweepGroup) -> None:
     if wider_uv > max(_LARGER_BEYOND * inside_uv, settings.min_amplitude_uv, group.chance_uv):
         request.caution(
             "late-response",
-            f"In {name}, a deflection goes on beyond the window's end at {last_ms:g} ms. If it is "
-            f"the response, use --set window_ms={first_ms:g},{last_ms + _BEYOND_MS:g}, or give the "
-            "channel's latency with --delay.",
+            f"In {name}, a deflection continues beyond the window's end at {last_ms:g} ms. If it "
+            f"is the response, use --set window_ms={first_ms:g},{last_ms + _BEYOND_MS:g}, or "
+            "give the channel's latency with --delay.",
         )
 
 

@@ -70,7 +70,7 @@ def choose_stimuli(request: Request[Settings], event: str) -> list[Stimulus]:
     if doubled := len(set(moments) - set(times_s.tolist())):
         request.warn(
             f"{doubled} markers came within {1000 * SAME_STIMULUS_S:g} ms of another, and were "
-            "taken for the same stimulus. Paired pulses cannot be analysed."
+            "treated as the same stimulus. Paired pulses cannot be analysed."
         )
     every_s = np.r_[-np.inf, np.union1d(times_s, stimulus_times(request)), np.inf]
     tests_s = recording.pulses.loc[recording.pulses["test"], "time"].to_numpy()

@@ -55,7 +55,7 @@ def _test(found: Values, alpha: float) -> Test | None:
     if not found["channel"]:
         return None
     if pooled := found.get("pooled"):
-        null = "pooled phase locking, against epochs turned by a random phase"
+        null = "pooled phase locking, against epochs shifted by a random phase"
         return Test(null, found["p_value"], pooled["plv"], pooled["threshold"], alpha)
     null = "M-PLV, against randomly paired epochs"
     return Test(null, found["p_value"], found["coherence"], found["threshold"], alpha)

@@ -300,12 +300,12 @@ def _methods(
     request, settings = signals.request, signals.request.settings
     rejection = f" {artefacts_text(settings)}".rstrip()
     if settings.as_published:
-        test = "Its largest value", "random re-pairings of whole epochs"
+        test = "Its largest value", ("random pairings of whole epochs")
     else:
         test = (
             f"{EVOKED_TEXT + ' ' if evoked else ''}For the test and the delay, phase differences "
             "were pooled over time as well as epochs. The largest pooled locking value",
-            "surrogates in which each epoch was turned by a random phase",
+            "surrogates in which each epoch was shifted by a random phase",
         )
     return (
         f"{signals.text} Their Hilbert phases, sampled at {signals.rate:g} Hz, were cut into "

@@ -78,7 +78,7 @@ class Settings(EmgSettings):
 
 def _measures(values: Values, settings: Values) -> Iterator[Measure]:
     peak, published = values["peak"], values["published"]
-    changed = "randomly paired" if settings.get("as_published") else "turned by a random phase"
+    changed = "randomly paired" if settings.get("as_published") else ("shifted by a random phase")
     test = Test(
         f"coherence over all epochs, against epochs that were {changed}",
         values["p_value"],

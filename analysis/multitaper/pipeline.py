@@ -184,8 +184,8 @@ def _methods(request: Request[Settings], data: Prepared, found: TaperedCoherence
     settings = request.settings
     samples, tapers = data.emg_epochs.shape[1], data.eeg_spectra.shape[2]
     smoothing_hz = settings.time_half_bandwidth / settings.epoch_s
-    null = "surrogates in which each epoch was turned by a random phase"
-    null = "random re-pairings of EEG and EMG epochs" if settings.as_published else null
+    null = "surrogates in which each epoch was shifted by a random phase"
+    null = ("random pairings of EEG and EMG epochs") if settings.as_published else null
     return (
         f"Epochs of {settings.epoch_s:g} s ({samples} samples at {data.rate_hz:g} Hz) "
         f"{data.plan.words}. {data.words} Magnitude-squared coherence between each electrode and "

@@ -264,7 +264,7 @@ def _visits(
     if any(not label.isdecimal() or int(label) != number for label, number in numbers.items()):
         order = sorted(numbers, key=numbers.__getitem__)
         told = ", ".join(f"{each} is {numbers[each]}" for each in order)
-        found.warnings.append(f"The visits are numbered so: {told}.")
+        found.warnings.append(f"The visits are numbered as follows: {told}.")
     visits = {path: numbers[naming.visit] for path, naming in named.items() if naming.visit}
     visits |= corrected
     unlabelled = defaultdict(list)

@@ -18,46 +18,46 @@ _UNLIKE_EPOCHS = 1.25
 _NO_MATTER = {"seed", "instructions_s"}
 
 
-class Cell(NamedTuple):
+class HistoryCell(NamedTuple):
     text: str
     tone: str = ""
     remark: str = ""
 
 
 @dataclass
-class Block:
+class HistoryBlock:
     heading: str
     is_step: bool = False
-    rows: dict[str, dict[int, Cell]] = field(default_factory=dict)
+    rows: dict[str, dict[int, HistoryCell]] = field(default_factory=dict)
     """By label, then by visit."""
 
-    def put(self, label: str, visit: int, cell: Cell) -> None:
+    def put(self, label: str, visit: int, cell: HistoryCell) -> None:
         self.rows.setdefault(label, {})[visit] = cell
 
 
 Visits = Mapping[int, Sequence[ShownSession]]
 
 
-def blocks(visits: Visits) -> list[Block]:
+def blocks(visits: Visits) -> list[HistoryBlock]:
     """Of each planned step its quality and behaviour, and then each of its analyses."""
     found = []
     for name, sessions in _by_step(visits).items():
-        step, methods = Block(name, is_step=True), dict[str, Block]()
+        step, methods = HistoryBlock(name, is_step=True), dict[str, HistoryBlock]()
         for number, session in sessions.items():
             step.put("Recording", number, _state(session))
             for label, text in session.behaviour.items():
-                step.put(label, number, Cell(text))
+                step.put(label, number, HistoryCell(text))
             for analysis in session.analyses:
-                block = methods.setdefault(analysis.method, Block(analysis.words.title))
+                block = methods.setdefault(analysis.method, HistoryBlock(analysis.words.title))
                 for one in highlights(analysis):
-                    cell = Cell(one.text or "–")
+                    cell = HistoryCell(one.text or "–")
                     if one.text and one.at_chance:
-                        cell = Cell(one.text, "dim", "not above chance")
+                        cell = HistoryCell(one.text, "dim", "not above chance")
                     elif one.text and one.is_cautioned and not one.is_behaviour:
-                        cell = Cell(one.text, "warn", "with a caution")
+                        cell = HistoryCell(one.text, "warn", "with a caution")
                     (step if one.is_behaviour else block).put(one.label, number, cell)
                 if block.rows:  # Those of behaviour alone stand under their step.
-                    block.put("Epochs used", number, Cell(str(analysis.epochs_used), "dim"))
+                    block.put("Epochs used", number, HistoryCell(str(analysis.epochs_used), "dim"))
         found += [step, *(block for block in methods.values() if block.rows)]
     for block in found:
         block.rows = {
@@ -120,10 +120,10 @@ def _rank(session: ShownSession) -> tuple[bool, bool]:
     return session.stage.is_planned, session.stage.state == "done"
 
 
-def _state(session: ShownSession) -> Cell:
+def _state(session: ShownSession) -> HistoryCell:
     if session.quality is None:
-        return Cell(step_cells(session.stage, {})[1], "fail")
-    return Cell(WORDS[session.quality.status], session.quality.status)
+        return HistoryCell(step_cells(session.stage, {})[1], "fail")
+    return HistoryCell(WORDS[session.quality.status], session.quality.status)
 
 
 def _open_settings(meta: Meta) -> dict[str, Any]:

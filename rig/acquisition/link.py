@@ -241,7 +241,7 @@ class Link:
             self._detector = EdgeDetector(*self._masks(info), first_sample=first)
             if first:
                 self.gaps, self.last_gap = self.gaps + 1, gap
-                self._log(entries.Gap(stream.id, first, gap.reason, gap.missing))
+                self._log(entries.GapEntry(stream.id, first, gap.reason, gap.missing))
         stream.samples += len(raw)
         if self._recorder:
             self._recorder.add(Arrival(stream.id, info.rate, first, raw, now, stamp))

@@ -7,7 +7,7 @@ from bisect import bisect_right
 import numpy as np
 
 from rig.alignment import Break, Shared, StreamEvidence
-from rig.recording.entries import Declared, Gap, Marked, StoredGap
+from rig.recording.entries import Declared, GapEntry, Marked, StoredGap
 from rig.recording.journal import SampleRecord
 from rig.recording.stream import Stream
 from rig.recording.writer import StreamWriter
@@ -29,7 +29,7 @@ class StreamAssembly:
         self._arrivals = array("d")
         self._channel_edges: list[Edge] = []
         self._detector = EdgeDetector(*declared.masks)
-        self._gaps_ahead: dict[int, Gap | StoredGap] = {}
+        self._gaps_ahead: dict[int, GapEntry | StoredGap] = {}
         self._runs: list[tuple[int, int]] = []
         """For this part: a journal index, and the stored index at which it lies."""
         self._expected = 0
@@ -46,7 +46,7 @@ class StreamAssembly:
         self._runs, self._expected = [], 0
         self._gaps_ahead = {0: StoredGap(self.name, 0, RESUMED, None)}
 
-    def expect_gap(self, gap: Gap) -> None:
+    def expect_gap(self, gap: GapEntry) -> None:
         self._gaps_ahead[gap.sample] = gap
 
     def add(self, record: SampleRecord) -> bool:

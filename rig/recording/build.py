@@ -12,7 +12,7 @@ from rig.alignment import SessionAlignment, Shared, align_session
 from rig.config.channels import split_reference
 from rig.recording import entries
 from rig.recording.assembly import StreamAssembly
-from rig.recording.entries import Began, Declared, Gap, JournalEntry, Marked, StoredGap, Warned
+from rig.recording.entries import Began, Declared, GapEntry, JournalEntry, Marked, StoredGap, Warned
 from rig.recording.journal import Damage, SampleRecord, unreadable
 from rig.recording.log import SessionLog, new_records
 from rig.recording.log_tables import Received, light_changes, make_tables
@@ -143,7 +143,7 @@ class Builder:
             self._names[entry.id] = entry.name
             if entry.info["rate"]:
                 self._assembly(entry).begin_part()
-        if not isinstance(entry, Gap | Marked):
+        if not isinstance(entry, GapEntry | Marked):
             self.log.add(entry)
         elif (name := self._names.get(entry.id)) is None:
             return

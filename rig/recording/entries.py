@@ -93,7 +93,7 @@ class Declared(JournalEntry, stored_as="stream"):
     wired: bool
 
 
-class Gap(JournalEntry, stored_as="gap"):
+class GapEntry(JournalEntry, stored_as="gap"):
     id: int
     sample: int
     reason: str

@@ -14,7 +14,7 @@ from typing import BinaryIO
 
 from rig.advice import to_recover
 from rig.errors import RecordingError
-from rig.recording.entries import Began, Declared, Gap, Marked, StoredGap, Warned
+from rig.recording.entries import Began, Declared, GapEntry, Marked, StoredGap, Warned
 from rig.recording.journal import Damage, SampleRecord
 from rig.recording.log import Part, SessionLog, new_records
 from rig.recording.paths import journal_path
@@ -22,7 +22,7 @@ from rig.recording.reader import open_recording
 
 _Blocks = Counter[tuple[str, float]]
 """Blocks of samples, each known by its stream and the moment that it arrived."""
-_REWRITTEN = (Gap, Marked, StoredGap, Warned)
+_REWRITTEN = (GapEntry, Marked, StoredGap, Warned)
 _END_BYTES = 2**16
 
 

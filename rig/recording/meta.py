@@ -116,7 +116,7 @@ class Correction(Labels):
     made: str
     reason: str
     closed: bool = False
-    """Whether it closed an unfinished session for good."""
+    """Whether it closed an unfinished session permanently."""
 
     @property
     def sentence(self) -> str:

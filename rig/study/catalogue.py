@@ -378,7 +378,7 @@ class Catalogue:
         if mismatch := _mismatch(record, side, visit, rehearsal):
             return mismatch
         if record.is_closed:
-            return "it was closed for good"
+            return "it was closed permanently"
         if record.recorded_as.side not in (record.side, None):
             return f"it was set up for the {record.recorded_as.side} arm"
         if self.has_corrections and self.foreign_target(record):

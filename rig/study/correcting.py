@@ -1,4 +1,4 @@
-"""Correct a recording's person, arm or visit, or close an unfinished session for good."""
+"""Correct a recording's person, arm or visit, or close an unfinished session permanently."""
 
 from dataclasses import dataclass, field
 from pathlib import Path

@@ -158,7 +158,7 @@ def _out_of_turn(visit: Visit, at: int) -> list[str]:
     if stages[at].state == "done":
         return [f"{name} was done already, and is repeated."]
     if (record := stages[at].record) and not record.is_closed:
-        return [f"{name} is begun anew, not resumed."]
+        return [f"{name} is started again instead of resumed."]
     if at < visit.reached:
         return [f"{name} comes after {stages[visit.reached].step.name}, not before it."]
     passed = [s.step.name for s in stages[max(visit.reached, 0) : at] if s.state != "done"]

@@ -108,7 +108,8 @@ def check_plausible(values: Mapping[str, float], where: str = "") -> None:
         if not least <= value <= most:
             hint = f" For centimetres, type {value:g} cm." * (unit == "m" and value > 2)
             raise ConfigError(
-                f"{where}{value:g} {unit} is no plausible {words} ({least:g} to {most:g} {unit}).",
+                f"{where}{value:g} {unit} is not a plausible {words} ({least:g} to {most:g} "
+                f"{unit}).",
                 remedy=f"Measure it again: {how}.{hint}",
             )
     upper_arm_m, forearm_m = values.get("upper_arm_m"), values.get("forearm_m")

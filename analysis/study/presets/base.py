@@ -87,7 +87,7 @@ class Claim:
     ) -> None:
         contrast, text, shown = answer.contrast, answer_text(answer), None
         if not fits:
-            text += f" This is no test of the paper's finding: the paper {design}."
+            text += f" This is not a test of the paper's finding: the paper {design}."
         elif contrast:
             differs = contrast.p_value <= ALPHA
             shown = differs and contrast.estimate * self.sign > 0

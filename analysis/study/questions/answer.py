@@ -157,7 +157,7 @@ def _require_like_counts(selection: Selection) -> None:
     counts = [own["epochs"].mean() for own in selection.cells().values() if own["epochs"].count()]
     if counts and max(counts) > _MOST_UNEQUAL_COUNTS * min(counts):
         raise CannotTestError(
-            "This measure depends on the number of epochs, and the values to be compared rest on "
-            f"{min(counts):.0f} and {max(counts):.0f} on average.",
+            "This measure depends on the number of epochs, and the values to be compared are "
+            f"based on {min(counts):.0f} and {max(counts):.0f} on average.",
             remedy="Ask about an equalised measure, or set max_epochs in the plan.",
         )

@@ -184,7 +184,7 @@ def _nuisance(answer: Answer, nuisance: Nuisance) -> str | None:
             return None
         adjusted = fit(selection, rows, "value", "nuisance")[1]
     except CannotTestError:
-        return f"{opening}, and these data cannot tell its effect apart."
+        return f"{opening}, and these data cannot separate its effect."
     assert answer.contrast
     if adjusted.p_value <= ALPHA and adjusted.estimate * answer.contrast.estimate > 0:
         return None

@@ -79,7 +79,7 @@ class ParticipantPage(Page):
         self.recover_button = style.button(
             "Only save what was recorded", lambda: self.recover.emit(self._left_over().path)
         )
-        self.close_button = style.button("Close it for good", self._close)
+        self.close_button = style.button("Close it permanently", self._close)
         self.close_reason = QLineEdit()
         self.close_reason.setPlaceholderText("First type the reason")
         self.close_reason.setMaxLength(500)

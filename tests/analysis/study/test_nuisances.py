@@ -33,7 +33,7 @@ def test_an_erd_that_follows_the_eegs_noise_is_flagged():
 def test_a_caution_cites_no_adjustment_that_could_not_be_made():
     noise = [{"eeg_uv": uv} for uv in [5] * 6 + [10] * 6]
     found = finding("erd", ERD, np.r_[70 + JITTER, 40 + JITTER], nuisances=noise)
-    assert "cannot tell its effect apart" in found.cautions[0] and "Adjusted" not in found.text
+    assert "cannot separate its effect" in found.cautions[0] and "Adjusted" not in found.text
 
 
 @pytest.mark.parametrize("patients_uv", [5, 7])

@@ -223,7 +223,7 @@ LOCKED = '[[questions]]\nmeasure = "mplv.coherence"\n' + BY_GROUP
             ASKED.replace("mplv.delay_ms", "erd.mu_hz"),
             "No session was analysed",
         ),
-        (measured(epochs=(40, 80)), LOCKED, "rest on 40 and 80"),
+        (measured(epochs=(40, 80)), LOCKED, "based on 40 and 80"),
         (measured(epochs=(9, 9), basis=("2 s", "3 s")), LOCKED, "not measured alike: 3 with 2 s"),
     ],
 )

@@ -32,7 +32,7 @@ def test_the_published_delays_give_the_published_p_however_often_people_came(sha
         (("control", "stroke"), (80, 82, 30, 33), False, "opposite to the paper"),
         (("control", "stroke"), (30, 80, 33, 82), False, "is compatible with the data"),
         (("control", "stroke"), (30, 32, None, 80), None, "could not be tested"),
-        (("sham", "therapy"), (30, 32, 80, 83), None, "no test of the paper's finding"),
+        (("sham", "therapy"), (30, 32, 80, 83), None, "not a test of the paper's finding"),
     ],
 )
 def test_only_the_papers_difference_counts_as_its_finding(groups, delays, shown, words):

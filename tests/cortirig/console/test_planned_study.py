@@ -92,7 +92,7 @@ def test_two_participants_at_two_visits_with_a_crash(open_console, rig_file, mon
         assert "Measure the arm" in window.visit.advice.text()
         type_into(window.visit.person.fields["lever_arm_m"], "31")
         click(window.visit.next)
-        assert window.step == "Visit" and "no plausible lever arm" in window.visit.notice.text()
+        assert window.step == "Visit" and "not a plausible lever arm" in window.visit.notice.text()
         type_into(window.visit.person.fields["lever_arm_m"], lever)
         get_ready(window)
         record(window, window.mvt)

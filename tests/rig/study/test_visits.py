@@ -80,7 +80,7 @@ def test_what_is_due_today(records, visit, due):
         ([record(PRACTICE)], 1, {"cue_s": "4,5"}, "cue_s is 4.5, not 4."),
         ([], 1, {}, "earlier steps not done: rest, wrist-cued-practice."),
         ([record(TASK)], 1, {}, "is repeated."),
-        ([record(TASK, state="stopped")], 1, {}, "anew, not resumed."),
+        ([record(TASK, state="stopped")], 1, {}, "again instead of resumed."),
         ([record(PRACTICE, days_ago=2)], 1, {}, "began on another day"),
         ([], 4, {}, "The plan has no visit 4."),
     ],
