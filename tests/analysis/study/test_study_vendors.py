@@ -89,9 +89,10 @@ def test_tasks_visits_and_devices_are_told_apart(tmp_path):
         "P1_pre_rest.bdf": (1, "rest", 20, (), ()),
         "P1_post_hold.bdf": (2, "hold", 40, (), ("A", "B")),
     }
-    assert {"The visits are numbered as follows: pre is 1, post is 2.", "No file was found for P2."} <= {
-        *found.warnings
-    }
+    assert {
+        "The visits are numbered as follows: pre is 1, post is 2.",
+        "No file was found for P2.",
+    } <= {*found.warnings}
     assert [s.name for s in survey(tmp_path, "mplv", ["REST"]).sessions] == ["P1_pre_rest.bdf"]
 
 
