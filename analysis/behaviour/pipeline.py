@@ -49,7 +49,7 @@ def run(request: Request[Settings]) -> MethodResult:
 
     met = {trial["condition_label"] for trial in trials}
     conditions = [name for name in task_conditions(request.recording.trials) if name in met]
-    groups = {"": trials}
+    groups: dict[str, TrialRows] = {"": trials}
     if len(conditions) > 1:
         groups |= {c: [one for one in trials if one["condition_label"] == c] for c in conditions}
     measured = [m for outcome in (*outcomes, *marked) for m in _means(outcome, groups, valid)]

@@ -55,7 +55,7 @@ def run(request: Request[Settings]) -> MethodResult:
     cuts = signals.screened(intervals, settings.segment_s)
     request.require(len(cuts), settings.min_epochs, "segments")
     request.epochs_chosen(len(cuts))
-    hz = np.fft.rfftfreq(cuts[0].data.shape[1], 1 / signals.rate).round(6)
+    hz = np.fft.rfftfreq(cuts[0].data.shape[1], 1 / signals.rate).round(6).astype(float)
     if narrow := [band for band in bands_hz if in_band(hz, band).sum() < 2]:
         raise AnalysisError(
             f"The band {span_text(narrow[0])} holds fewer than two frequencies.",

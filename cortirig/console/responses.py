@@ -20,7 +20,7 @@ class ResponseFilter(QObject):
         super().__init__()
         self.task_takes_responses = False
         self._buttons, self._send = buttons, send
-        self._application = QApplication.instance()
+        self._application: QObject | None = QApplication.instance()
         assert self._application
         self._application.installEventFilter(self)
 

@@ -156,7 +156,7 @@ class ClassSource:
                 yield node.func.attr, node, member
 
 
-source_of: Callable[[type[Protocol]], ClassSource] = lru_cache(maxsize=32)(ClassSource)
+source_of: Callable[..., ClassSource] = lru_cache(maxsize=32)(ClassSource)
 """For a class that is asked about again and again."""
 
 
