@@ -58,7 +58,7 @@ class AnalysisResult(MethodResult):
 
     @property
     def fingerprint(self) -> str | None:
-        """Of its samples, marks, settings and code. None if an earlier release wrote it."""
+        """The digest of its samples, marks, settings and code. None for an earlier release."""
         return self.provenance.get("fingerprint")
 
     @property

@@ -118,7 +118,7 @@ class Analyzer:
 
     @cached_property
     def recording(self) -> Recording:
-        """With its marks applied and its known latencies taken out."""
+        """The recording, with its marks applied and its known latencies removed."""
         recording = on_time(reviewed(self._opened), self._delay)
         known = list(dict.fromkeys(condition_labels(recording.trials))) if self._condition else []
         # The intensities of stimuli are conditions too, which the method mep checks itself.
@@ -129,7 +129,7 @@ class Analyzer:
 
     @property
     def conditions(self) -> list[str]:
-        """Those of the task. Trials with unlike targets count as unlike conditions."""
+        """The task's conditions. Trials with different targets are different conditions."""
         return task_conditions(self.recording.trials)
 
     def signals(self, **settings: Any) -> Signals:
@@ -298,7 +298,7 @@ class Analyzer:
         return replace(request, cleaner=Cleaning(request, self._opened))
 
     def close(self) -> None:
-        """Results and epochs stay usable. A recording that was given open is left open."""
+        """Close the recording, unless it was given already open. Results stay usable."""
         self._cache, self._is_closed = Cache(), True
         self._exits.close()
 

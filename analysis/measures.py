@@ -120,7 +120,7 @@ class Measure:
         return self.condition in ("", POOLED)
 
     def to_row(self) -> dict[str, Any]:
-        """Plain values under `COLUMNS`, as results.json holds them."""
+        """Return the measure as a dictionary of plain values, as results.json stores it."""
         low, high = self.interval or (None, None)
         test = self.test
         return {
@@ -240,7 +240,7 @@ class Curve:
         return self.condition in ("", POOLED)
 
     def mirrored(self) -> Curve:
-        """With left and right swapped. The names of the channels stay as they were recorded."""
+        """Return the curve with left and right swapped. The channels keep their names."""
         if self.positions is None:
             return self
         return replace(self, positions=self.positions * [-1, 1, 1])
@@ -260,7 +260,7 @@ class Curve:
         return mne.EvokedArray(self.values[:, np.newaxis], info, comment=self.name, verbose="error")
 
     def to_series(self) -> pd.Series:
-        """Indexed by the axes."""
+        """Return the values as a pandas Series that is indexed by the axes."""
         import pandas as pd
 
         index = pd.MultiIndex.from_product(list(self.axes.values()), names=list(self.axes))

@@ -89,7 +89,7 @@ class StreamInfo:
 
     @cached_property
     def trigger_column(self) -> int | None:
-        """None for devices that send markers instead, or have no trigger input."""
+        """The trigger channel's column. None if the device sends markers or has no triggers."""
         return next((i for i, c in enumerate(self.channels) if c.kind == "trigger"), None)
 
     def index(self, name: str) -> int:

@@ -13,13 +13,14 @@ from support.coupled import RATE_HZ, coupled_signals
 from support.vendor_files import write_bdf
 
 DOCS = Path(__file__).parents[1] / "docs"
+CODE_BLOCK = re.compile(r'(?ms)^```(\w*)(?: title="(\S+)")?\n(.*?)^```')
 
 
 @pytest.fixture
 def follow(run_cli, tmp_path, monkeypatch):
     def follow_(page):
         monkeypatch.chdir(tmp_path)
-        blocks = re.findall(r"(?ms)^```(\w*) ?(\S*)\n(.*?)^```", (DOCS / page).read_text("utf-8"))
+        blocks = CODE_BLOCK.findall((DOCS / page).read_text("utf-8"))
         for language, file, text in blocks:
             if file:
                 Path(file).write_text(text, encoding="utf-8")

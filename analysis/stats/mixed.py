@@ -154,7 +154,7 @@ class MixedModel:
 
     @property
     def between_levels(self) -> tuple[str, ...]:
-        """Empty if there is no such term, or if it is a number."""
+        """The levels of the between-subject factor. Empty if it is absent or numeric."""
         return self._between.levels
 
     @property

@@ -144,7 +144,7 @@ class Epochs:
         return segment_spectra(self.data, self.rate, taper)
 
     def to_mne(self) -> mne.EpochsArray:
-        """With the electrodes' positions, an event for each condition, and `metadata`."""
+        """Return MNE epochs with electrode positions, `metadata` and an event per condition."""
         import mne
 
         count = len(self.positions)

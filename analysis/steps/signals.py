@@ -69,7 +69,7 @@ class Signals:
 
     @property
     def rate(self) -> float:
-        """In Hz, after the steps."""
+        """The sampling rate in Hz, after the steps."""
         return self.reader.rate * self.ratio.numerator / self.ratio.denominator
 
     @property

@@ -31,7 +31,7 @@ class _Device(ABC):
     """
 
     Options: ClassVar[type[Settings]] = Settings
-    """What may stand in the URL's query, or beside the URL in the rig file."""
+    """The options, which can be given in the URL's query or as keys in the rig file."""
 
     def __init__(self, address: Address, runtime: Runtime) -> None:
         self.address = address
@@ -44,7 +44,7 @@ class _Device(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """Never raises, even if the device is gone or was never opened."""
+        """Disconnect. It must not raise, even if the device is gone or was never opened."""
 
 
 class Driver(_Device):
@@ -92,7 +92,7 @@ class Decoder(ABC):
         """
 
     def outgoing(self) -> bytes:
-        """Requests that are due to the device; each is returned once."""
+        """Return the bytes that should be sent to the device now. Each is returned once."""
         return b""
 
     def farewell(self) -> bytes:

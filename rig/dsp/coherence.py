@@ -89,7 +89,7 @@ class CrossSpectrum:
 
     @property
     def coherence(self) -> NDArray[np.float64]:
-        """Magnitude-squared. NaN where either signal has no power."""
+        """The magnitude-squared coherence, (frequencies,). NaN where a signal has no power."""
         return np.abs(_over_root(self.cross, self.power_a * self.power_b)) ** 2
 
     @property

@@ -66,7 +66,7 @@ class ProtocolActions(ProtocolDeclaration):
         return ["trial"] * getattr(self.settings, "trials", 0)
 
     def result(self) -> dict[str, Any] | None:
-        """What the protocol has worked out, to be kept in the recording."""
+        """Override this to return a dictionary of results, which is stored in the recording."""
         return None
 
     @property
@@ -76,7 +76,7 @@ class ProtocolActions(ProtocolDeclaration):
 
     @property
     def elapsed_s(self) -> float:
-        """In the current state."""
+        """The seconds since the current state was entered."""
         return self.now - self.entered
 
     def fire(self, event: str) -> None:
@@ -293,7 +293,12 @@ class ProtocolActions(ProtocolDeclaration):
         return self.book.begin(self.now, condition, self._trial_columns())
 
     def mark(self, **values: float) -> None:
-        """Add columns to the open trial. End the names of times in _time."""
+        """Add columns to the current trial.
+
+        Args:
+            **values: The values, by column name. End the name of a time point in `_time`, and the
+                name of a duration in `_s`.
+        """
         durations = (key for key, value in values.items() if self._is_duration(key, value))
         self.book.mark(**values, **{f"{key}{IS_DURATION}": 1.0 for key in durations})
 

@@ -78,7 +78,7 @@ class EmgProtocol(Protocol):
         return len(self._efforts()) >= self.settings.efforts
 
     def emg_share(self, over_s: float = 0.25) -> float:
-        """The mean of the latest envelope, as a fraction of the maximum; NaN if it is unusable."""
+        """Return the recent EMG level as a fraction of its maximum, or NaN if it is unusable."""
         return self.emg.mean(over_s) / 100 if self.emg.usable else math.nan
 
     def without_maximum(self, rest_v: float) -> float | None:

@@ -20,12 +20,14 @@ class Contents:
 
     def __init__(self, path: Path, file: h5py.File) -> None:
         self.path = path
+        """The recording's file."""
         self._file = file
         self.format_version = int(file.attrs["format_version"])
         self.meta = parse_meta(file["meta"][()])
+        """The metadata: participant, arm, visit, protocol, settings, calibration and so on."""
         streams = {g.attrs["name"]: Stream(g.attrs["name"], g) for g in file["streams"].values()}
         self.streams: dict[str, Stream] = streams
-        """By device name, in the order of the rig file."""
+        """The streams by device name, in the order of the rig file."""
 
     @cached_property
     def signals(self) -> dict[str, Signal]:

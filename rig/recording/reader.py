@@ -27,7 +27,7 @@ class Recording(Contents):
     """A session's streams, events and trials, all on one clock. Close it, or use `with`."""
 
     def to_mne(self) -> "mne.io.BaseRaw":
-        """One Raw on the EEG clock, with channel types, montage and annotations."""
+        """Return all streams as one MNE Raw on the EEG's clock, with montage and annotations."""
         from rig.recording.mne_view import to_mne
 
         return to_mne(self)

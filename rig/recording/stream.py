@@ -58,7 +58,7 @@ class LazyArray:
 
 
 class Stream:
-    """Samples × channels on the common clock. Samples on both sides of a gap lie back to back."""
+    """One device's samples. The samples on both sides of a gap are stored next to each other."""
 
     def __init__(self, name: str, group: h5py.Group) -> None:
         self.name = name
@@ -87,7 +87,7 @@ class Stream:
 
     @property
     def rate(self) -> float:
-        """Nominal, in Hz."""
+        """The nominal sampling rate in Hz."""
         return self.info.rate
 
     def __len__(self) -> int:
@@ -95,12 +95,12 @@ class Stream:
 
     @property
     def data(self) -> LazyArray:
-        """In SI units; angles in degrees."""
+        """The values in SI units, with angles in degrees, (samples, channels)."""
         return LazyArray((len(self), len(self.info.channels)), self.read)
 
     @property
     def times(self) -> LazyArray:
-        """Seconds on the common clock."""
+        """The time of each sample in seconds on the common clock, (samples,)."""
         return LazyArray((len(self),), lambda start, stop: self.times_of(np.arange(start, stop)))
 
     @property

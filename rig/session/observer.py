@@ -177,7 +177,7 @@ class Observer:
         self.message(notice.line)
 
     def problem(self) -> str:
-        """While this is not empty it is an alarm, and the protocol is paused."""
+        """Return a text to raise an alarm, which pauses the protocol, or "" if all is well."""
         return ""
 
     def final_meta(self) -> dict[str, Any]:
@@ -185,4 +185,4 @@ class Observer:
         return {}
 
     def close(self) -> None:
-        """Acquisition is over; the file is still to be finished."""
+        """Called when the recording has ended, before its file is finished."""
