@@ -40,29 +40,61 @@ class Emulator(ABC):  # noqa: B024
         return self.address.host_port(self.default_port)
 
     def connect(self, now: float) -> None:  # noqa: B027
-        """A client has connected."""
+        """Called when a client has connected.
+
+        Args:
+            now: The true time in seconds.
+        """
 
     def receive(self, data: bytes, now: float) -> None:  # noqa: B027
-        """Bytes from the client, cut anywhere."""
+        """Called with the bytes from the client.
+
+        Args:
+            data: The next bytes, which may be split at any point.
+            now: The true time in seconds.
+        """
 
     def emit(self, now: float) -> bytes:
-        """What it sends now. Called right after `connect` and `receive`, and when due."""
+        """Return the bytes to send now. It is called after `connect` and `receive`, and when due.
+
+        Args:
+            now: The true time in seconds.
+        """
         return b""
 
     def emit_data(self, port: str, now: float) -> bytes:
-        """What it sends now on one of its `data_ports`."""
+        """Return the bytes to send now on one of the `data_ports`.
+
+        Args:
+            port: The port's key in `data_ports`.
+            now: The true time in seconds.
+        """
         return b""
 
     def next_due(self, now: float) -> float:
-        """The true time, after `now`, of its next delivery."""
+        """Return the true time at which `emit` should be called next.
+
+        Args:
+            now: The true time in seconds.
+        """
         return float("inf")
 
     def restart(self, now: float, other_channels: bool) -> bool:
-        """The operator restarts the vendor's program. True if that drops the connection."""
+        """Simulate a restart of the vendor's program. Return True if that drops the connection.
+
+        Args:
+            now: The true time in seconds.
+            other_channels: Whether the program restarts with different channels.
+        """
         return True
 
     def spoil(self, channel: str, how: Literal["loose", "unplug"] | None) -> None:
-        """Give one electrode a fault, or remove its fault with None."""
+        """Give one electrode a fault, or remove it.
+
+        Args:
+            channel: The electrode's name.
+            how: "loose", "unplug", or None to remove the fault.
+        """
         raise ConfigError(f"--fault: {self.name} has no electrodes.", remedy="Name an amplifier.")
 
     def close(self) -> None:  # noqa: B027

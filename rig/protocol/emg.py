@@ -78,7 +78,11 @@ class EmgProtocol(Protocol):
         return len(self._efforts()) >= self.settings.efforts
 
     def emg_share(self, over_s: float = 0.25) -> float:
-        """Return the recent EMG level as a fraction of its maximum, or NaN if it is unusable."""
+        """Return the recent EMG level as a fraction of its maximum, or NaN if it is unusable.
+
+        Args:
+            over_s: How many seconds to average.
+        """
         return self.emg.mean(over_s) / 100 if self.emg.usable else math.nan
 
     def without_maximum(self, rest_v: float) -> float | None:

@@ -48,7 +48,11 @@ class Recording(Contents):
         return table
 
     def plot(self, **options: Any) -> Any:
-        """Browse the samples with MNE. The options are those of `mne.io.Raw.plot`."""
+        """Browse the samples with MNE.
+
+        Args:
+            **options: The keyword arguments of `mne.io.Raw.plot`.
+        """
         return self.to_mne().plot(**options)
 
     def __repr__(self) -> str:
