@@ -39,9 +39,9 @@ _REFERENCE_BAND_HZ = (4.0, 30.0)
 # dead it was never under 1.25 times the median electrode's error, nor under 0.4 of its size.
 _REFERENCE_RESIDUAL, _REFERENCE_SHARE = 1.25, 0.4
 # A reference on the scalp puts its own signal into every channel, and an average reference none.
-# That was 0.3 of their power or more in those people. Less is accepted if the channels also grow
-# with their distance from it, by this rank correlation.
-_USUAL_COMMON_SHARE, _LEAST_COMMON_SHARE, _GROWS_WITH_DISTANCE = 0.3, 0.1, 0.5
+# That was 0.25 of their power or more in those people. Less is accepted if the channels also grow
+# with their distance from it, by Spearman's test at p < 0.005.
+_USUAL_COMMON_SHARE, _LEAST_COMMON_SHARE, _GROWS_SD = 0.25, 0.1, 2.6
 
 
 @dataclass(frozen=True)
@@ -114,8 +114,10 @@ def find_reference(windows: ArrayLike, rate_hz: float, positions: Floats) -> int
         return None
     distances = np.linalg.norm(positions[live] - positions[best], axis=1)
     ranks = np.argsort(np.argsort([distances, powers]))
-    grows = np.asarray(np.corrcoef(ranks))[0, 1] > _GROWS_WITH_DISTANCE
-    common = _power(spectra[:, live].mean(axis=1, keepdims=True))[0] / size
+    grows = np.asarray(np.corrcoef(ranks))[0, 1] * np.sqrt(len(live) - 1) > _GROWS_SD
+    # The mean of unrelated channels keeps 1 / their number of the power.
+    in_mean = _power(spectra[:, live].mean(axis=1, keepdims=True))[0] / size
+    common = (in_mean * len(live) - 1) / (len(live) - 1)
     return best if common > (_LEAST_COMMON_SHARE if grows else _USUAL_COMMON_SHARE) else None
 
 

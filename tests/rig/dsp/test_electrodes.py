@@ -52,3 +52,11 @@ def test_the_reference_is_told_from_a_dead_channel(windows):
     for dead in (windows - windows.mean(axis=1, keepdims=True), windows):
         dead[:, C3] = 0
         assert find_reference(dead, RATE_HZ, POSITIONS) is None
+
+
+@pytest.mark.parametrize("count", [8, 9, 19])
+def test_a_dead_channel_among_unrelated_ones_is_no_reference(count):
+    for seed in range(10):
+        windows = np.random.default_rng(seed).normal(0, 1e-5, (20, count, RATE_HZ))
+        windows[:, -1] = 0
+        assert find_reference(windows, RATE_HZ, POSITIONS[-count:]) is None
