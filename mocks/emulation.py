@@ -30,8 +30,8 @@ def servable_rig(rig: Rig) -> Rig:
         for address in map(rig.address, rig.devices):
             if address.scheme != "lsl" and not is_servable(address):
                 raise ConfigError(
-                    f"{address.where}: an emulator cannot stand there. Give a free port on this "
-                    f"computer, such as {address.scheme}://127.0.0.1:8888."
+                    f"{address.where}: an emulator cannot use this address. Give a free port on "
+                    f"this computer, such as {address.scheme}://127.0.0.1:8888."
                 )
         return rig
     copy = rig.path.with_suffix(".emulated.toml")
@@ -43,7 +43,7 @@ def servable_rig(rig: Rig) -> Rig:
     header = f"{_MARK} from version {zlib.crc32(rig.text.encode('utf-8')):08x} of {rig.label}.\n"
     earlier = read_text(copy) if copy.exists() else _MARK
     if not earlier.startswith(_MARK):
-        raise ConfigError(f"{copy} is in the way, and was not written by this command. Rename it.")
+        raise ConfigError(f"{copy} exists already, and was not written by this command. Rename it.")
     # The same addresses again let a running session find a restarted emulator.
     if not (earlier.startswith(header) and _can_serve(load_rig(copy))):
         write_text_durably(copy, header + emulated_text(rig, rig.folder / ".emulated-ports"))

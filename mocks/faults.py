@@ -56,7 +56,7 @@ class SimulatedFault:
             device = rig.muscles[device].channels[0]
         device, channel = split_reference(device)
         if channel and kind not in ("loose", "unplug"):
-            raise ConfigError(f"--fault {text}: only loose and unplug can befall one electrode.")
+            raise ConfigError(f"--fault {text}: only loose and unplug can apply to one electrode.")
         if kind == "loose" and not channel:
             raise ConfigError(f"--fault {text}: name the electrode, as in loose:eeg.C3@30+5.")
         if device not in devices:

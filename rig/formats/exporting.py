@@ -144,7 +144,9 @@ def _chosen(source: Path, study: Catalogue, warnings: list[str]) -> list[Path]:
         warnings.append(f"Rehearsals and simulations were left out: {names}.")
         files = [path for path in files if path not in rehearsals]
     elif rehearsals:
-        warnings.append("Every recording is a rehearsal or a simulation. None is a person's.")
+        warnings.append(
+            "Every recording is a rehearsal or a simulation. None is from a real person."
+        )
     exported = set(map(Path.resolve, files))
     for copy, counted in study.copies.items():
         if {copy.resolve(), counted.path.resolve()} <= exported:
@@ -258,7 +260,7 @@ def _losses(view: View) -> Iterator[str]:
             continue
         if stream.rate > 1.01 * view.rate:
             yield (
-                f"{name} was brought down from {stream.rate:g} to {view.rate:g} Hz, and has "
+                f"{name} was downsampled from {stream.rate:g} to {view.rate:g} Hz, and has "
                 f"nothing left above {0.45 * view.rate:g} Hz."
             )
         kept = sum(

@@ -134,7 +134,10 @@ class Catalogue:
         notices += companion_notices(self.files, self.records, self.copies)
         for path in self.files:
             if KEPT_MARK in path.name:
-                text = f"{path.name} is a damaged journal, and may hold samples that no file does."
+                text = (
+                    f"{path.name} is a damaged journal, and may hold samples that are in no "
+                    "other file."
+                )
                 notices.append(Notice("damaged journal", text, "Keep it with the study's data."))
         return notices
 
@@ -274,7 +277,7 @@ class Catalogue:
             disputed=disputed,
         )
 
-    # What a session rests on
+    # Calibrations, and sessions that can be resumed
 
     def calibration(
         self, participant: str, side: Side | None, rehearsal: bool = False, effort: str = ""

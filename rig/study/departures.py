@@ -149,7 +149,8 @@ def _visit_out_of_turn(course: Course, number: int) -> list[str]:
     missed = ", ".join(map(str, range(latest + 1, number)))
     return [
         *[f"Visit {latest} was left with steps not done: {left}."] * bool(left),
-        *[f"Visit {number} is begun with earlier visits not made: {missed}."] * bool(missed),
+        *[f"Visit {number} is starting, but earlier visits were not made: {missed}."]
+        * bool(missed),
     ]
 
 
@@ -162,4 +163,8 @@ def _out_of_turn(visit: Visit, at: int) -> list[str]:
     if at < visit.reached:
         return [f"{name} comes after {stages[visit.reached].step.name}, not before it."]
     passed = [s.step.name for s in stages[max(visit.reached, 0) : at] if s.state != "done"]
-    return [f"{name} is begun with earlier steps not done: {', '.join(passed)}."] if passed else []
+    return (
+        [f"{name} is starting, but earlier steps are not done: {', '.join(passed)}."]
+        if passed
+        else []
+    )

@@ -53,9 +53,11 @@ def identified(path: Path, meta: Meta, study: Catalogue | None = None) -> Meta:
         study = study or Catalogue.around(path)
     except CortirigError as error:
         study = Catalogue.beside(path)
-        warnings.append(f"The study could not be asked whose this recording is: {error}")
+        warnings.append(f"The recording's participant could not be looked up in the study: {error}")
     if own_file and own_file.session != session_key(meta):
-        warnings.append(f"{corrections_path(path).name} is of another recording, and is not used.")
+        warnings.append(
+            f"{corrections_path(path).name} belongs to another recording, and is not used."
+        )
     record = study.record(path)
     meta = with_corrections(meta, study.corrections_of(meta, own_file))
     listed = find_participant(study.participants, record.participant, meta.visit)

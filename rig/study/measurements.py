@@ -97,7 +97,7 @@ def defaults_used(
         for name, device in rig.devices.items()
         if device.positions and not (own and name in own.positions)
     ]
-    text = f"The rig file's values stand in for {participant}'s own: {', '.join(used)}."
+    text = f"The rig file's values are used instead of {participant}'s own: {', '.join(used)}."
     remedy = "Enter the measured ones in the console, or with cortirig measure."
     return [Notice("measurements", text, remedy)] if used else []
 

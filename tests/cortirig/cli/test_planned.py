@@ -77,7 +77,9 @@ def test_a_visit_its_status_and_its_analyses_follow_the_plan(study, run_cli):
     results = json.loads(run_cli("study", study, *options).stdout)
     assert len(results["sessions"]) == 2 and not results["problems"]
     edited = ("hold_s is 12, not 11.", "The plan was changed after it was recorded.")
-    skipped = "abduction-hold is begun with earlier steps not done: mvt, abduction-hold-practice."
+    skipped = (
+        "abduction-hold is starting, but earlier steps are not done: mvt, abduction-hold-practice."
+    )
     assert [(one["text"], one["reason"]) for one in results["departures"]] == [
         edited, (skipped, "Came late"), edited,
         ("band_hz is [15, 28], not [14, 28].", "No reason was given."),

@@ -78,7 +78,7 @@ def test_what_is_due_today(records, visit, due):
         ([record(PRACTICE)], 1, {"trials": "12"}, "trials is 12, not 40."),
         ([record(PRACTICE)], 1, {"cue_s": "4.5"}, "cue_s is 4.5, not 4."),
         ([record(PRACTICE)], 1, {"cue_s": "4,5"}, "cue_s is 4.5, not 4."),
-        ([], 1, {}, "earlier steps not done: rest, wrist-cued-practice."),
+        ([], 1, {}, "earlier steps are not done: rest, wrist-cued-practice."),
         ([record(TASK)], 1, {}, "is repeated."),
         ([record(TASK, state="stopped")], 1, {}, "again instead of resumed."),
         ([record(PRACTICE, days_ago=2)], 1, {}, "began on another day"),
@@ -96,7 +96,7 @@ def test_departures(records, visit, given, words):
     ("made", "visit", "departures"),
     [
         ([1], 2, []),
-        ([], 3, ["Visit 3 is begun with earlier visits not made: 1, 2."]),
+        ([], 3, ["Visit 3 is starting, but earlier visits were not made: 1, 2."]),
         ([2], 3, []),
         ([1, 3], 2, ["Visit 2 comes after visit 3, not before it."]),
     ],
