@@ -333,7 +333,9 @@ def _usable(catalogue: Catalogue, vendors: Vendors, found: StudyContents) -> lis
     found.warnings += [str(notice) for notice in catalogue.notices]
     if (usable or vendors.sessions) and not any_real:
         found.is_simulated = True
-        found.warnings.append("Every session is simulated or a rehearsal. No result is a person's.")
+        found.warnings.append(
+            "Every session is simulated or a rehearsal. No result is from a real person."
+        )
     return usable
 
 

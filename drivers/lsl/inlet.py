@@ -58,7 +58,7 @@ class LslInlet(Driver):
         count, rate = found.channel_count(), found.nominal_srate()
         check_layout(count, rate or 1)
         buffer_s = max(min(_BUFFER_S, int(_BUFFER_VALUES / (count * (rate or 1)))), 1)
-        # Without recovery a loss is an error, and the description is read anew on its return.
+        # Without recovery a loss is an error, and the description is read again on its return.
         inlet = lsl.StreamInlet(found, max_buflen=buffer_s, recover=False, as_numpy=True)
         try:
             self._announcement = self._prepare(inlet, count, rate)

@@ -2,7 +2,7 @@
 
 A *track* is a run of pulse pairs whose offset changes only as fast as clocks drift. Tracks grow
 from trial pairings, and one is believed only when chance cannot explain it and no other pairing of
-the same pulses comes close. What lies beyond a track's ends is searched afresh, so the match goes
+the same pulses comes close. What lies beyond a track's ends is searched again, so the match goes
 on after a pulled cable or a jump in either clock.
 """
 

@@ -32,7 +32,7 @@ def with_values(text: str, table: Sequence[str], values: Mapping[str, Any]) -> s
 
 
 def save_values(path: Path, table: Sequence[str], values: Mapping[str, Any]) -> None:
-    """The file is read afresh, as it may have been edited during the measurement."""
+    """The file is read again, as it may have been edited during the measurement."""
     write_text_durably(path.resolve(), with_values(read_rig_text(path), table, values))
 
 

@@ -168,7 +168,7 @@ class RecordingWriter:
     def order_streams(self, names: list[str]) -> None:
         streams = self._file["streams"]
         for key in map(safe_name, names):
-            # A link that is made anew goes to the end.
+            # A link that is made again goes to the end.
             streams.move(key, ".moving")
             streams.move(".moving", key)
 
@@ -185,7 +185,7 @@ class RecordingWriter:
                 group.create_dataset(key, (len(texts),), _TEXT, np.array(texts, dtype=object))
 
     def set_log(self, records: list[dict[str, Any]]) -> None:
-        """Keep the journal's entries, so that a resumed session can be aligned afresh."""
+        """Keep the journal's entries, so that a resumed session can be aligned again."""
         text = "\n".join(json.dumps(record) for record in records).encode("utf-8")
         self._file.create_dataset("log", data=np.frombuffer(text, np.uint8), compression="gzip")
 

@@ -141,7 +141,7 @@ class Reporter:
         gives_up: Callable[[Call], bool] = lambda call: False,
         stalled: Callable[[], None] = lambda: None,
     ) -> _T:
-        """Do `work`, and begin it anew without an observer that holds it up.
+        """Do `work`, and begin it again without an observer that holds it up.
 
         `gives_up` judges the slow calls that are no observer's.
         """

@@ -10,7 +10,7 @@ from rig.recording.paths import journal_path
 from rig.study.records import Record
 
 _REALIGNED_S = 1.0
-"""A part's length changes by less when its session is aligned afresh."""
+"""A part's length changes by less when its session is aligned again."""
 
 
 def holds_parts(fuller: Record, record: Record) -> bool:

@@ -80,7 +80,7 @@ class Quick(Protocol):
 '''
 
 
-class Sitting(NamedTuple):
+class Slot(NamedTuple):
     person: str
     arm: str
     rehearsal: bool
@@ -149,7 +149,7 @@ class Walk:
         self._list(PEOPLE)
         self.rig = load_rig(folder / "rig.toml")
         self.numbers = itertools.count(1)
-        self.sittings, self.targets = {}, {}
+        self.slots, self.targets = {}, {}
         """By a session's seed, which is also the MVT that it finds."""
         self.backups, self.history, self.counts = [], [], Counter()
         self.current = self._anyone()
@@ -246,18 +246,18 @@ class Walk:
         step()
         assert before <= self._safe(), f"samples were lost: {self.history}"
 
-    def _check_target(self, sitting):
-        if plan := self._plan("task", sitting, self._any_case(sitting.person)):
-            self._check_plan(plan, sitting)
+    def _check_target(self, slot):
+        if plan := self._plan("task", slot, self._any_case(slot.person)):
+            self._check_plan(plan, slot)
 
-    def _check_plan(self, plan, sitting):
+    def _check_plan(self, plan, slot):
         calibration = plan.meta.calibration
         if plan.meta.protocol == "task" and not calibration.get("is_altered"):
-            source = self.sittings[calibration["mvt_nm"]["shoulder_abduction"]]
-            assert source[:3] == sitting[:3], f"{sitting} got the MVT of {source}: {self.history}"
+            source = self.slots[calibration["mvt_nm"]["shoulder_abduction"]]
+            assert source[:3] == slot[:3], f"{slot} got the MVT of {source}: {self.history}"
             self.counts["targets checked"] += 1
         if plan.earlier.parts:
-            assert self.sittings[plan.meta.seed] == sitting, f"wrong resume: {self.history}"
+            assert self.slots[plan.meta.seed] == slot, f"wrong resume: {self.history}"
             assert self.targets[plan.meta.seed] == calibration, f"new target: {self.history}"
             self.counts["resumes checked"] += 1
 
@@ -274,17 +274,17 @@ class Walk:
 
     # Helpers
 
-    def _sit(self, protocol, sitting, ending=None, resume=False):
-        typed, seed = self._any_case(sitting.person), 1000 + len(self.sittings)
+    def _sit(self, protocol, slot, ending=None, resume=False):
+        typed, seed = self._any_case(slot.person), 1000 + len(self.slots)
         if not resume and self.random.random() < 0.1:
-            typed = MISTYPED[sitting.person]
+            typed = MISTYPED[slot.person]
         settings = {} if resume else {"strength_nm": seed}
-        plan = self._plan(protocol, sitting, typed, resume=resume, seed=seed, settings=settings)
+        plan = self._plan(protocol, slot, typed, resume=resume, seed=seed, settings=settings)
         if plan is None:
             return False
-        self._check_plan(plan, sitting)
+        self._check_plan(plan, slot)
         if not resume:
-            self.sittings[seed], self.targets[seed] = sitting, plan.meta.calibration
+            self.slots[seed], self.targets[seed] = slot, plan.meta.calibration
         ending = ending or self.random.choice(["complete", "stop", "kill", "kill"])
         self.history.append(f"({protocol}, {ending}, {plan.path.name})")
         self.counts[f"sessions: {ending}"] += 1
@@ -308,17 +308,17 @@ class Walk:
         self._back_up()
         return True
 
-    def _plan(self, protocol, sitting, typed, **options):
+    def _plan(self, protocol, slot, typed, **options):
         with suppress(CortirigError):
             return plan_session(
-                protocol, self.rig, typed, side=sitting.arm,
-                visit=sitting.visit, emulated=sitting.rehearsal, **options,
+                protocol, self.rig, typed, side=slot.arm,
+                visit=slot.visit, emulated=slot.rehearsal, **options,
             )  # fmt: skip
         return None
 
     def _anyone(self):
         choose = self.random.choice
-        return Sitting(choose(PEOPLE), choose(ARMS), self.random.random() < 0.15, choose([1, 1, 2]))
+        return Slot(choose(PEOPLE), choose(ARMS), self.random.random() < 0.15, choose([1, 1, 2]))
 
     def _any_case(self, person):
         return self.random.choice([person, person.lower()])

@@ -70,7 +70,7 @@ class SensorPanel(style.Card):
             self.measure.setEnabled(self._since is None)
 
     def _ask(self, points: int = 0) -> None:
-        """Begins anew: with one point for the zero, with two for the scale too, or with none."""
+        """Begins again: with one point for the zero, with two for the scale too, or with none."""
         self._wanted, self._points, self._found, self._since = points, [], {}, None
         hint = "Zero a sensor that does not read 0 at rest. Calibrate a new or remounted one."
         none = "No sensor with a unit is streaming. A six-axis cell is zeroed before each trial."

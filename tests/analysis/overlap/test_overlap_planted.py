@@ -10,7 +10,7 @@ from rig.config.load import parse_rig
 from rig.config.template import rig_text
 from rig.streams import StreamInfo
 from support.recordings import analyse, reasons, write_recording
-from support.sitting import Sitting, layout_of
+from support.virtual_session import VirtualSession, layout_of
 
 PROTOCOL = "abduction-self-initiated"
 SEED = 2
@@ -19,7 +19,7 @@ SEED = 2
 def analysed(path, profile, side, seed=SEED, trials=50):
     text = rig_text(PROTOCOL).replace("cap = 160", "cap = 64").replace("rate = 1024", "rate = 256")
     rig = parse_rig(text.replace("rate = 1000", "rate = 500"))
-    sitting = Sitting(
+    simulated = VirtualSession(
         PROTOCOL, profile, seed, side, rig=rig, step_s=0.25, trials=trials, training_trials=0,
         rest_s=0, break_s=0, still_s=(1, 1.5),
     )  # fmt: skip
@@ -27,16 +27,16 @@ def analysed(path, profile, side, seed=SEED, trials=50):
     for device in ("eeg", "daq"):
         info = rig.configure(device, layout_of(rig, device))
         channels = tuple(replace(c, scale=1.0, offset=0.0, limits=None) for c in info.channels)
-        values = np.vstack(list(sitting.read(device, [0], sitting.now).values())).T
+        values = np.vstack(list(simulated.read(device, [0], simulated.now).values())).T
         streams[device] = StreamInfo(channels, info.rate, "float32"), values, None
     person = draw_person(profile, seed, side, 1)
     maxima = dict(zip(MUSCLES, person.emg_max_v * np.sqrt(2 / np.pi), strict=True))
     write_recording(
-        path, streams, [trial.to_json() for trial in sitting.attempts], side=side,
+        path, streams, [trial.to_json() for trial in simulated.attempts], side=side,
         muscles=rig.muscle_list(), signals=rig.signal_specs(side),
         calibration={"mvt_nm": person.mvt_nm, "max_emg_v": maxima},
     )  # fmt: skip
-    return sitting, person, analyse(path, "overlap", {"surrogates": 199})
+    return simulated, person, analyse(path, "overlap", {"surrogates": 199})
 
 
 @pytest.fixture(scope="module")
@@ -48,8 +48,8 @@ def sessions(tmp_path_factory):
 
 @pytest.mark.parametrize("profile", ["control", "stroke"])
 def test_site_side_frequency_synergy_and_coactivation_are_recovered(sessions, profile):
-    sitting, person, result = sessions[profile]
-    truth, values = sitting.truth, result.values
+    simulated, person, result = sessions[profile]
+    truth, values = simulated.truth, result.values
     [deltoid] = [one for one in values["muscles"] if one["muscle"] == "middle_deltoid"]
     assert deltoid["significant"]
     assert deltoid["relation"] == "contralateral"
@@ -68,9 +68,9 @@ def test_site_side_frequency_synergy_and_coactivation_are_recovered(sessions, pr
 
 def test_exactly_the_trials_in_which_the_other_arm_moved_are_rejected(sessions):
     planted, rejected = set(), set()
-    for profile, (sitting, _, result) in sessions.items():
-        for time in sitting.truth["times"]["other_arm"]:
-            planted |= {(profile, t.attempt) for t in sitting.valid if t.start < time < t.stop}
+    for profile, (simulated, _, result) in sessions.items():
+        for time in simulated.truth["times"]["other_arm"]:
+            planted |= {(profile, t.attempt) for t in simulated.valid if t.start < time < t.stop}
         rejected |= {
             (profile, int(name.split()[1]))
             for name, reason in reasons(result).items()

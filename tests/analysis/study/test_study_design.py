@@ -79,7 +79,7 @@ def test_any_real_recording_keeps_rehearsals_out(tmp_path, protocol):
     hold(tmp_path, "P1/rehearsal.h5", emulated=True)
     alone = survey(tmp_path, "mplv")
     assert len(alone.sessions) == 1
-    assert "No result is a person's" in alone.warnings[0]
+    assert ("No result is from a real person") in alone.warnings[0]
     hold(tmp_path, "P2/real.h5", protocol=protocol, analyses=[])
     found = survey(tmp_path, "mplv")
     assert "P1" not in [session.participant for session in found.sessions]

@@ -12,19 +12,19 @@ from rig.config.template import STUDIES, rig_text
 from rig.cues.values import TorqueBar
 from rig.errors import ConfigError
 from rig.protocol import TorqueProtocol
-from support.sitting import Sitting
+from support.virtual_session import VirtualSession
 
 PEOPLE = [("control", "right"), ("stroke", "left")]
 
 
-def outcomes(sitting):
-    return Counter(trial.outcome for trial in sitting.attempts)
+def outcomes(session):
+    return Counter(trial.outcome for trial in session.attempts)
 
 
-def outcomes_at(sitting, event):
+def outcomes_at(session, event):
     """Of the attempts in which the participant says this happened."""
-    times = sitting.truth["times"][event]
-    return [t.outcome for t in sitting.attempts for time in times if t.start <= time <= t.stop]
+    times = session.truth["times"][event]
+    return [t.outcome for t in session.attempts for time in times if t.start <= time <= t.stop]
 
 
 def first_crossings(times, values, starts, threshold):
@@ -35,74 +35,76 @@ def first_crossings(times, values, starts, threshold):
 @pytest.mark.parametrize(("profile", "side"), PEOPLE)
 def test_maximal_efforts_reach_the_planted_strength_in_eight_directions(profile, side):
     rig = parse_rig(rig_text("mvt", six_axis=True))
-    sitting = Sitting("mvt", profile, 1, side, rig=rig, directions="all", rest_s=1, effort_s=2.5)
-    measured, planted = sitting.protocol.result()["mvt_nm"], sitting.truth["mvt_nm"]
+    session = VirtualSession(
+        "mvt", profile, 1, side, rig=rig, directions="all", rest_s=1, effort_s=2.5
+    )
+    measured, planted = session.protocol.result()["mvt_nm"], session.truth["mvt_nm"]
     shares = [measured[direction] / planted[direction] for direction in planted]
     assert len(shares) == 8 and min(shares) > 0.88 and max(shares) < 1.02
     assert np.mean(shares) < 0.98, "efforts without rest are tiring"
 
 
 def test_holds_stay_in_the_band_except_for_lapses_at_known_times():
-    sitting = Sitting("abduction-hold", "stroke", 3, trials=12, rest_s=0)
-    assert outcomes_at(sitting, "failed_trials") == ["off_target"] * 2
-    assert outcomes(sitting) == {"completed": 12, "off_target": 2}
-    times, torque = sitting.signal("torque")
-    lifted = (torque[:, 0] - np.median(torque[:500])) / sitting.truth["mvt_nm"][
+    session = VirtualSession("abduction-hold", "stroke", 3, trials=12, rest_s=0)
+    assert outcomes_at(session, "failed_trials") == ["off_target"] * 2
+    assert outcomes(session) == {"completed": 12, "off_target": 2}
+    times, torque = session.signal("torque")
+    lifted = (torque[:, 0] - np.median(torque[:500])) / session.truth["mvt_nm"][
         "shoulder_abduction"
     ]
-    for trial in sitting.valid:
+    for trial in session.valid:
         held = lifted[(times > trial.values["hold_time"]) & (times < trial.stop)]
         assert held.mean() == pytest.approx(0.2, abs=0.006)
         assert 0.005 < held.std() / held.mean() < 0.04
 
 
 def test_self_initiated_efforts_start_fail_and_jump_the_gun_when_the_truth_says():
-    sitting = Sitting("abduction-self-initiated", "stroke", trials=15, rest_s=0)
-    counted = outcomes(sitting)
+    session = VirtualSession("abduction-self-initiated", "stroke", trials=15, rest_s=0)
+    counted = outcomes(session)
     assert counted["too_early"] and counted["not_reached"] and counted["completed"] == 20
-    assert outcomes_at(sitting, "false_starts") == ["too_early"] * counted["too_early"]
-    assert outcomes_at(sitting, "failed_trials") == ["not_reached"] * counted["not_reached"]
-    times, torque = sitting.signal("torque")
-    starts = [trial.start for trial in sitting.attempts]
+    assert outcomes_at(session, "false_starts") == ["too_early"] * counted["too_early"]
+    assert outcomes_at(session, "failed_trials") == ["not_reached"] * counted["not_reached"]
+    times, torque = session.signal("torque")
+    starts = [trial.start for trial in session.attempts]
     crossed = first_crossings(times, torque[:, 0] - np.median(torque[:500, 0]), starts, 0.15)
-    assert crossed == pytest.approx(sitting.truth["times"]["onsets"], abs=0.008)
+    assert crossed == pytest.approx(session.truth["times"]["onsets"], abs=0.008)
 
 
 def test_reaches_start_fail_and_twitch_when_the_truth_says():
-    sitting = Sitting("reach", "stroke", 6, trials=10, rest_s=0, break_s=0)
-    counted = outcomes(sitting)
-    assert counted["false_start"] and counted["timed_out"] and len(sitting.valid) == 10
-    assert outcomes_at(sitting, "false_starts") == ["false_start"] * counted["false_start"]
-    assert outcomes_at(sitting, "failed_trials") == ["timed_out"] * counted["timed_out"]
-    onsets = [trial.values["onset_time"] for trial in sitting.attempts]
+    session = VirtualSession("reach", "stroke", 6, trials=10, rest_s=0, break_s=0)
+    counted = outcomes(session)
+    assert counted["false_start"] and counted["timed_out"] and len(session.valid) == 10
+    assert outcomes_at(session, "false_starts") == ["false_start"] * counted["false_start"]
+    assert outcomes_at(session, "failed_trials") == ["timed_out"] * counted["timed_out"]
+    onsets = [trial.values["onset_time"] for trial in session.attempts]
     # The hand sways, and a slow start takes a while to leave that behind.
-    assert np.median(np.abs(np.subtract(onsets, sitting.truth["times"]["onsets"]))) < 0.015
+    assert np.median(np.abs(np.subtract(onsets, session.truth["times"]["onsets"]))) < 0.015
 
 
 @pytest.mark.parametrize(("profile", "side"), PEOPLE)
 def test_the_path_bows_towards_the_midline_and_takes_the_published_time(profile, side):
-    sitting = Sitting("reach", profile, 2, side, trials=8, rest_s=0)
-    times, hand_m = sitting.signal("position")
-    completed = [trial for trial in sitting.valid if trial.outcome == "completed"]
+    session = VirtualSession("reach", profile, 2, side, trials=8, rest_s=0)
+    times, hand_m = session.signal("position")
+    completed = [trial for trial in session.valid if trial.outcome == "completed"]
     bows_m = []
     for trial in completed:
         path = hand_m[(times > trial.values["onset_time"]) & (times < trial.stop + 1)]
         straight = np.interp(path[:, 1], path[[0, -1], 1], path[[0, -1], 0])
         bows_m.append(((path[:, 0] - straight) * (1 if side == "left" else -1)).max())
         assert 1.1 < trial.stop - trial.values["onset_time"] < 4
-    assert np.mean(bows_m) == pytest.approx(sitting.truth["largest_deviation_m"], rel=0.3)
+    assert np.mean(bows_m) == pytest.approx(session.truth["largest_deviation_m"], rel=0.3)
     assert (np.mean(bows_m) > 0.007) == (profile == "stroke")
 
 
 @pytest.mark.parametrize(("profile", "side"), PEOPLE)
 def test_only_the_tested_wrist_answers_and_only_to_up_arrows(profile, side):
-    sitting = Sitting("wrist-self-paced", profile, 1, side, visit=2, trials=2, cue_s=8)
-    eeg = sitting.read("eeg", [trial.start + 1 for trial in sitting.valid], 7)
+    session = VirtualSession("wrist-self-paced", profile, 1, side, visit=2, trials=2, cue_s=8)
+    eeg = session.read("eeg", [trial.start + 1 for trial in session.valid], 7)
     rms_v = {"left": (eeg["Fp1"] - eeg["AF7"]).std(1), "right": (eeg["Fp2"] - eeg["AF8"]).std(1)}
     assert (rms_v[side][::2] > 25e-6).all()
     assert (rms_v[side][1::2] < 5e-6).all()
     assert (rms_v["left" if side == "right" else "right"] < 5e-6).all()
-    assert len(outcomes_at(sitting, "onsets")) >= 6
+    assert len(outcomes_at(session, "onsets")) >= 6
 
 
 class Ramp(TorqueProtocol):
@@ -132,7 +134,7 @@ class Ramp(TorqueProtocol):
 
 @pytest.mark.parametrize(("profile", "side"), PEOPLE)
 def test_a_labs_own_moving_target_is_followed(profile, side):
-    errors = np.abs(Sitting(Ramp, profile, 1, side, trials=2).protocol.errors)
+    errors = np.abs(VirtualSession(Ramp, profile, 1, side, trials=2).protocol.errors)
     assert errors[25:].mean() < 0.02
     assert errors[-10:].max() < 0.015
 
@@ -149,8 +151,8 @@ def test_a_labs_own_moving_target_is_followed(profile, side):
     ],
 )
 def test_the_difficult_behaviours_are_what_they_say(protocol, behaviour, outcome):
-    sitting = Sitting(protocol, behaviour=behaviour, trials=2, max_failures=0, rest_s=0)
-    assert sitting.attempts[-1].outcome == outcome
+    session = VirtualSession(protocol, behaviour=behaviour, trials=2, max_failures=0, rest_s=0)
+    assert session.attempts[-1].outcome == outcome
 
 
 def test_the_truth_lists_nothing_that_was_only_intended():

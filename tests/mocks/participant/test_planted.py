@@ -9,7 +9,7 @@ from rig.body.electrodes import electrode_positions, site_position
 from rig.config.load import parse_rig
 from rig.config.template import rig_text
 from rig.cues.values import Fixation
-from support.sitting import Sitting, layout_of
+from support.virtual_session import VirtualSession, layout_of
 
 RATE = 250
 PEOPLE = [("control", "right"), ("stroke", "left")]
@@ -22,9 +22,9 @@ def slow_rig(protocol):
     return parse_rig(text.replace(rate, f"rate = {RATE}", 1))
 
 
-def scalp(sitting, channels):
+def scalp(session, channels):
     """Names, positions, and electrodes × epochs × samples against their average."""
-    at = electrode_positions(sitting.rig.configure("eeg", layout_of(sitting.rig, "eeg")))
+    at = electrode_positions(session.rig.configure("eeg", layout_of(session.rig, "eeg")))
     eeg = np.array([channels[name] for name in at])
     return list(at), np.array(list(at.values())), eeg - eeg.mean(axis=0)
 
@@ -68,10 +68,12 @@ def delay_ms(eeg, emg, rate):
 
 def holds(profile, side):
     rig = parse_rig(rig_text().replace("rate = 2048", "rate = 1024"))
-    sitting = Sitting("abduction-hold", profile, 1, side, rig=rig, trials=8, hold_s=25, rest_s=0)
-    channels = sitting.read("eeg", [trial.values["hold_time"] for trial in sitting.valid], 25)
-    names, _, eeg = scalp(sitting, channels)
-    return sitting.truth, names, eeg, rectified(channels["EXG1"] - channels["EXG2"])
+    session = VirtualSession(
+        "abduction-hold", profile, 1, side, rig=rig, trials=8, hold_s=25, rest_s=0
+    )
+    channels = session.read("eeg", [trial.values["hold_time"] for trial in session.valid], 25)
+    names, _, eeg = scalp(session, channels)
+    return session.truth, names, eeg, rectified(channels["EXG1"] - channels["EXG2"])
 
 
 @pytest.mark.parametrize(("profile", "side"), PEOPLE)
@@ -117,26 +119,26 @@ def test_traits_vary_by_seed_around_the_papers_means():
     assert mean(stroke, "potential_onset_s") < mean(control, "potential_onset_s") - 0.5
 
 
-def onsets_of(sitting):
-    return np.round([RATE * trial.values["onset_time"] for trial in sitting.valid]) / RATE
+def onsets_of(session):
+    return np.round([RATE * trial.values["onset_time"] for trial in session.valid]) / RATE
 
 
 @pytest.fixture(scope="module", params=[*PEOPLE, ("null", "right")], ids=lambda p: p[0])
 def reaches(request):
     """EEG from 6 s before each onset to 2 s after, and EMG of those last 2 s."""
     profile, side = request.param
-    sitting = Sitting(
+    session = VirtualSession(
         "reach", profile, 1, side, rig=slow_rig("reach"), step_s=0.4, rest_s=0, break_s=0
     )
-    onsets = onsets_of(sitting)
-    channels = sitting.read("eeg", onsets - 6, 8)
-    emg = rectified(sitting.read("emg", onsets, 2)["ai0"])
-    return sitting, channels, signal.resample_poly(emg, 1, 1000 // RATE, axis=1)
+    onsets = onsets_of(session)
+    channels = session.read("eeg", onsets - 6, 8)
+    emg = rectified(session.read("emg", onsets, 2)["ai0"])
+    return session, channels, signal.resample_poly(emg, 1, 1000 // RATE, axis=1)
 
 
 def test_reaching_has_beta_coherence_and_gamma_only_in_controls(reaches):
-    sitting, channels, emg = reaches
-    truth = sitting.truth
+    session, channels, emg = reaches
+    truth = session.truth
     spectrum = coherence(channels[truth["contralateral"]["channel"]][:, 6 * RATE :], emg)
     assert (spectrum[17:26].mean() > 0.03) == (truth["profile"] != "null")
     assert (spectrum[34:40].mean() > 0.03) == (truth["profile"] == "control")
@@ -146,9 +148,9 @@ def test_reaching_has_beta_coherence_and_gamma_only_in_controls(reaches):
 
 
 def test_mu_power_falls_before_a_reach_where_and_as_much_as_planted(reaches):
-    sitting, channels, _ = reaches
-    truth = sitting.truth
-    names, _, eeg = scalp(sitting, channels)
+    session, channels, _ = reaches
+    truth = session.truth
+    names, _, eeg = scalp(session, channels)
     band = signal.butter(2, truth["mu_hz"] + np.array([-1.5, 1.5]), "band", fs=RATE, output="sos")
     power = (signal.sosfiltfilt(band, eeg) ** 2).mean(axis=1)
     rest, active = power[:, RATE // 2 : 3 * RATE].mean(1), power[:, 5 * RATE :].mean(1)
@@ -162,15 +164,15 @@ def test_mu_power_falls_before_a_reach_where_and_as_much_as_planted(reaches):
 
 
 def test_a_negative_potential_builds_up_before_a_reach(reaches):
-    """The same person, sitting still, gives the background that is taken away."""
-    sitting, channels, _ = reaches
-    truth = sitting.truth
-    still = Sitting(
-        "wrist-cued", truth["profile"], 1, truth["side"], behaviour="never_moves", rig=sitting.rig,
+    """The same person, session still, gives the background that is taken away."""
+    session, channels, _ = reaches
+    truth = session.truth
+    still = VirtualSession(
+        "wrist-cued", truth["profile"], 1, truth["side"], behaviour="never_moves", rig=session.rig,
         trials=1, step_s=1,
     )  # fmt: skip
     still.show(Fixation())  # or it would blink far more
-    background = still.read("eeg", onsets_of(sitting) - 6, 8)
+    background = still.read("eeg", onsets_of(session) - 6, 8)
     average_uv = 1e6 * (channels["Cz"] - background["Cz"]).mean(axis=0)
     times = np.arange(len(average_uv)) / RATE - 6
     peak_uv, start_s = truth["potential_uv"] or 0, truth["potential_onset_s"] or -2
@@ -181,21 +183,21 @@ def test_a_negative_potential_builds_up_before_a_reach(reaches):
 def test_after_stroke_the_elbow_flexes_with_abduction_and_the_sources_overlap():
     found = {}
     for profile, side in PEOPLE:
-        sitting = Sitting(
+        session = VirtualSession(
             "abduction-self-initiated", profile, 1, side, rig=slow_rig("abduction-self-initiated"),
             trials=8, training_trials=0, hold_s=20, rest_s=0, still_s=(1, 2), step_s=0.25,
         )  # fmt: skip
-        starts = [round(trial.values["hold_time"]) + 1 for trial in sitting.valid]
-        times, torque = sitting.signal("torque")
+        starts = [round(trial.values["hold_time"]) + 1 for trial in session.valid]
+        times, torque = session.signal("torque")
         held = torque[np.searchsorted(times, starts)].mean(axis=0) - torque[:500].mean(axis=0)
-        mvt_nm = sitting.truth["mvt_nm"]
+        mvt_nm = session.truth["mvt_nm"]
         synergy = held[3] / mvt_nm["elbow_flexion"] / (held[0] / mvt_nm["shoulder_abduction"])
-        assert synergy == pytest.approx(sitting.truth["elbow_flexion_per_abduction"], rel=0.05)
+        assert synergy == pytest.approx(session.truth["elbow_flexion_per_abduction"], rel=0.05)
 
-        _, points, eeg = scalp(sitting, sitting.read("eeg", starts, 18))
-        site = site_position(sitting.truth["contralateral"]["channel"])
+        _, points, eeg = scalp(session, session.read("eeg", starts, 18))
+        site = site_position(session.truth["contralateral"]["channel"])
         near = np.linalg.norm(points - site, axis=1) < 0.05
-        daq = sitting.read("daq", starts, 18)
+        daq = session.read("daq", starts, 18)
         biceps, deltoid = (
             coherence(laplacian(eeg, points)[near], emg)[:, 17:26].mean(axis=1)
             for emg in signal.resample_poly(rectified(np.array([daq["ai6"], daq["ai9"]])), 1, 4, -1)
@@ -209,12 +211,12 @@ def test_after_stroke_the_elbow_flexes_with_abduction_and_the_sources_overlap():
 def wrist_coherence(profile, side, visit):
     """Mean beta coherence by electrode, with the EMG not rectified."""
     rig = slow_rig("wrist-cued")
-    sitting = Sitting("wrist-cued", profile, 1, side, visit, rig=rig, rest_s=0.5, jitter_s=0)
-    channels = sitting.read("eeg", [t.start + 1 for t in sitting.valid if t.condition == "move"], 2)
+    session = VirtualSession("wrist-cued", profile, 1, side, visit, rig=rig, rest_s=0.5, jitter_s=0)
+    channels = session.read("eeg", [t.start + 1 for t in session.valid if t.condition == "move"], 2)
     emg = channels["Fp1"] - channels["AF7"] if side == "left" else channels["Fp2"] - channels["AF8"]
-    names, points, eeg = scalp(sitting, channels)
+    names, points, eeg = scalp(session, channels)
     beta = coherence(laplacian(eeg, points), emg)[:, 16:27].mean(axis=1)
-    return sitting.truth, names[beta.argmax()], beta
+    return session.truth, names[beta.argmax()], beta
 
 
 def test_wrist_coherence_grows_and_spreads_over_three_visits():

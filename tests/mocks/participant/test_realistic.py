@@ -9,7 +9,7 @@ from mocks.participant.motor_units import HALF_POTENTIAL_S, MotorUnits
 from rig.config.load import parse_rig
 from rig.config.template import rig_text
 from rig.cues.values import Effort
-from support.sitting import layout_of
+from support.virtual_session import layout_of
 
 RATE = 512
 RIG = parse_rig(rig_text().replace("rate = 2048", f"rate = {RATE}"))

@@ -8,7 +8,7 @@ from mocks.participant import VirtualParticipant
 from rig.config.load import parse_rig, rig_from_urls
 from rig.config.template import rig_text
 from rig.cues.values import Arrow, Countdown, Effort, Fixation, Instruction, Tone
-from support.sitting import Sitting, layout_of
+from support.virtual_session import VirtualSession, layout_of
 
 HOLD = rig_text().replace("rate = 2048", "rate = 512")
 RATE = 512
@@ -110,14 +110,14 @@ def test_the_photodiode_changes_with_each_new_cue_and_not_with_its_updates():
 def test_both_systems_record_a_shared_goniometer():
     shared = '[devices.emg]\nshared_channel = ["ai3", "eeg.EXG1"]\nisolated = true\n'
     rig = parse_rig(rig_text("reach", "biosemi").replace("[devices.emg]\n", shared))
-    sitting = Sitting("reach", rig=rig, trials=1)
-    angle = sitting.read("emg", [0], 12)["ai3"][0]
-    copy = signal.resample_poly(sitting.read("eeg", [0], 12)["EXG1"][0], 125, 128)
+    session = VirtualSession("reach", rig=rig, trials=1)
+    angle = session.read("emg", [0], 12)["ai3"][0]
+    copy = signal.resample_poly(session.read("eeg", [0], 12)["EXG1"][0], 125, 128)
     assert np.ptp(angle) > 30
     assert np.corrcoef(angle[:-50], copy[:-50])[0, 1] > 0.999
 
 
 def test_a_robots_joint_angles_lead_to_the_same_target():
     text = rig_text("reach").replace("# links_m", "links_m").replace('"mm"', '"deg"')
-    sitting = Sitting("reach", rig=parse_rig(text), trials=2, rest_s=0)
-    assert [trial.outcome for trial in sitting.attempts] == ["completed"] * 2
+    session = VirtualSession("reach", rig=parse_rig(text), trials=2, rest_s=0)
+    assert [trial.outcome for trial in session.attempts] == ["completed"] * 2

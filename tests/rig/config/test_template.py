@@ -7,7 +7,7 @@ from rig.config.template import STUDIES, rig_text
 from rig.errors import ConfigError
 from rig.protocol.loading import protocol_names
 from rig.streams import StreamInfo
-from support.sitting import layout_of
+from support.virtual_session import layout_of
 
 AMPLIFIERS = ("biosemi", "neuroscan", "curry", "brainproducts", "lsl")
 # From the papers: amplifier, scalp electrodes, rate, muscles, and the signals beside them.

@@ -1,4 +1,4 @@
-"""Two systems with their own clocks record one made-up sitting, whose true times are known."""
+"""Two systems with their own clocks record one made-up session, whose true times are known."""
 
 import numpy as np
 import pytest

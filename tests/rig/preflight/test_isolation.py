@@ -3,7 +3,7 @@ import pytest
 from rig.config.load import parse_rig
 from rig.config.template import rig_text
 from rig.preflight.isolation import check_isolation
-from support.sitting import layout_of
+from support.virtual_session import layout_of
 
 
 @pytest.mark.parametrize(

@@ -18,15 +18,15 @@ FILES = {
 
 
 @pytest.fixture(scope="module", params=FILES)
-def sitting(request, shared_data, tmp_path_factory):
+def replay_pair(request, shared_data, tmp_path_factory):
     url, name = FILES[request.param]
     path = tmp_path_factory.mktemp("replayed") / "session.h5"
     with open_any(shared_data / name, sample_width=16 if "cnt" in name else None) as vendor:
         yield replayed(url, vendor, path), vendor, path
 
 
-def test_a_replayed_file_agrees_on_evidence(sitting):
-    taken, vendor, path = sitting
+def test_a_replayed_file_agrees_on_evidence(replay_pair):
+    taken, vendor, path = replay_pair
     with open_recording(path) as recording:
         result = compare(recording, vendor)
     assert result.agrees, result.findings
@@ -81,8 +81,8 @@ PLANTED = {
 
 
 @pytest.mark.parametrize("error", PLANTED)
-def test_a_planted_error_is_named_and_nothing_else_is(sitting, error, tmp_path):
-    (taken, vendor, _), (plant, kind, words) = sitting, PLANTED[error]
+def test_a_planted_error_is_named_and_nothing_else_is(replay_pair, error, tmp_path):
+    (taken, vendor, _), (plant, kind, words) = replay_pair, PLANTED[error]
     result = compared(plant(taken), vendor, tmp_path)
     assert not result.agrees
     assert list(told(result, "fault")) == [kind] and words in told(result, "fault")[kind]
@@ -96,16 +96,16 @@ def test_another_programs_copy_of_the_file_agrees(shared_data, tmp_path):
     assert result.agrees and "triggers" in told(result, "agrees")
 
 
-@pytest.mark.parametrize("sitting", ["biosemi"], indirect=True)
-def test_another_persons_file_is_refused(sitting, shared_data, tmp_path):
+@pytest.mark.parametrize("replay_pair", ["biosemi"], indirect=True)
+def test_another_persons_file_is_refused(replay_pair, shared_data, tmp_path):
     with pytest.raises(RecordingError, match="unrelated"):
-        compared(sitting[0], shared_data / "curry" / "Float.cdt", tmp_path)
+        compared(replay_pair[0], shared_data / "curry" / "Float.cdt", tmp_path)
 
 
-@pytest.mark.parametrize("sitting", ["biosemi", "brainproducts"], indirect=True)
-def test_the_other_half_of_the_same_session_is_refused(sitting, tmp_path):
+@pytest.mark.parametrize("replay_pair", ["biosemi", "brainproducts"], indirect=True)
+def test_the_other_half_of_the_same_session_is_refused(replay_pair, tmp_path):
     """One holds a heartbeat and the other a square wave, which resemble themselves anywhere."""
-    taken = sitting[0]
+    taken = replay_pair[0]
     info = replace(taken.info, channels=taken.info.channels[:4])
     taken = replace(taken, info=info, raw=taken.raw[:, :4])
     half = len(taken.raw) // 2

@@ -161,7 +161,7 @@ def _is_ramp(grid: Grid, index: int, has_time_unit: bool) -> bool:
 
 
 def _counts(grid: Grid, heading: _Heading) -> bool:
-    """Whether a column counts the rows, perhaps starting afresh now and then."""
+    """Whether a column counts the rows, perhaps starting again now and then."""
     if not grid.extents[heading.index].is_whole or _is_told(grid, heading):
         return False
     steps = np.diff(grid.column(heading.index, 0, 5000))

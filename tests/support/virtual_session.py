@@ -27,7 +27,7 @@ class _Nobody:
         return None
 
 
-class Sitting:
+class VirtualSession:
     """Only the sensors are sampled while it runs; `read` gives any channel afterwards."""
 
     def __init__(
@@ -89,11 +89,11 @@ class Sitting:
 
 
 class _Device:
-    def __init__(self, sitting, name):
-        self._layout = layout_of(sitting.rig, name)
-        self._sampler = sitting.participant.sampler(name, self._layout)
+    def __init__(self, session, name):
+        self._layout = layout_of(session.rig, name)
+        self._sampler = session.participant.sampler(name, self._layout)
         self._next = 0
-        self.info, self.rate = sitting.rig.configure(name, self._layout), self._layout.rate
+        self.info, self.rate = session.rig.configure(name, self._layout), self._layout.rate
 
     def raw(self, first, count):
         readings = self._sampler(first, np.arange(first, first + count) / self.rate)
