@@ -247,3 +247,16 @@ def test_what_is_ambiguous_or_unfair_gets_a_reason_and_no_number(tmp_path, entri
 def test_a_misspelling_is_refused_before_anything_is_analysed(tmp_path, plan, words):
     with pytest.raises(CortirigError, match=words):
         studied(tmp_path, trial(noise(4, 1)), plan, "id,age,sex\nP0,50,f\nP1,60,m\nP2,7o,m\n")
+
+
+def test_a_number_that_only_a_later_step_marks_is_compared_at_that_step(tmp_path):
+    entries = []
+    for n, seconds in enumerate([90, 80, 100, 40, 55, 45]):
+        group, cv = "ab"[n // 3], {Key("force_cv"): 0.02 + n**2 / 1000}
+        entries.append(entry(f"P{n}", group, cv, step="before", name=f"{n}a"))
+        entries.append(entry(f"P{n}", group, cv | {Key("endurance_s"): seconds}, step="long"))
+    plan = '[[questions]]\nmeasure = "behaviour.endurance_s"\n' + BY_GROUP
+    study = studied(tmp_path, entries, plan, method="behaviour")
+    compared = study.measures().query("compared == 'yes'").groupby(["measure", "step"]).size()
+    assert compared.to_dict() == {("endurance_s", "long"): 6, ("force_cv", "before"): 6}
+    assert study.questions[0].to_json()["estimate"] == pytest.approx(-130 / 3)

@@ -155,3 +155,15 @@ def test_pixels_are_counted_where_a_loss_was_planted_and_ancova_matches_statsmod
     expected = ols("gamma ~ group + power", people).fit().pvalues["group[T.stroke]"]
     assert result_of(section, key, BETWEEN, "ancova").p_value == pytest.approx(expected)
     assert section.findings[0].shown
+
+
+def test_overlap_is_tested_by_welch_on_the_pair_that_most_sessions_have():
+    usual, other = (Key("headline_overlap", "", pair) for pair in ("a + b", "a + c"))
+    values = [0.1, 0.12, 0.15, 0.11, 0.5, 0.9, 0.7]
+    entries = [entry("X", "stroke", {other: 0.0})]
+    entries += [
+        entry(f"P{n}", ["control", "stroke"][n > 3], {usual: v}) for n, v in enumerate(values)
+    ]
+    (finding,) = described("overlap", entries).findings
+    expected = stats.ttest_ind(values[4:], values[:4], equal_var=False)
+    assert finding.shown and finding.estimate_ci == pytest.approx(expected.confidence_interval())
