@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rig.dsp.artefacts import Fault
+from rig.recording.annotations import BAD_INTERVAL
 from rig.recording.contents import Contents
 from rig.recording.marks_file import EyeMark
 from rig.recording.review import MARKED_BAD, bad_stretches, channels_of
@@ -49,7 +50,8 @@ def _stored_stretches(recording: Contents) -> list[EyeMark]:
         return []
     events = events[events["duration"] > 0]
     # A discarded trial may hold another's rest, and a gap is known from the samples.
-    bad = events[events["name"].str.match(r"(?i)(?!.*bad_(trial|gap))bad[_ ]")]
+    is_known = events["name"].str.contains("bad_trial|bad_gap", case=False)
+    bad = events[events["name"].str.match(BAD_INTERVAL) & ~is_known]
     return [
         EyeMark("bad_stretch", "", time_s, time_s + duration_s, note=name, where=_FILE)
         for name, time_s, duration_s in zip(bad["name"], bad["time"], bad["duration"], strict=True)

@@ -17,6 +17,7 @@ from rig.body.efforts import EffortSpec
 from rig.body.signals import Muscle, SignalSpec
 from rig.errors import RecordingError
 from rig.formats.source import Annotation, SidecarEntry, VendorFile
+from rig.recording.annotations import BAD_INTERVAL
 from rig.recording.entries import IS_DURATION
 from rig.recording.meta import TaskRecord
 from rig.recording.writer import RecordingWriter
@@ -24,7 +25,7 @@ from rig.tables.numbers import is_number
 from rig.tables.text import read_text
 from rig.words import listed
 
-_BAD = re.compile(r"(?i)bad[_ ]")
+_BAD = re.compile(BAD_INTERVAL)
 _LINE = "\tline"
 """The key of a row's line number. No column can have a tab in its name."""
 _STANDARD = ("name", "type", "units", "status", "onset", "duration", "trial_type", "value")

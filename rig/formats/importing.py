@@ -17,6 +17,7 @@ from rig.formats.channels import AmplitudeCheck, describe
 from rig.formats.events import TriggerScan, event_table
 from rig.formats.file_alignment import ByFile, align_files, parse_offsets
 from rig.formats.imported import Imported
+from rig.formats.joins import add_joins
 from rig.formats.readers import is_ours, read_vendor_file, reading
 from rig.formats.source import FileStream, Options, VendorFile, given_for
 from rig.recording.latency import TypedDelays, merged, parse_delays
@@ -145,6 +146,7 @@ def import_files(
         vendor_files = [stack.enter_context(read_vendor_file(path, options)) for path in files]
         for file in vendor_files:
             apply_tables(file)
+            add_joins(file)
         _check_channels_exist(options, vendor_files)
         _check_rate(rate, vendor_files)
         copies = [_copy(file, writer, progress) for file in vendor_files]

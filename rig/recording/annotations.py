@@ -14,6 +14,8 @@ from rig.recording.review import BY_EYE, is_burst
 from rig.recording.stream import Stream
 
 GAP, JOINT = "BAD_gap", "EDGE boundary"
+BAD_INTERVAL = r"(?:Comment/)?(?:[Bb][Aa][Dd][_ ]|BAD\b)"
+"""How the name of a bad interval starts. In BrainVision files, MNE writes them as comments."""
 NOTE_STREAMS = ("operator", "session")
 
 _SENT_TO_RECEIVED_S = 0.25

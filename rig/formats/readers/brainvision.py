@@ -81,8 +81,9 @@ def read(file: VendorFile) -> None:
     if late := sum(marker.sample > samples for marker in markers):
         file.warn(f"{late} markers lie beyond the end of {data.name}, which may be truncated.")
     starts = segment_starts(markers)
-    if len(starts) == 1 and entries.get("segmentationtype", "").upper() == "MARKERBASED":
-        length = int(_number(file, entries, "SegmentDataPoints", str(samples), least=1))
+    is_segmented = entries.get("segmentationtype", "").upper() not in ("", "NOTSEGMENTED")
+    if len(starts) == 1 and is_segmented:
+        length = int(_number(file, entries, "SegmentDataPoints", "0")) or samples
         starts = [(first, None) for first in range(0, samples, length)]
     timing = segmented(starts, samples, rate, "the recording was paused")
     channels = with_stated_kinds(channels, comment)
