@@ -30,9 +30,11 @@ from rig.config.load import load_rig, parse_rig
 from rig.config.model import Rig
 from rig.devices.runtime import Runtime
 from rig.errors import ConfigError, ProtocolError
+from rig.protocol.base import Protocol, ProtocolSettings
 from rig.protocol.efforts import EffortProtocol
 from rig.protocol.loading import load_protocol
 from rig.protocol.needs import check_needs, default_rig_text
+from rig.protocol.outputs import check_outputs
 from rig.recording.calibration import Calibration
 from rig.recording.meta import Meta
 from rig.session.engine import Outcome, Session
@@ -114,7 +116,7 @@ def simulate(
     cls = load_protocol(protocol).cls
     chosen = cls.Settings.parse(settings, cls.name)
     if rig is None:
-        rig = parse_rig(default_rig_text(cls, chosen, amplifier))
+        rig = _built_in_rig(cls, chosen, amplifier, side)
     elif not isinstance(rig, Rig):
         rig = load_rig(rig)
     if _needs_real_time(rig) and not (realtime or window):
@@ -159,6 +161,21 @@ def simulate(
         )
 
     return person.run(rig, plan, faults, observers, realtime=realtime or window, window=window)
+
+
+def _built_in_rig(
+    cls: type[Protocol], settings: ProtocolSettings, amplifier: str | None, side: Side
+) -> Rig:
+    rig = parse_rig(default_rig_text(cls, settings, amplifier))
+    try:
+        check_needs(cls, settings, rig, side)
+        check_outputs(cls, settings, rig)
+    except ProtocolError as error:
+        raise ProtocolError(
+            f"No rig file was given, so the simulation took a built-in rig.toml. {error}",
+            remedy="To simulate your own rig, name its file with --rig.",
+        ) from None
+    return rig
 
 
 @dataclass

@@ -125,6 +125,11 @@ class Mep(EffortProtocol):
         return (settings.output,) if settings.output else ()
 
     @classmethod
+    def pulses_needed(cls, settings: Any) -> dict[str, int]:
+        count = settings.trials * max(len(settings.intensities), 1)
+        return dict.fromkeys(cls.uses_outputs(settings), count)
+
+    @classmethod
     def sweep_request(cls, settings: Any) -> Sweeps:
         # The stimulator's own trigger comes first, because it proves that the stimulator fired.
         events = (STIMULATOR, *cls.uses_outputs(settings))

@@ -77,7 +77,19 @@ class Settings(BaseModel):
             return f"{reason}."
         if isinstance(problem["input"], Mapping):
             return f"{name}: {reason}."
-        return f"{name} = {problem['input']!r} is not allowed. {reason[0].upper()}{reason[1:]}."
+        text = f"{name} = {problem['input']!r} is not allowed. {reason[0].upper()}{reason[1:]}."
+        return text + _percent_hint(problem)
+
+
+def _percent_hint(problem: Mapping[str, Any]) -> str:
+    """Targets are shown in per cent, so people type them that way where a fraction is meant."""
+    given = re.fullmatch(r"(\d{1,2}(?:\.\d+)?|100) ?(%?)", str(problem["input"]).strip())
+    limits = problem.get("ctx", {})
+    is_fraction = limits.get("le", limits.get("lt", 2)) <= 1
+    is_unreadable = problem["type"] == "float_parsing"
+    if not given or not (is_unreadable or (is_fraction and float(given[1]) > 1)):
+        return ""
+    return f" To give {given[1]} % as a fraction, write {float(given[1]) / 100:g}."
 
 
 def _keys_at(annotation: Any, path: list[str]) -> list[str]:

@@ -119,6 +119,13 @@ def choose_muscles(request: Request, intervals: Sequence[Interval]) -> list[Sour
             then = f"It was left out; --emg {muscle.name} analyses its good part."
             then = then if is_left_out else "That time was left out, and the rest was used."
             request.warn(f"The EMG of {muscle_text(muscle.name)} {reason} {lost}. {then}")
+        elif is_left_out and muscle.name in own and min(share for _, share in shares) < 1:
+            request.warn(
+                f"The task's own muscle, {muscle_text(muscle.name)}, {reason} and was left out. "
+                "These results are of other muscles, which the task did not ask for."
+                if len(own) == 1
+                else f"The EMG of {muscle_text(muscle.name)} {reason}, and was left out."
+            )
     if not usable:
         if faults:
             raise AnalysisError(

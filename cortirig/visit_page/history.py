@@ -65,7 +65,7 @@ def blocks(visits: Visits) -> list[HistoryBlock]:
             for label, cells in block.rows.items()
             if any(cell.text != "–" for cell in cells.values())
         }
-    return found
+    return [block for block in found if set(block.rows) - {"Epochs used"}]
 
 
 def differences(visits: Visits) -> Iterator[str]:

@@ -180,6 +180,15 @@ class ProtocolDeclaration:
         return ()
 
     @classmethod
+    def pulses_needed(cls, settings: Any) -> dict[str, int]:
+        """The fewest pulses that finish the session, by output, to compare with the rig's cap.
+
+        Args:
+            settings: The protocol's settings.
+        """
+        return {}
+
+    @classmethod
     def states(cls) -> list[str]:
         """The protocol's own states, the initial one first."""
         named = dict.fromkeys(state for row in cls.transitions for state in row[1:])

@@ -123,7 +123,7 @@ def assess(recording: Recording) -> Quality:
     share_done = valid / planned if planned and valid else 1.0
     outputs = output_reports(recording, log)
     findings = [
-        *_session_findings(recording, valid, planned),
+        *_session_findings(recording, valid, planned, outputs),
         *(_clean_findings(recording, clean, need, share_done) if clean else ()),
         *(Shortcoming("warn", text) for output in outputs for text in output.problems()),
         *(finding for stream in streams for finding in _stream_findings(recording, stream, clean)),
@@ -193,8 +193,17 @@ def _clean_findings(
         )
 
 
+def _about_the_rest(recording: Recording, outputs: list[OutputReport]) -> str:
+    """What the operator can do about the trials that an unfinished session lacks."""
+    if any(correction.closed for correction in recording.meta.corrections):
+        return "The session was closed."
+    if capped := [output.name for output in outputs if output.is_at_cap]:
+        return f"The output {capped[0]} has sent all the pulses that the rig allows in a session."
+    return "Resume the session to record the others."
+
+
 def _session_findings(
-    recording: Recording, valid: int, planned: int | None
+    recording: Recording, valid: int, planned: int | None, outputs: list[OutputReport]
 ) -> Iterator[Shortcoming]:
     meta = recording.meta
     if not any(map(len, recording.streams.values())):
@@ -212,7 +221,7 @@ def _session_findings(
     if planned and valid < planned:
         yield Shortcoming(
             "warn" if 2 * valid >= planned else "fail",
-            f"Trials done: {valid} of {planned}. Resume the session to record the others.",
+            f"Trials done: {valid} of {planned}. {_about_the_rest(recording, outputs)}",
         )
     elif meta.ending not in (None, "completed"):
         yield Shortcoming("warn", f"It did not run to its end ({meta.ending}).")

@@ -23,6 +23,7 @@ class OutputReport:
         sent: All pulses that were sent, with the test pulses.
         refused: The number of refused pulses by their reason, a key of `REFUSALS`.
         limits: The rig file's limits, in words. Empty for the reward line.
+        is_at_cap: Whether it has sent all the pulses that the rig file allows in a session.
     """
 
     name: str
@@ -32,6 +33,7 @@ class OutputReport:
     shortest_interval_s: float | None
     longest_ms: float | None
     limits: str
+    is_at_cap: bool = False
 
     @property
     def refusals_text(self) -> str:
@@ -70,6 +72,7 @@ def output_reports(recording: Recording, log: SessionLog) -> list[OutputReport]:
                 limits=f"at most {limits.max_pulses}, at least {limits.min_interval_s:g} s apart"
                 if limits
                 else "",
+                is_at_cap=bool(limits and len(sent) >= limits.max_pulses),
             )
         )
     return reports

@@ -191,7 +191,15 @@ def plan_session(
 def _about_outputs(cls: type[Protocol], settings: ProtocolSettings, rig: Rig) -> list[Notice]:
     missing = [name for name in outputs_used(cls, settings) if name not in rig.output_masks]
     remedy = f"Add it to {rig.label} if a device is meant to get these pulses."
-    return [Notice("output", missing_line_text(name), remedy) for name in missing]
+    notices = [Notice("output", missing_line_text(name), remedy) for name in missing]
+    for name, needed in cls.pulses_needed(settings).items():
+        if name in rig.outputs and needed > (cap := rig.outputs[name].max_pulses):
+            text = (
+                f"{cls.name} needs at least {needed} pulses on {name}, but {rig.label} allows "
+                f"{cap} in a session. The session will end before its last trial."
+            )
+            notices.append(Notice("output", text, "Ask for fewer trials."))
+    return notices
 
 
 def _refuse_without_plan(

@@ -121,6 +121,31 @@ def test_a_disarmed_output_sends_nothing_and_the_session_ends(tmp_path):
     assert any("Arm the output tms" in line for line in watcher.lines)
 
 
+def test_a_cap_below_the_trials_is_told_before_the_start_and_not_as_a_reason_to_resume(tmp_path):
+    text = rig_text("mep", None, output="tms")
+    rig = parse_rig(re.sub(r"max_pulses = \d+", "max_pulses = 1", text))
+    watcher = Watcher()
+    watcher.notice = lambda notice: watcher.lines.append(notice.text)
+    settings = QUICK | {"output": "tms", "trials": 2}
+    outcome = simulate("mep", tmp_path / "s.h5", rig=rig, settings=settings, observers=[watcher])
+    assert "needs at least 2 pulses on tms" in watcher.lines[0]
+    assert outcome.quality.findings[0].text == (
+        "Trials done: 1 of 2. The output tms has sent all the pulses that the rig allows in a "
+        "session."
+    )
+
+
+def test_a_simulation_says_that_it_is_the_built_in_rig_which_lacks_something(tmp_path):
+    with pytest.raises(ProtocolError, match=r"built-in.*muscle apb.*--rig"):
+        session(tmp_path, {"muscle": "apb"})
+
+
+@pytest.mark.parametrize("typed", ["15", "15%", "15 %"])
+def test_a_target_in_per_cent_is_refused_with_the_fraction(tmp_path, typed):
+    with pytest.raises(ConfigError, match=r"write 0\.15\.$"):
+        session(tmp_path, {"target_mvt": typed})
+
+
 def test_no_pulse_is_sent_while_the_muscle_is_not_at_rest(tmp_path):
     settings = {"output": "tms", "trials": 1, "wait_s": 5, "max_failures": 0, "rest_uv": 1}
     path, watcher = session(tmp_path, settings)

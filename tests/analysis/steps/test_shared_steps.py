@@ -13,6 +13,7 @@ from rig.body.electrodes import site_position
 from rig.body.signals import Muscle
 from rig.dsp import filters, spatial
 from rig.errors import CortirigError
+from rig.recording.meta import TaskRecord
 from support.coupled import RATE_HZ, coupled_signals
 from support.recordings import CAP_32, reasons, stream, write_recording
 
@@ -113,6 +114,19 @@ def test_emg_inputs_and_bad_electrodes_never_count_as_eeg(ask):
         "O2": "is railed",
         "O1": "is over 10 times as large as the median electrode",
     }
+
+
+def test_results_from_other_muscles_than_the_tasks_own_say_so(ask):
+    signals = coupled_signals(5)
+    signals["Fp1"][:] = 0.25
+    names = {"extensor": "Fp1", "flexor": "EMG"}
+    request = ask(
+        {"eeg": stream(signals, RATE_HZ, limits=(-0.25, 0.25))},
+        muscles=[Muscle(name=name, stream="eeg", channels=(one,)) for name, one in names.items()],
+        task=TaskRecord(muscles=["extensor"]),
+    )
+    assert [one.name for one in choose_muscles(request, [whole_file(request)])] == ["flexor"]
+    assert "own muscle, extensor, is railed and was left out" in request.warnings[0]
 
 
 def test_a_bipolar_pair_is_the_difference_of_its_channels(ask):
