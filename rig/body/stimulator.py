@@ -1,6 +1,7 @@
 """A stimulator whose trigger output is recorded: the rig file's [stimulator] table."""
 
 import math
+import re
 from typing import Annotated
 
 from pydantic import Field
@@ -9,6 +10,11 @@ from rig.settings import Settings
 
 STIMULATOR = "stimulator"
 """The name of the event that its trigger makes."""
+# "Stimulus" and "trigger" are not here: vendors' programs call any marker that.
+USUAL_NAMES = re.compile(r"(?i)(?<![a-z])(tms|stimulator)(?![a-z])")
+"""Events whose name says by itself that they are stimuli."""
+EXPORTED_PULSE = "output/"
+"""In an export, this and its name mark each pulse of an output whose name does not say so."""
 SAME_STIMULUS_S = 0.05
 """Markers closer than this belong to one stimulus. Some stimulators send two for each pulse."""
 STIMULUS_SPAN_S = (-0.05, 0.5)

@@ -15,6 +15,7 @@ from pydantic import ValidationError
 
 from rig.body.efforts import EffortSpec
 from rig.body.signals import Muscle, SignalSpec
+from rig.body.stimulator import Stimulator
 from rig.errors import RecordingError
 from rig.formats.source import Annotation, SidecarEntry, VendorFile
 from rig.recording.annotations import BAD_INTERVAL
@@ -215,6 +216,8 @@ def apply_description(file: VendorFile, writer: RecordingWriter, stream: str) ->
             name: EffortSpec(**spec) for name, spec in described.get("CortirigEfforts", {}).items()
         }
         meta.task = TaskRecord(**task) if (task := described.get("CortirigTask")) else None
+        if stimulator := described.get("CortirigStimulator"):
+            meta.stimulator = Stimulator(**stimulator)
     except (ValidationError, TypeError, KeyError):
         raise file.error(
             "the Cortirig entries in its JSON sidecar are damaged. Export it again."

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rig.body.stimulator import EXPORTED_PULSE, USUAL_NAMES, parse_intensity
 from rig.recording.contents import Contents
 from rig.recording.entries import IS_DURATION
 from rig.recording.marks_file import BURST
 from rig.recording.review import BY_EYE, is_burst
 from rig.recording.stream import Stream
+from rig.triggers.outputs import REWARD
 
 GAP, JOINT = "BAD_gap", "EDGE boundary"
 BAD_INTERVAL = r"(?:Comment/)?(?:[Bb][Aa][Dd][_ ]|BAD\b)"
@@ -59,10 +61,13 @@ def _events(recording: Contents, without_notes: bool) -> Iterator[Mark]:
     if recording.reference.timing.gaps:  # an imported file's own marks for them
         events = events[~events["name"].isin([GAP, JOINT, f"Bad Interval/{GAP}", "New Segment/"])]
     if without_notes:
-        events = events[~events["stream"].isin(NOTE_STREAMS)]
+        is_intensity = events["name"].map(_is_intensity).astype(bool)
+        events = events[~events["stream"].isin(NOTE_STREAMS) | is_intensity]
         # A vendor's file does not tell a typed remark from a label, but only labels recur.
         recurs = events.groupby("name")["name"].transform("size") > 2
-        events = events[(events["code"] > 0) | (events["stream"] == "protocol") | recurs]
+        is_kept = (events["code"] > 0) | (events["stream"] == "protocol") | recurs
+        events = events[is_kept | is_intensity[events.index]]
+    outputs = set(recording.pulses["output"]) - {REWARD}
     durations_s = events["duration"].fillna(0.0) if "duration" in events else 0.0
     starts, stops = (
         np.round(recording.reference.samples_at(times), 6)
@@ -73,6 +78,16 @@ def _events(recording: Contents, without_notes: bool) -> Iterator[Mark]:
         if event["stream"] in NOTE_STREAMS:  # MNE would reject data under "bad_channel"
             text = f"{event['stream']}/{text}"
         yield Mark(start, stop, text, int(event["code"]))
+        if text in outputs and not USUAL_NAMES.search(text):  # An export has no table of pulses.
+            yield Mark(start, stop, EXPORTED_PULSE + text)
+
+
+def _is_intensity(name: str) -> bool:
+    """A stimulator's intensity is entered like a note, but it is data and identifies nobody."""
+    before, _, value = name.rpartition("intensity: ")
+    return before in ("", "operator/", "Comment/operator/") and (
+        value != name and parse_intensity(value) is not None
+    )
 
 
 def _once_each(recording: Contents) -> pd.DataFrame:

@@ -2,13 +2,12 @@
 
 import re
 
-from rig.body.stimulator import STIMULATOR
+from rig.body.stimulator import EXPORTED_PULSE, STIMULATOR, USUAL_NAMES
 from rig.recording.annotations import NOTE_STREAMS
 from rig.recording.contents import Contents
 from rig.triggers.outputs import REWARD
 
-# "Stimulus" and "trigger" are not here: vendors' programs call any marker that.
-_USUAL_NAMES = re.compile(r"(?i)(?<![a-z])(tms|stimulator)(?![a-z])")
+_EXPORTED_PULSE = re.compile(rf"(Comment/)?{EXPORTED_PULSE}")
 _EXPORTED_NOTE = re.compile(rf"(Comment/)?({'|'.join(NOTE_STREAMS)})/")
 
 
@@ -18,5 +17,9 @@ def stimulus_events(recording: Contents) -> list[str]:
     events = events[~events["stream"].isin(NOTE_STREAMS)]
     outputs = set(recording.pulses["output"]) - {REWARD}
     names = (name for name in set(events["name"]) if not _EXPORTED_NOTE.match(name))
-    found = [name for name in names if name in outputs or _USUAL_NAMES.search(name)]
+    found = [
+        name
+        for name in names
+        if name in outputs or USUAL_NAMES.search(name) or _EXPORTED_PULSE.match(name)
+    ]
     return sorted(found, key=lambda name: (name != STIMULATOR, name))

@@ -19,6 +19,7 @@ from rig.errors import ConfigError, ProtocolError
 from rig.operator import Command
 from rig.protocol.sweeps import MuscleSweep, Sweep
 from rig.recording.log_tables import Received, _with_stimuli_apart
+from rig.recording.stimuli import stimulus_events
 from rig.session.observer import Observer
 from support.bench import Bench
 
@@ -133,6 +134,19 @@ def test_a_cap_below_the_trials_is_told_before_the_start_and_not_as_a_reason_to_
         "Trials done: 1 of 2. The output tms has sent all the pulses that the rig allows in a "
         "session."
     )
+
+
+def test_an_anonymous_export_keeps_which_events_are_stimuli_and_their_intensities(tmp_path):
+    text = rig_text("mep", None, output="stim_nerve", stimulator=False)
+    after = {1: [Command("intensity", "7,5"), Command("note", "Her intensity: 3")]}
+    path, _ = session(tmp_path, {"output": "stim_nerve"}, after, rig=parse_rig(text))
+    for to in ("bids", "fif", "brainvision"):
+        (exported,) = cortirig.export(path, to, tmp_path / to, anonymize=True).written.values()
+        with cortirig.Analyzer(exported, emg="EXG1,EXG2") as analyzer:
+            assert not analyzer.recording.events["name"].str.contains("Her").any()
+            assert stimulus_events(analyzer.recording)[-1].endswith("output/stim_nerve")
+            sweeps = analyzer.compute("mep").tables["sweeps"]
+        assert sweeps["intensity"].tolist() == [60, 7.5, 7.5]
 
 
 def test_a_simulation_says_that_it_is_the_built_in_rig_which_lacks_something(tmp_path):

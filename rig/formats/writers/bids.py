@@ -270,6 +270,7 @@ def _sidecar(view: View) -> dict[str, Any]:
             name: one.model_dump(mode="json") for name, one in meta.efforts.items()
         },
         "CortirigTask": meta.task.model_dump(mode="json") if meta.task else None,
+        "CortirigStimulator": meta.stimulator.model_dump() if meta.stimulator else None,
         "CortirigCalibration": calibration.model_dump(include={"mvt_nm", "mvt_n", "max_emg_v"}),
         "CortirigAlignment": {
             view.labels[name]: {
