@@ -82,6 +82,7 @@ def simulate(
     observers: Iterable[Observer] = (),
     progress: Progress = no_progress,
     arm_outputs: bool = True,
+    reason: str = "",
 ) -> Outcome:
     """Run a protocol on the virtual participant, after the MVT calibration that it needs.
 
@@ -109,6 +110,7 @@ def simulate(
         observers: Objects that are told what happens during the session. See `Observer`.
         progress: Called as `progress(stage, fraction)` while the work runs.
         arm_outputs: Whether a virtual operator arms the outputs that the protocol uses.
+        reason: Why `settings` are changed when a session is resumed.
 
     Returns:
         The recording's path, metadata and quality.
@@ -144,8 +146,10 @@ def simulate(
     is_calibrated = cls.needs_mvt and has_use and not resume
     calibration = person.calibrate(rig, who, efforts) if is_calibrated else None
 
+    observers = list(observers)
+
     def plan(served: Rig) -> SessionPlan:
-        return plan_session(
+        planned = plan_session(
             protocol,
             served,
             who,
@@ -158,7 +162,12 @@ def simulate(
             seed=seed,
             calibration=calibration,
             emulated=True,
+            reason=reason,
         )
+        for notice in (one for one in planned.notices if one.topic == "output"):
+            for observer in observers:
+                observer.notice(notice)
+        return planned
 
     return person.run(rig, plan, faults, observers, realtime=realtime or window, window=window)
 

@@ -367,8 +367,9 @@ def _plan_resume(
     chosen = cls.Settings.parse({**before, **settings}, cls.name)
     dumped, adjusted = chosen.model_dump(mode="json"), []
     if changed := {key: dumped[key] for key in settings if dumped[key] != before.get(key)}:
-        key = next(iter(changed))
-        is_allowed = set(changed) <= set(adjustable_settings(cls, meta.hidden_settings))
+        adjustable = adjustable_settings(cls, meta.hidden_settings)
+        key = min(changed, key=lambda name: name in adjustable)
+        is_allowed = key in adjustable
         if not (is_allowed and reason.strip()):
             raise ConfigError(
                 f"A resumed session keeps its settings, and {path.name} began with "

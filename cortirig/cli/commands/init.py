@@ -1,12 +1,15 @@
 """cortirig init"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cortirig.cli.common import OverwriteOption, protocol_names, say
-from rig.errors import CortirigError
+from cortirig.cli.common import OverwriteOption, protocol_names, say, warn
+from rig.errors import CortirigError, ProtocolError
+
+if TYPE_CHECKING:
+    from rig.protocol.base import Protocol, ProtocolSettings
 
 
 def command(
@@ -80,12 +83,33 @@ def command(
         say(f"Wrote {folder / 'participants.csv'}")
     if launcher:
         say(f"Wrote {write_launcher(folder)}")
+    if own_file:
+        _warn_of_what_is_missing(cls, defaults, text)
     say(
         "\nNext, put your devices' addresses and calibration in rig.toml, and test them:\n  "
         f"cortirig check --rig {_quoted(rig_file)}\nOr rehearse without hardware:\n  cortirig "
         f"emulate --rig {_quoted(rig_file)}\nThat writes {folder / 'rig.emulated.toml'}. Use "
         "that file as --rig in a second terminal."
     )
+
+
+def _warn_of_what_is_missing(
+    cls: "type[Protocol]", settings: "ProtocolSettings", rig_text: str
+) -> None:
+    """No template knows where a lab's own signals, muscles and outputs are wired."""
+    from rig.config.load import parse_rig
+    from rig.protocol.needs import check_needs
+    from rig.protocol.outputs import check_outputs
+
+    rig = parse_rig(rig_text)
+    try:
+        check_needs(cls, settings, rig, "right")
+    except ProtocolError as error:
+        warn(str(error))
+    try:
+        check_outputs(cls, settings, rig)
+    except ProtocolError as error:
+        warn(str(error))
 
 
 def _quoted(path: Path) -> str:

@@ -18,7 +18,7 @@ from cortirig.cli.rehearsal import (
     RealisticOption,
     SeedOption,
 )
-from cortirig.cli.visit import ResumeOption, require_no_failure, show_outcome
+from cortirig.cli.visit import ReasonOption, ResumeOption, require_no_failure, show_outcome
 from rig.errors import ConfigError, CortirigError
 
 
@@ -55,6 +55,7 @@ def command(
     arm_outputs: Annotated[
         bool, typer.Option(help="A virtual operator arms the outputs that the protocol uses.")
     ] = True,
+    reason: ReasonOption = "",
 ) -> None:
     """Run a whole session on the virtual participant, with the calibration it needs."""
     if not (realtime or window):  # Rare collections are long ones.
@@ -87,6 +88,7 @@ def command(
                 progress=progress,
                 realistic=realistic,
                 arm_outputs=arm_outputs,
+                reason=reason,
             )
     except KeyboardInterrupt as stopped:
         raise CortirigError(str(stopped) or "Stopped before anything was recorded.") from None

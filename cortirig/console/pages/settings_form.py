@@ -12,6 +12,7 @@ from rig.protocol.base import Protocol
 from rig.study.plan import Step, as_fields
 
 _UNITS = {"s": "s", "m": "m", "n": "N", "nm": "Nm", "deg": "°", "hz": "Hz", "mvt": "× MVT"}
+_UNITS |= {"ms": "ms", "uv": "µV"}
 
 
 class SettingsForm(QScrollArea):

@@ -35,3 +35,17 @@ def test_a_wrong_name_lists_the_choices_and_leaves_nothing(run_cli, tmp_path, op
     refused = run_cli("init", tmp_path / "study", option, "xyz")
     assert refused.exit_code == 1 and "Choose from" in refused.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_what_the_rig_still_lacks_for_a_labs_own_protocol_is_named(run_cli, tmp_path):
+    own = tmp_path / "own.py"
+    own.write_text(
+        "from protocols import rest\n\n"
+        "class Own(rest.Rest):\n"
+        "    needs = ('skin',)\n"
+        "    uses_outputs = classmethod(lambda cls, settings: ('nerve',))\n",
+        encoding="utf-8",
+    )
+    result = run_cli("init", tmp_path / "study", "--protocol", own)
+    said = " ".join(result.output.split())
+    assert result.exit_code == 0 and "signal skin" in said and "[outputs.nerve]" in said

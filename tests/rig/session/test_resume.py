@@ -66,6 +66,8 @@ def test_a_resume_refuses_what_would_change_the_session(tmp_path):
     before = path.read_bytes()
     with pytest.raises(ConfigError, match="began with hold_s=2"):
         hold(path, resume=True, settings={**SHORT, "hold_s": 5})
+    with pytest.raises(ConfigError, match="began with hold_s=2"):
+        hold(path, resume=True, settings={"target_mvt": 0.1, "hold_s": 5})
     with pytest.raises(RecordingError, match="no abduction-hold session of P02"):
         hold(path, resume=True, participant="P02")
     assert path.read_bytes() == before
