@@ -21,9 +21,19 @@ if TYPE_CHECKING:
 S = TypeVar("S", bound=AnalysisSettings, covariant=True)
 RejectedKind = Literal["channel", "trial", "epoch", "component"]
 CautionKind = Literal[
-    "heart", "line", "transient", "zero-lag", "evoked", "shared-amplitude", "posterior", "feedback",
-    "device-delay", "stimulus-artefact", "background", "late-response",
-]  # fmt: skip
+    "heart",
+    "line",
+    "transient",
+    "zero-lag",
+    "evoked",
+    "shared-amplitude",
+    "posterior",
+    "feedback",
+    "device-delay",
+    "stimulus-artefact",
+    "background",
+    "late-response",
+]
 
 
 class AnalysisError(CortirigError):

@@ -60,9 +60,12 @@ LOCKED: dict[str, dict[str, Any]] = {
 }
 # Rows that are about one method.
 SPECIAL = {
-    "feedback": "mplv", "paper-size": "mplv", "late": "ar-coherence", "visual-alpha": "erd",
+    "feedback": "mplv",
+    "paper-size": "mplv",
+    "late": "ar-coherence",
+    "visual-alpha": "erd",
     "mu": "erd",
-}  # fmt: skip
+}
 
 
 def methods_of(row: str) -> list[str]:
@@ -103,20 +106,25 @@ def outcomes(
         for method in methods:
             locked = method not in LOCKED or (row == "evoked" and seed % 2 == 0)
             result = run_method(
-                    recording, method, event="go" if locked else None,
-                    emg=None if method in ("overlap", "erd") else "deltoid",
-                    settings=SETTINGS[method] | (LOCKED.get(method, {}) if locked else {}) | extra,
-                )  # fmt: skip
+                recording,
+                method,
+                event="go" if locked else None,
+                emg=None if method in ("overlap", "erd") else "deltoid",
+                settings=SETTINGS[method] | (LOCKED.get(method, {}) if locked else {}) | extra,
+            )
             delay_ms = (result.values.get("contralateral") or result.values).get("delay_ms")
             found.append(
-                    {
-                        "row": row, "coupled": coupled, "seed": seed, "method": method,
-                        "positive": bool(result.significant),
-                        "cautions": [caution.kind for caution in result.cautions],
-                        "delay_error_ms": None if delay_ms is None else abs(delay_ms - DELAY_MS),
-                        "kept": result.epochs_used / len(body.triggers),
-                    }
-                )  # fmt: skip
+                {
+                    "row": row,
+                    "coupled": coupled,
+                    "seed": seed,
+                    "method": method,
+                    "positive": bool(result.significant),
+                    "cautions": [caution.kind for caution in result.cautions],
+                    "delay_error_ms": None if delay_ms is None else abs(delay_ms - DELAY_MS),
+                    "kept": result.epochs_used / len(body.triggers),
+                }
+            )
     return found
 
 

@@ -129,9 +129,13 @@ def hold_session(rig_file: Path) -> list[bool]:
     with watched(rig_file) as (bridge, process):
         mishaps = Mishaps(process)
         simulate(
-            "abduction-hold", rig_file.with_name("hold.h5"), rig=load_rig(rig_file),
-            settings=SETTINGS, realtime=True, observers=[bridge, mishaps],
-        )  # fmt: skip
+            "abduction-hold",
+            rig_file.with_name("hold.h5"),
+            rig=load_rig(rig_file),
+            settings=SETTINGS,
+            realtime=True,
+            observers=[bridge, mishaps],
+        )
         return [
             report_frames(process, "A hold session, with every panel"),
             *(

@@ -86,10 +86,14 @@ def damaged(original: bytes, headers: list[int], chance: random.Random) -> bytes
         near_header = chance.choice(headers) + chance.randrange(64)
         at = chance.choice((near_header, chance.randrange(len(data) + 1)))
         other = chance.randrange(len(original))
-        patch = chance.choice((
-            chance.choice(EXTREMES), chance.randbytes(1), chance.randbytes(chance.randrange(40)),
-            original[other : other + chance.randrange(600)],
-        ))  # fmt: skip
+        patch = chance.choice(
+            (
+                chance.choice(EXTREMES),
+                chance.randbytes(1),
+                chance.randbytes(chance.randrange(40)),
+                original[other : other + chance.randrange(600)],
+            )
+        )
         data[at : at + chance.choice((len(patch),) * 4 + (0, chance.randrange(200)))] = patch
     return bytes(data)
 

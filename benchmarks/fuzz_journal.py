@@ -48,9 +48,12 @@ def main() -> None:
         copier = _Copier(Path(name, "whole.h5"))
         settings = {"trials": 1, "hold_s": 3, "instructions_s": 0}
         simulate(
-            "abduction-hold", Path(name, "whole.h5"), amplifier="brainproducts", settings=settings,
+            "abduction-hold",
+            Path(name, "whole.h5"),
+            amplifier="brainproducts",
+            settings=settings,
             observers=[copier],
-        )  # fmt: skip
+        )
         for seed in range(parser.parse_args().cases):
             path = Path(name, str(seed), "s.h5")
             path.parent.mkdir()

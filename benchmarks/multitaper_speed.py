@@ -20,9 +20,16 @@ TOLERANCE = 1e-6
 def theirs(epochs: np.ndarray) -> np.ndarray:
     pairs = np.repeat(np.arange(EEG), EMG), np.tile(EEG + np.arange(EMG), EEG)
     result = spectral_connectivity_epochs(
-        epochs, method="coh", indices=pairs, sfreq=RATE_HZ, mode="multitaper", fmin=BAND_HZ[0],
-        fmax=BAND_HZ[1], mt_bandwidth=4 * RATE_HZ / SAMPLES, verbose="error",
-    )  # fmt: skip
+        epochs,
+        method="coh",
+        indices=pairs,
+        sfreq=RATE_HZ,
+        mode="multitaper",
+        fmin=BAND_HZ[0],
+        fmax=BAND_HZ[1],
+        mt_bandwidth=4 * RATE_HZ / SAMPLES,
+        verbose="error",
+    )
     return result.get_data().reshape(EEG, EMG, -1) ** 2
 
 

@@ -30,9 +30,15 @@ def measure(folder: Path, feature: str, case: str, seed: int) -> list[float]:
     profile, behaviour, sham, trials = CASES[case]
     rig = parse_rig(rig_text("neurofeedback", "brainproducts").replace("rate = 1000", "rate = 250"))
     outcome = simulate(
-        "neurofeedback", folder / "s.h5", profile=profile, behaviour=behaviour, seed=seed, rig=rig,
-        settings={**SETTINGS, "feature": feature, "sham": sham, "trials": trials}, overwrite=True,
-    )  # fmt: skip
+        "neurofeedback",
+        folder / "s.h5",
+        profile=profile,
+        behaviour=behaviour,
+        seed=seed,
+        rig=rig,
+        settings={**SETTINGS, "feature": feature, "sham": sham, "trials": trials},
+        overwrite=True,
+    )
     with open_recording(outcome.path) as recording:
         table, result = recording.feedback, run_method(recording, "feedback")
     first, last = (table["reward"][part].mean() for part in np.array_split(table.index, 4)[::3])

@@ -34,14 +34,17 @@ OPTIONS = {
     "mplv": (["deltoid"], None, {"surrogates": 99, "bootstraps": 40, "max_epochs": 140}),
     "overlap": ([], None, {"surrogates": 99, "max_epochs": 140}),
     "ar-coherence": (
-        ["deltoid"], "go",
+        ["deltoid"],
+        "go",
         {"surrogates": 39, "step_hz": 1, "max_epochs": 16, "exclude": sorted({*CAP} - {*_CENTRAL})},
     ),
     "erd": ([], "go", {"surrogates": 39, "repeats": 2, "max_epochs": 16}),
     "multitaper": (
-        ["deltoid"], None, {"surrogates": 39, "draws": 20, "permutations": 19, "rectify": True},
+        ["deltoid"],
+        None,
+        {"surrogates": 39, "draws": 20, "permutations": 19, "rectify": True},
     ),
-}  # fmt: skip
+}
 # Weaker coupling is a nuisance only where the finding is not about its strength.
 CONDITIONS = {
     **dict.fromkeys(("none", "eeg-noise", "emg-size", "heart", "blinks", "trials"), tuple(OPTIONS)),
@@ -56,10 +59,13 @@ def make_body(condition: str, person: int) -> Body:
     rng = np.random.default_rng([person, 7])
     eeg, emg, source, drive, mu, nuisance = rng.lognormal(0, 0.15, 6)
     body = Body(
-        person, SECONDS * (2 if condition == "trials" else 1), 2,
+        person,
+        SECONDS * (2 if condition == "trials" else 1),
+        2,
         emg_uv=emg * (10 if condition == "emg-size" else 50),
-        eeg_uv=eeg * (36 if condition == "eeg-noise" else 20), trial_s=8,
-    )  # fmt: skip
+        eeg_uv=eeg * (36 if condition == "eeg-noise" else 20),
+        trial_s=8,
+    )
     depth = drive * {"weaker": 0.15, "much-weaker": 0.08, "weaker-and-shared": 0.15}.get(
         condition, 0.25
     )

@@ -31,9 +31,16 @@ def bdf_header(seconds: int) -> bytes:
     text = "BIOSEMI" + " " * 160 + fields(8, "01.01.26", "10.00.00", 256 * (CHANNELS + 1))
     text += fields(44, "24BIT") + fields(8, seconds, 1) + fields(4, CHANNELS) + fields(16, *NAMES)
     for width, value in (
-        (80, ""), (8, "uV"), (8, -262144), (8, 262143), (8, -8388608), (8, 8388607), (80, ""),
-        (8, RATE), (32, ""),
-    ):  # fmt: skip
+        (80, ""),
+        (8, "uV"),
+        (8, -262144),
+        (8, 262143),
+        (8, -8388608),
+        (8, 8388607),
+        (80, ""),
+        (8, RATE),
+        (32, ""),
+    ):
         text += fields(width, *[value] * CHANNELS)
     return b"\xff" + text.encode("ascii")
 

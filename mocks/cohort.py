@@ -24,12 +24,16 @@ from rig.system.progress import Progress, no_progress
 STUDIES: dict[str, dict[str, Any]] = {
     "abduction-hold": {"rest_s": 2},
     "abduction-self-initiated": {
-        "trials": 30, "training_trials": 2, "still_s": (2, 3), "rest_s": 2, "break_s": 2,
+        "trials": 30,
+        "training_trials": 2,
+        "still_s": (2, 3),
+        "rest_s": 2,
+        "break_s": 2,
     },
     "reach": {"trials": 30, "rest_s": 12, "break_s": 12},
     "wrist-cued": {"trials": 41, "rest_s": 0.5, "jitter_s": 0.5},
     "wrist-self-paced": {"trials": 8},
-}  # fmt: skip
+}
 """How each protocol's settings differ from the paper's."""
 DEFAULT_STUDIES = tuple(STUDIES)[:4]
 
@@ -213,10 +217,17 @@ def _simulate_session(
     try:
         with threadpool_limits(1):
             simulate(
-                session.protocol, path, profile="null" if null else session.group,
-                seed=session.seed, side=session.side, settings=settings, visit=session.visit,
-                participant=session.participant, rig=parse_rig(text), realistic=realistic,
-            )  # fmt: skip
+                session.protocol,
+                path,
+                profile="null" if null else session.group,
+                seed=session.seed,
+                side=session.side,
+                settings=settings,
+                visit=session.visit,
+                participant=session.participant,
+                rig=parse_rig(text),
+                realistic=realistic,
+            )
     except KeyboardInterrupt:
         remove(path)  # it would pass for a whole session next time
         raise

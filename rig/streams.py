@@ -10,9 +10,18 @@ from rig.errors import ConfigError, DeviceError, suggest
 from rig.operator import Notice
 
 ChannelKind = Literal[
-    "eeg", "emg", "eog", "force", "torque", "angle", "position",
-    "trigger", "counter", "photodiode", "misc",
-]  # fmt: skip
+    "eeg",
+    "emg",
+    "eog",
+    "force",
+    "torque",
+    "angle",
+    "position",
+    "trigger",
+    "counter",
+    "photodiode",
+    "misc",
+]
 
 # Well above real use (280 channels, 16,384 Hz); anything beyond is taken for corruption.
 MAX_CHANNELS = 2048

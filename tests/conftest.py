@@ -115,9 +115,14 @@ def simulated(tmp_path_factory, worker_id):
         with FileLock(path.with_suffix(".building")):
             if not path.exists():
                 mocks.simulate(
-                    protocol, path, amplifier=amplifier, profile=profile, seed=seed, side=side,
+                    protocol,
+                    path,
+                    amplifier=amplifier,
+                    profile=profile,
+                    seed=seed,
+                    side=side,
                     settings=settings,
-                )  # fmt: skip
+                )
         return path
 
     return simulate

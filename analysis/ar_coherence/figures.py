@@ -73,9 +73,12 @@ def plots(
         partial(_draw_reaches, reaches, table),
     )
     return [
-        *[evidence] * bool(peaks), scalp, *by_region * bool(found.regions), power,
+        *[evidence] * bool(peaks),
+        scalp,
+        *by_region * bool(found.regions),
+        power,
         *[behaviour] * bool(reaches),
-    ]  # fmt: skip
+    ]
 
 
 def _draw_evidence(
@@ -103,9 +106,11 @@ def _draw_evidence(
         axes.hlines(chance, *edges_hz, style.CHANCE, "--", label="its chance level")
         axes.set(
             title=f"{names[row]} and the {muscle_text(epochs.muscles[muscle])}",
-            xlabel="Frequency (Hz)", ylabel="Coherence", xlim=settings.range_hz,
+            xlabel="Frequency (Hz)",
+            ylabel="Coherence",
+            xlim=settings.range_hz,
             ylim=(0, 1.25 * found.spectra[row, muscle].max()),
-        )  # fmt: skip
+        )
         axes.legend(loc="upper center", ncols=2)
     return figure
 

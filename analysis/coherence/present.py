@@ -88,16 +88,22 @@ def tables(
         names = {"a": plan.names[finding.pair[0]], "b": plan.names[finding.pair[1]]}
         peaks.append(
             {
-                **names, "segments": spectrum.segments, "frequency_hz": finding.peak_hz,
-                "coherence": finding.peak_coherence, "limit": finding.corrected_limit,
+                **names,
+                "segments": spectrum.segments,
+                "frequency_hz": finding.peak_hz,
+                "coherence": finding.peak_coherence,
+                "limit": finding.corrected_limit,
                 "p_value": finding.p_value,
             }
-        )  # fmt: skip
+        )
         columns = {
-            "frequency_hz": spectrum.frequencies_hz, "coherence": spectrum.coherence,
-            "phase_deg": spectrum.phase_deg, "power_a": spectrum.power_a,
-            "power_b": spectrum.power_b, "near_mains": finding.mains,
-        }  # fmt: skip
+            "frequency_hz": spectrum.frequencies_hz,
+            "coherence": spectrum.coherence,
+            "phase_deg": spectrum.phase_deg,
+            "power_a": spectrum.power_a,
+            "power_b": spectrum.power_b,
+            "near_mains": finding.mains,
+        }
         spectra.append(pd.DataFrame({**names, **columns}))
         lags_ms, values, _ = finding.cumulant(alpha)
         cumulants.append(pd.DataFrame({**names, "lag_ms": lags_ms, "cumulant": values}))
@@ -161,9 +167,14 @@ def _draw_pairs(findings: list[PairCoherence], top_hz: float, alpha: float) -> F
     for finding, (left, middle, right) in zip(findings, grid, strict=True):
         spectrum = finding.spectrum
         left.fill_between(
-            frequencies[shown], 0, 1, where=finding.mains[shown], color=style.SHADE, linewidth=0,
+            frequencies[shown],
+            0,
+            1,
+            where=finding.mains[shown],
+            color=style.SHADE,
+            linewidth=0,
             transform=left.get_xaxis_transform(),
-        )  # fmt: skip
+        )
         left.plot(frequencies[shown], spectrum.coherence[shown])
         left.axhline(spectrum.limit(alpha), color=style.CHANCE, linestyle=":", linewidth=1)
         left.plot(

@@ -78,23 +78,27 @@ def _lag_text(row: dict[str, Any], name: str) -> str | None:
 def summary(rows: list[dict[str, Any]]) -> dict[str, pd.DataFrame]:
     strength = [
         {
-            "Muscle": muscle_text(row["muscle"]), "Held-out coherence": row["coherence"],
-            "At (Hz)": row["peak_hz"], "p": p_cell(row["p_value"]),
+            "Muscle": muscle_text(row["muscle"]),
+            "Held-out coherence": row["coherence"],
+            "At (Hz)": row["peak_hz"],
+            "p": p_cell(row["p_value"]),
             "Seen best at": row["peak_channel"],
         }
         for row in rows
-    ]  # fmt: skip
+    ]
     timing = [
         {
-            "Muscle": muscle_text(row["muscle"]), "Direction": row["direction"],
+            "Muscle": muscle_text(row["muscle"]),
+            "Direction": row["direction"],
             "Descending (%)": round(100 * row["forward_share"]),
             "Ascending (%)": round(100 * row["reverse_share"]),
             "Zero lag (%)": round(100 * row["zero_lag_share"]),
-            "Delay": _lag_text(row, "delay"), "Net lag": _lag_text(row, "net_lag"),
+            "Delay": _lag_text(row, "delay"),
+            "Net lag": _lag_text(row, "net_lag"),
         }
         for row in rows
         if row["significant"]
-    ]  # fmt: skip
+    ]
     tables = {"Result": strength, "Direction and delay": timing}
     return {heading: pd.DataFrame(own) for heading, own in tables.items() if own}
 

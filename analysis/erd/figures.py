@@ -81,9 +81,13 @@ def _draw_curve(curve: pd.DataFrame, timing: ErdWindows, values: dict[str, Any])
     peak = inside.loc[inside["erd_percent"].idxmax()]
     axes.plot(peak["time_s"], peak["erd_percent"], "o", color=_ACTIVE, label="peak")
     axes.hlines(
-        values["cross_validated_erd_percent"], *timing.active_s, color=style.COLOURS[1],
-        linestyle="--", linewidth=1, label="cross-validated peak",
-    )  # fmt: skip
+        values["cross_validated_erd_percent"],
+        *timing.active_s,
+        color=style.COLOURS[1],
+        linestyle="--",
+        linewidth=1,
+        label="cross-validated peak",
+    )
     axes.set(xlabel=_TIME, ylabel="ERD (%)", xmargin=0, ylim=(min(axes.get_ylim()[0], -20), 100))
     figure.legend(loc="outside upper center", ncols=4)
     return figure

@@ -97,21 +97,29 @@ def summary(
         }
 
     found = {
-        "Blocks": pd.DataFrame({
-            "Block": blocks["block"], "Trials": blocks["trials"], **shares(blocks),
-            "Withheld (%)": 100 * blocks["withheld"], "EMG (% of maximum)": 100 * blocks["muscle"],
-        }),
+        "Blocks": pd.DataFrame(
+            {
+                "Block": blocks["block"],
+                "Trials": blocks["trials"],
+                **shares(blocks),
+                "Withheld (%)": 100 * blocks["withheld"],
+                "EMG (% of maximum)": 100 * blocks["muscle"],
+            }
+        ),
         "Do EMG or artefacts explain the value?": pd.DataFrame(
             {
                 "Compared with": NUISANCES[name][0].upper() + NUISANCES[name][1:],
                 "Spearman's ρ": one.rho if one else np.nan,
                 "p": p_cell(one.p_value if one else None),
-                "Finding": "could not be checked" if one is None
-                else "may explain a part" if one.is_notable(alpha) else "no notable relation",
+                "Finding": "could not be checked"
+                if one is None
+                else "may explain a part"
+                if one.is_notable(alpha)
+                else "no notable relation",
             }
             for name, one in associations.items()
         ),
-    }  # fmt: skip
+    }
     if len(visits) > 1:
         found["Visits so far"] = pd.DataFrame(
             {"Visit": _visit_names(visits), "File": visits["file"], **shares(visits)}
@@ -146,23 +154,40 @@ def checklist(session: Training) -> pd.DataFrame:
     strategy = " ".join(word for key in instructions for word in words_for(key, texts).split())
     items = [
         ("2a", "Control condition", "Hidden by the plan." if session.is_hidden else condition),
-        ("2b", "Blinding", "Allocated by the study's plan, and hidden from the operator."
-         if "sham" in meta.hidden_settings else "Set by the operator, who was not blinded."),
+        (
+            "2b",
+            "Blinding",
+            "Allocated by the study's plan, and hidden from the operator."
+            if "sham" in meta.hidden_settings
+            else "Set by the operator, who was not blinded.",
+        ),
         ("3b", "Strategy given", strategy),
         ("3d", "Online processing", _processing(session)),
         ("3e", "Artefacts", f"Withheld: {list_text(withheld)}." if withheld else "None withheld."),
         ("4a", "Feature", _feature(session)),
         ("4b", "Reinforcement", _threshold(session) + ("" if session.is_hidden else given)),
-        ("4c", "Modality", "Visual: a bar, which turns green with a tick above the threshold"
-         + pulse * settings["reward_ttl"] + "."),
+        (
+            "4c",
+            "Modality",
+            "Visual: a bar, which turns green with a tick above the threshold"
+            + pulse * settings["reward_ttl"]
+            + ".",
+        ),
         ("4d", "Values as displayed", "The recording's table feedback has every update."),
         ("4e", "Hardware and software", f"{equipment}Cortirig {meta.software_version}."),
-        ("5a", "Regulation success", "Could not be tested." if p_value is None else
-         f"{shares}, {p_text(p_value)}."),
+        (
+            "5a",
+            "Regulation success",
+            "Could not be tested." if p_value is None else f"{shares}, {p_text(p_value)}.",
+        ),
         ("5b", "Curves", "The figures, and tables/trials.csv, blocks.csv and visits.csv."),
-        ("7a", "Data", "The recording holds the raw signals, the settings and the protocol's "
-         "source; cortirig export writes BIDS."),
-    ]  # fmt: skip
+        (
+            "7a",
+            "Data",
+            "The recording holds the raw signals, the settings and the protocol's "
+            "source; cortirig export writes BIDS.",
+        ),
+    ]
     return pd.DataFrame(items, columns=["Item", "Topic", "This session"])
 
 

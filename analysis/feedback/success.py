@@ -93,10 +93,12 @@ class Success:
     def overall(self) -> dict[str, float]:
         judged = self.judged
         return {
-            "value": self.trials["value"].mean(), "value_sem": self.trials["value"].sem(),
-            "passed": judged["passed"].mean(), "passed_sem": judged["passed"].sem(),
+            "value": self.trials["value"].mean(),
+            "value_sem": self.trials["value"].sem(),
+            "passed": judged["passed"].mean(),
+            "passed_sem": judged["passed"].sem(),
             "chance": judged["chance"].mean(),
-        }  # fmt: skip
+        }
 
 
 def p_above_zero(effects: Sequence[float] | np.ndarray) -> float | None:

@@ -177,14 +177,22 @@ def _draw_delay_curve(findings: list[Locking], chance: float) -> Figure:
             peak = estimate.delay_ms, test.curve.max()
             low, high = estimate.delay_ci_ms
             axes.fill_between(
-                test.lags_ms, test.curve, color=finding.colour, alpha=0.14, linewidth=0,
+                test.lags_ms,
+                test.curve,
+                color=finding.colour,
+                alpha=0.14,
+                linewidth=0,
                 where=(low <= test.lags_ms) & (test.lags_ms <= high),
-            )  # fmt: skip
+            )
             axes.plot(*peak, "o", color=finding.colour)
             axes.annotate(
-                delay_text(estimate.delay_ms, estimate.delay_ci_ms), peak, (0, 7),
-                textcoords="offset points", ha="center", color=finding.colour,
-            )  # fmt: skip
+                delay_text(estimate.delay_ms, estimate.delay_ci_ms),
+                peak,
+                (0, 7),
+                textcoords="offset points",
+                ha="center",
+                color=finding.colour,
+            )
     axes.axhline(
         test.threshold, color=style.CHANCE, linestyle="--", linewidth=1, label="chance limit"
     )

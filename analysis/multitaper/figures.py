@@ -116,9 +116,13 @@ def _tested_bins(data: Prepared, found: TaperedCoherence) -> Figure:
     for passed, marker, size in ((found.passed, ".", 3), (found.passed_corrected, "o", 7)):
         sites, bins = np.nonzero(passed)
         axes.plot(
-            data.frequencies_hz[found.bins[bins]], sites, marker, markersize=size, color="white",
+            data.frequencies_hz[found.bins[bins]],
+            sites,
+            marker,
+            markersize=size,
+            color="white",
             fillstyle="none" if marker == "o" else "full",
-        )  # fmt: skip
+        )
     axes.set_yticks(range(len(found.sites)), list(found.sites), fontsize=8)
     axes.set_xlabel("Frequency (Hz)")
     figure.colorbar(image, label="Coherence (squared)")

@@ -42,10 +42,17 @@ def scalp_map(
     spread = points[known] - points[known][:1]
     if known.sum() >= 4 and np.linalg.matrix_rank(spread, tol=1e-3) == 2:
         image, _ = plot_topomap(
-            data[known], points[known], axes=axes, show=False, contours=0, cmap=colours,
-            vlim=(low, high), sphere=_HEAD_RADIUS, res=96,
+            data[known],
+            points[known],
+            axes=axes,
+            show=False,
+            contours=0,
+            cmap=colours,
+            vlim=(low, high),
+            sphere=_HEAD_RADIUS,
+            res=96,
             extrapolate="head" if _covers_head(points[known]) else "local",
-        )  # fmt: skip
+        )
     else:  # too few to interpolate between
         turn = np.linspace(0, 2 * np.pi, 100)
         axes.plot(_HEAD_RADIUS * np.cos(turn), _HEAD_RADIUS * np.sin(turn), "k", linewidth=1)
@@ -59,9 +66,13 @@ def scalp_map(
     axes.plot(*points[list(dotted)].T, ".", markersize=2.5, color="white")
     for colour, width in (("white", 2.2), ("black", 0.9)):  # visible on any colour
         axes.plot(
-            *points[list(marked)].T, "o", markersize=7, color=colour, fillstyle="none",
+            *points[list(marked)].T,
+            "o",
+            markersize=7,
+            color=colour,
+            fillstyle="none",
             markeredgewidth=width,
-        )  # fmt: skip
+        )
     return image
 
 

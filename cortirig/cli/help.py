@@ -5,9 +5,15 @@ from typing import Any
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
 _TO_TYPE = {
-    "<bool>": "", "<str>": "TEXT", "<list[str]>": "TEXT", "<int>": "N", "<int range>": "N",
-    "<float>": "NUMBER", "<float range>": "NUMBER", "<path>": "PATH",
-}  # fmt: skip
+    "<bool>": "",
+    "<str>": "TEXT",
+    "<list[str]>": "TEXT",
+    "<int>": "N",
+    "<int range>": "N",
+    "<float>": "NUMBER",
+    "<float range>": "NUMBER",
+    "<path>": "PATH",
+}
 
 
 class _PlainHelp:

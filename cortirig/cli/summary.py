@@ -116,14 +116,19 @@ def show_summary(summary: dict[str, Any], meta: Meta) -> None:
         ["Stream", "Channels", "Hz", "Samples", "Seconds", "Gaps", "Clock", "Residual", "Events"],
         [
             [
-                s["name"], s["channels"], f"{s['rate']:g}", s["samples"], f"{s['duration_s']:.1f}",
-                len(s["gaps"]), s["alignment"].replace("_", " "),
+                s["name"],
+                s["channels"],
+                f"{s['rate']:g}",
+                s["samples"],
+                f"{s['duration_s']:.1f}",
+                len(s["gaps"]),
+                s["alignment"].replace("_", " "),
                 "-" if s["sync_residual_ms"] is None else f"{s['sync_residual_ms']:.2f} ms",
                 summary["events"].get(s["name"], 0),
             ]
             for s in streams
         ],
-    )  # fmt: skip
+    )
     say("")
     _show_names(summary)
     for stream in streams:

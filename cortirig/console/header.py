@@ -8,9 +8,16 @@ from PyQt6.QtWidgets import QFrame
 from cortirig.console import style
 
 STEPS = (
-    "Study", "Participant", "Visit", "Set-up", "Pre-flight", "MVT", "Protocol", "Session",
+    "Study",
+    "Participant",
+    "Visit",
+    "Set-up",
+    "Pre-flight",
+    "MVT",
+    "Protocol",
+    "Session",
     "Results",
-)  # fmt: skip
+)
 
 
 class HeaderBar(QFrame):

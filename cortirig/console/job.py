@@ -41,10 +41,18 @@ class Job(BaseModel):
         from rig.session.plan import plan_session
 
         return plan_session(
-            self.protocol, rig, self.participant, side=self.side, visit=self.visit,
-            settings=self.settings, resume=self.recording is not None, out=self.recording,
-            emulated=self.training, step=self.step, reason=self.reason,
-        )  # fmt: skip
+            self.protocol,
+            rig,
+            self.participant,
+            side=self.side,
+            visit=self.visit,
+            settings=self.settings,
+            resume=self.recording is not None,
+            out=self.recording,
+            emulated=self.training,
+            step=self.step,
+            reason=self.reason,
+        )
 
     def is_rehearsal(self, rig: "Rig") -> bool:
         from rig.session.mirror import is_emulated

@@ -103,9 +103,13 @@ def launch(job: Job) -> SessionLink:
     remove(announcement_file(job.rig))
     with _log_file(job.rig).open("wb") as log:
         process = subprocess.Popen(
-            WORKER, stdin=subprocess.PIPE, stdout=log, stderr=log, start_new_session=True,
+            WORKER,
+            stdin=subprocess.PIPE,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
             creationflags=_DETACHED,
-        )  # fmt: skip
+        )
     text = job.model_dump_json().encode("utf-8")
     threading.Thread(target=process.communicate, args=(text,), daemon=True).start()
     return SessionLink(job, process)

@@ -73,10 +73,15 @@ class ConsoleWindow(QWidget):
         self.preflight, self.mvt, self.protocol = PreflightPage(), MvtPage(), ProtocolPage()
         self.visit, self.setup, self.results = VisitPage(), SetupPage(), ResultsPage()
         self._pages: dict[str, QWidget] = {
-            "Study": self.study, "Participant": self.participant, "Pre-flight": self.preflight,
-            "MVT": self.mvt, "Protocol": self.protocol, "Results": self.results,
-            "Visit": self.visit, "Set-up": self.setup,
-        }  # fmt: skip
+            "Study": self.study,
+            "Participant": self.participant,
+            "Pre-flight": self.preflight,
+            "MVT": self.mvt,
+            "Protocol": self.protocol,
+            "Results": self.results,
+            "Visit": self.visit,
+            "Set-up": self.setup,
+        }
         for page in self._pages.values():
             self._stack.addWidget(page)
         layout = style.column(self.header, self.trouble, (self._stack, 1))

@@ -13,8 +13,13 @@ from PyQt6.QtCore import Qt
 from cortirig.viewer.sheet import Item
 
 USED, UNUSED, GAP, REJECTED, ONSET, CORRECTED = (
-    "#1b7f4b", "#c62828", "#555555", "#c77700", "#0b4f8a", "#8e24aa",
-)  # fmt: skip
+    "#1b7f4b",
+    "#c62828",
+    "#555555",
+    "#c77700",
+    "#0b4f8a",
+    "#8e24aa",
+)
 _MOST_SHOWN = 150
 
 
@@ -57,11 +62,14 @@ class Overlays:
             fill.setAlpha(45)
             self._add(
                 pg.LinearRegionItem(
-                    (band.start_s, band.stop_s), movable=False, brush=fill, span=band.height,
+                    (band.start_s, band.stop_s),
+                    movable=False,
+                    brush=fill,
+                    span=band.height,
                     pen=pg.mkPen(band.colour),
                 ),
                 -1,
-            )  # fmt: skip
+            )
             # Neighbouring epochs mostly share their reason, and their words would overlap.
             at_s, key = (
                 max(band.start_s, first_s),

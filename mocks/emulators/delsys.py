@@ -195,9 +195,13 @@ class DelsysEmulator(Amplifier):
         if question in ("PAIRED?", "ACTIVE?"):
             return "YES" if slot in self._slots else "NO"
         facts = {
-            "TYPE?": "O", "MODE?": "2", "STARTINDEX?": slot,
-            "CHANNELCOUNT?": 4, "EMGCHANNELCOUNT?": 1, "AUXCHANNELCOUNT?": 3,
-        }  # fmt: skip
+            "TYPE?": "O",
+            "MODE?": "2",
+            "STARTINDEX?": slot,
+            "CHANNELCOUNT?": 4,
+            "EMGCHANNELCOUNT?": 1,
+            "AUXCHANNELCOUNT?": 3,
+        }
         for number in (1, 2, 3, 4):
             samples = self._native_per_frame if number == 1 else _AUX_PER_FRAME
             facts[f"CHANNEL {number} SAMPLES?"] = samples

@@ -15,8 +15,11 @@ _BANNER = b"\xf0\r\nSensor sketch v1.2\r\nZero factor: 8435\r\nReady\r\n"
 _ADAPTER_LATENCY_MS = 16
 _TICKS_PER_S = {"micros": 1e6, "millis": 1e3}
 _KINDS: dict[str, ChannelKind] = {
-    "sync": "trigger", "counter": "counter", "micros": "counter", "millis": "counter",
-}  # fmt: skip
+    "sync": "trigger",
+    "counter": "counter",
+    "micros": "counter",
+    "millis": "counter",
+}
 
 
 class SerialSensorEmulator(Emulator):

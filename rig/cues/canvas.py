@@ -68,10 +68,18 @@ class Canvas:
 
             logging.console.setLevel(logging.ERROR)
             self._window = visual.Window(
-                config.size_px, screen=config.screen, fullscr=config.fullscreen, units="height",
-                color=BACKGROUND, colorSpace="hex", allowGUI=not config.fullscreen,
-                winType="pyglet", checkTiming=False, gammaErrorPolicy="ignore", autoLog=False,
-            )  # fmt: skip
+                config.size_px,
+                screen=config.screen,
+                fullscr=config.fullscreen,
+                units="height",
+                color=BACKGROUND,
+                colorSpace="hex",
+                allowGUI=not config.fullscreen,
+                winType="pyglet",
+                checkTiming=False,
+                gammaErrorPolicy="ignore",
+                autoLog=False,
+            )
         except Exception as error:  # PsychoPy raises bare ones.
             raise CortirigError(
                 f"PsychoPy cannot open the cue window ({error}). It needs OpenGL 2: update the "

@@ -125,10 +125,13 @@ class _Process:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         # Apart from the terminal's Ctrl-C: the session decides when the window closes.
         self._child = subprocess.Popen(
-            _COMMAND, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=self._log,
+            _COMMAND,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )  # fmt: skip
+        )
         self._threads = [
             threading.Thread(target=self._write, args=(self._child.stdin, opening), daemon=True),
             threading.Thread(target=self._read, args=(self._child.stdout,), daemon=True),

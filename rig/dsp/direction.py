@@ -111,9 +111,12 @@ def estimate_timing(
     sides = (lags_s > ZERO_LAG_S, lags_s < -ZERO_LAG_S, np.abs(lags_s) <= ZERO_LAG_S)
     parts = np.maximum([power[side].sum() for side in sides], 1e-12)
     return CouplingLags(
-        _lag(net), _forward_path(scores[:, used], frequencies_hz[used], net[0], max_lag_s),
-        Shares(*(parts / parts.sum()).tolist()), lags_s, rho / complex(np.sqrt(noise.sum() / 2)),
-    )  # fmt: skip
+        _lag(net),
+        _forward_path(scores[:, used], frequencies_hz[used], net[0], max_lag_s),
+        Shares(*(parts / parts.sum()).tolist()),
+        lags_s,
+        rho / complex(np.sqrt(noise.sum() / 2)),
+    )
 
 
 def _hump(above: NDArray[np.bool_], peak: int) -> NDArray[np.bool_]:

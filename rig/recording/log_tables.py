@@ -118,9 +118,12 @@ def _cues(log: SessionLog) -> list[Row]:
         for entry in part.entries:
             if isinstance(entry, entries.CueAsked):
                 numbered[entry.number] = {
-                    "request_time": entry.time, "flip_time": np.nan, "cue": entry.cue,
-                    "values": json.dumps(entry.values, ensure_ascii=False), "dropped_frames": 0,
-                }  # fmt: skip
+                    "request_time": entry.time,
+                    "flip_time": np.nan,
+                    "cue": entry.cue,
+                    "values": json.dumps(entry.values, ensure_ascii=False),
+                    "dropped_frames": 0,
+                }
             elif isinstance(entry, entries.Flipped) and entry.number in numbered:
                 numbered[entry.number]["flip_time"] = entry.time
             elif isinstance(entry, entries.Dropped) and entry.number in numbered:

@@ -68,9 +68,13 @@ class StreamWriter:
         self._pack = self._deflated if compress else np.ndarray.tobytes
         self._shares = [0.0] * dtype.itemsize
         self._raw = group.create_dataset(
-            "raw", (0, width), dtype, maxshape=(None, width), chunks=(rows, width),
+            "raw",
+            (0, width),
+            dtype,
+            maxshape=(None, width),
+            chunks=(rows, width),
             **(filters if compress else {}),
-        )  # fmt: skip
+        )
 
     def append(self, raw: np.ndarray) -> None:
         rows = len(self._chunk)

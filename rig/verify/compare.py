@@ -21,10 +21,18 @@ from rig.verify.triggers import trigger_findings
 _ANCHORS_TRIED = 3
 _CLEARLY_ALIKE = 0.6
 _TOPICS = {
-    "names": "names", "order": "channel order", "scale": "scale", "sign": "sign", "rate": "rate",
-    "triggers": "triggers", "loss": "lost samples", "samples": "samples", "gap": "gaps",
-    "channels": "some channels", "overlap": "other devices",
-}  # fmt: skip
+    "names": "names",
+    "order": "channel order",
+    "scale": "scale",
+    "sign": "sign",
+    "rate": "rate",
+    "triggers": "triggers",
+    "loss": "lost samples",
+    "samples": "samples",
+    "gap": "gaps",
+    "channels": "some channels",
+    "overlap": "other devices",
+}
 
 
 @dataclass(frozen=True)

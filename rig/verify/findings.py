@@ -4,13 +4,30 @@ from dataclasses import dataclass
 from typing import Literal
 
 Kind = Literal[
-    "names", "order", "scale", "sign", "rate", "triggers", "loss", "samples", "channels", "overlap",
-    "gap", "rounding", "offset", "decimation", "reference", "filter",
-]  # fmt: skip
+    "names",
+    "order",
+    "scale",
+    "sign",
+    "rate",
+    "triggers",
+    "loss",
+    "samples",
+    "channels",
+    "overlap",
+    "gap",
+    "rounding",
+    "offset",
+    "decimation",
+    "reference",
+    "filter",
+]
 Status = Literal["fault", "unchecked", "harmless", "agrees"]
 HEADINGS: dict[Status, str] = {
-    "fault": "Disagrees", "unchecked": "Not proved", "harmless": "Harmless", "agrees": "Agrees",
-}  # fmt: skip
+    "fault": "Disagrees",
+    "unchecked": "Not proved",
+    "harmless": "Harmless",
+    "agrees": "Agrees",
+}
 
 
 @dataclass(frozen=True)

@@ -95,9 +95,12 @@ class Spectra:
         self.values, self.rate = values, rate
         self.length = 2 ** int(np.log2(max(min(1.5 * rate, len(values) / 5), 16)))
         self.cycles, _, self.pieces = signal.spectrogram(
-            np.diff(values, axis=0).T, window="hann", nperseg=self.length,
-            noverlap=self.length // 2, mode="complex",
-        )  # fmt: skip
+            np.diff(values, axis=0).T,
+            window="hann",
+            nperseg=self.length,
+            noverlap=self.length // 2,
+            mode="complex",
+        )
         self.power = np.mean(np.abs(self.pieces) ** 2, axis=-1) + 1e-60
         rounding = np.outer(steps**2 / 12, (2 * np.sin(np.pi * self.cycles)) ** 2)
         self.in_range = (self.cycles > 0) & (self.cycles <= top)

@@ -39,9 +39,12 @@ def summary(recording: Recording, vendor: Recording, verification: Verification)
 
     def described(stream: Stream) -> dict[str, Any]:
         return {
-            "rate_hz": stream.rate, "samples": len(stream), "dtype": stream.info.dtype,
-            "channels": stream.channels, "gaps": len(stream.timing.gaps),
-        }  # fmt: skip
+            "rate_hz": stream.rate,
+            "samples": len(stream),
+            "dtype": stream.info.dtype,
+            "channels": stream.channels,
+            "gaps": len(stream.timing.gaps),
+        }
 
     return SUMMARY_FORMAT | {
         "agrees": verification.agrees,
@@ -74,10 +77,15 @@ def render(recording: Recording, vendor: Recording, verification: Verification) 
         if panels
     ]
     return render_page(
-        "rig", "verify.html", title=f"{recording.path.name} against {vendor.path.name}",
-        verification=verification, headings=HEADINGS, figures=figures,
-        channels=_channel_rows(verification), warnings=vendor.meta.warnings,
-    )  # fmt: skip
+        "rig",
+        "verify.html",
+        title=f"{recording.path.name} against {vendor.path.name}",
+        verification=verification,
+        headings=HEADINGS,
+        figures=figures,
+        channels=_channel_rows(verification),
+        warnings=vendor.meta.warnings,
+    )
 
 
 def _driver(recording: Recording, stream: Stream) -> str | None:

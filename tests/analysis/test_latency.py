@@ -78,8 +78,9 @@ def test_late_channels_move_back_and_never_across_a_gap(tmp_path, samples):
         view = on_time(on_time(recording))
         eeg, torque = view.streams["eeg"], view.signals["torque"]
         assert [stop - first for first, stop in eeg.segments] == [
-            2048 - abs(samples), 3072 - abs(samples),
-        ]  # fmt: skip
+            2048 - abs(samples),
+            3072 - abs(samples),
+        ]
         for first, stop in eeg.segments:
             expected = emg_v(EEG_S[first:stop] + samples / RATE)
             np.testing.assert_allclose(eeg.data[first:stop, 2], expected, atol=1e-8)

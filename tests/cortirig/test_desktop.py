@@ -13,9 +13,13 @@ pytestmark = linux_only("Qt brings all that it needs elsewhere")
 def test_a_missing_system_library_is_named_with_its_packages(tmp_path, library):
     (tmp_path / library).touch()
     run = cortirig(
-        "console", "--simulate", LD_LIBRARY_PATH=str(tmp_path), DISPLAY=":none",
-        QT_QPA_PLATFORM=None, WAYLAND_DISPLAY=None,
-    )  # fmt: skip
+        "console",
+        "--simulate",
+        LD_LIBRARY_PATH=str(tmp_path),
+        DISPLAY=":none",
+        QT_QPA_PLATFORM=None,
+        WAYLAND_DISPLAY=None,
+    )
     assert run.returncode == 1 and "Traceback" not in run.stderr, run.stderr
     assert "system's libraries" in run.stderr and "apt install libegl1" in run.stderr
 

@@ -21,9 +21,16 @@ def double_click(launcher):
         folder, command = entry["Desktop Entry"]["Path"], entry["Desktop Entry"]["Exec"]
         command = shlex.split(command.replace("\\\\", "\\").replace("%%", "%"))
     return subprocess.run(
-        command, cwd=folder, input="\n", capture_output=True, encoding="utf-8", errors="replace",
-        env={**os.environ, "QT_QPA_PLATFORM": "offscreen"}, timeout=120, check=False,
-    )  # fmt: skip
+        command,
+        cwd=folder,
+        input="\n",
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+        env={**os.environ, "QT_QPA_PLATFORM": "offscreen"},
+        timeout=120,
+        check=False,
+    )
 
 
 @pytest.mark.parametrize(

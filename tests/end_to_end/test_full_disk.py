@@ -20,8 +20,11 @@ def test_a_refused_write_stops_cleanly_and_what_was_written_is_recovered(tmp_pat
             [CORTIRIG, "record", url, "--seconds", "60", "--out", path],
             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (LIMIT_BYTES,) * 2),
             env={**os.environ, "HOME": str(tmp_path), "PYTHONDONTWRITEBYTECODE": "1"},
-            stdin=subprocess.DEVNULL, capture_output=True, encoding="utf-8", timeout=120,
-        )  # fmt: skip
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            timeout=120,
+        )
     assert run.returncode == 1 and "Traceback" not in run.stderr, run.stderr
     assert "cannot be written" in run.stdout + run.stderr
     if not path.exists():

@@ -24,9 +24,15 @@ def test_a_visit_on_an_emulated_rig_with_a_real_window(tmp_path, x_display):
     where = {"cwd": tmp_path, "DISPLAY": x_display}
     with emulator("--rig", "rig.toml", cwd=tmp_path):
         mvt = cortirig(
-            "mvt", *who, "--set", "effort_s=3", "--set", "agreement=0.3", *QUICK,
+            "mvt",
+            *who,
+            "--set",
+            "effort_s=3",
+            "--set",
+            "agreement=0.3",
+            *QUICK,
             **where,
-        )  # fmt: skip
+        )
         assert mvt.returncode == 0, mvt.stdout + mvt.stderr
         assert "0 failed" in mvt.stdout and "MVT, shoulder abduction" in mvt.stdout
         with started(*run, "--no-check", until="Attempt 1", **where) as session:

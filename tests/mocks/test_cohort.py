@@ -30,9 +30,19 @@ def test_a_patients_coherence_rises_with_the_score_through_the_whole_chain(
 ):
     draw_nothing(monkeypatch)
     made = run_cli(
-        "cohort", tmp_path, "--study", "wrist-cued", "--size", 1, "--jobs", 1,
-        "--set", "trials=12", "--set", "cue_s=3.1",
-    )  # fmt: skip
+        "cohort",
+        tmp_path,
+        "--study",
+        "wrist-cued",
+        "--size",
+        1,
+        "--jobs",
+        1,
+        "--set",
+        "trials=12",
+        "--set",
+        "cue_s=3.1",
+    )
     assert "4 simulated sessions" in made.stdout
     results = analyze_study(tmp_path, settings=QUICK, jobs=1)
     assert results["problems"] == []
@@ -56,9 +66,11 @@ def test_everybody_is_another_person_and_the_table_matches_them(tmp_path, sessio
         (s.participant, s.side, s.visit) for s in sessions
     ]
     assert {(row.group, row.side, row.lesion_side) for row in rows} == {
-        ("control", "right", None), ("control", "left", None),
-        ("stroke", "right", "left"), ("stroke", "left", "right"),
-    }  # fmt: skip
+        ("control", "right", None),
+        ("control", "left", None),
+        ("stroke", "right", "left"),
+        ("stroke", "left", "right"),
+    }
 
 
 def test_a_cohort_that_was_cut_off_is_finished_and_another_needs_overwrite(tmp_path, sessions):

@@ -21,9 +21,15 @@ from support.feedback import QUICK, session, small_rig
 from support.sessions import Operator
 
 SETTINGS = {
-    **QUICK, "trials": 8, "block_trials": 4, "trial_s": 5, "band_hz": (8, 12), "reward_ttl": True,
-    "hemispheres": "contralateral", "ratings": True,
-}  # fmt: skip
+    **QUICK,
+    "trials": 8,
+    "block_trials": 4,
+    "trial_s": 5,
+    "band_hz": (8, 12),
+    "reward_ttl": True,
+    "hemispheres": "contralateral",
+    "ratings": True,
+}
 
 
 @pytest.fixture(scope="module")

@@ -21,18 +21,26 @@ _TEXT = {"stdin": subprocess.DEVNULL, "encoding": "utf-8", "stdout": subprocess.
 def cortirig(*args, cwd=None, timeout_s=600, **environment):
     environment = {k: v for k, v in {**os.environ, **environment}.items() if v is not None}
     return subprocess.run(
-        [CORTIRIG, *map(str, args)], cwd=cwd, env=environment, stderr=subprocess.PIPE,
-        timeout=timeout_s, check=False, **_TEXT,
-    )  # fmt: skip
+        [CORTIRIG, *map(str, args)],
+        cwd=cwd,
+        env=environment,
+        stderr=subprocess.PIPE,
+        timeout=timeout_s,
+        check=False,
+        **_TEXT,
+    )
 
 
 @contextmanager
 def started(*args, until, cwd=None, **environment):
     """A command that has printed a line starting with `until`. It is stopped on leaving."""
     process = subprocess.Popen(
-        [CORTIRIG, *map(str, args)], cwd=cwd, env={**os.environ, **environment},
-        stderr=subprocess.STDOUT, **_TEXT,
-    )  # fmt: skip
+        [CORTIRIG, *map(str, args)],
+        cwd=cwd,
+        env={**os.environ, **environment},
+        stderr=subprocess.STDOUT,
+        **_TEXT,
+    )
     with process:
         try:
             process.lines = []

@@ -79,11 +79,16 @@ class ReachSession:
         }
         self.trials = [
             {
-                "start": onset - 1, "cue_time": onset - 1, "onset_time": onset, "stop": onset + 2,
-                "condition": "reach", "start_x_m": 0.5, "start_y_m": 0.2,
+                "start": onset - 1,
+                "cue_time": onset - 1,
+                "onset_time": onset,
+                "stop": onset + 2,
+                "condition": "reach",
+                "start_x_m": 0.5,
+                "start_y_m": 0.2,
             }
             for onset in self.onsets
-        ]  # fmt: skip
+        ]
 
     def course(self, times, since_onset_s, values):
         """The same piecewise-linear course around every onset."""

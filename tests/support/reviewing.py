@@ -34,10 +34,13 @@ def write_session(path, spoil=lambda signals: None, **meta):
         stream="cell", channels=("T",), matrix=((1.0,),), components=("abduction",), unit="Nm"
     )
     usual = {
-        "side": "right", "mains_hz": 50.0, "analyses": ["mplv"], "signals": {"torque": spec},
+        "side": "right",
+        "mains_hz": 50.0,
+        "analyses": ["mplv"],
+        "signals": {"torque": spec},
         "muscles": [Muscle(name="deltoid", stream="eeg", channels=("EMG", "EMG2"))],
         "bad_channels": {"eeg": ["Fz"]},
-    }  # fmt: skip
+    }
     return write_recording(path, streams, trials, events, **(usual | meta))
 
 

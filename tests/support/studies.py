@@ -35,9 +35,12 @@ def write_hold(study, name, delay_ms=32, seconds=40, side="right", seed=0, **met
     path = Path(study, "data", name)
     path.parent.mkdir(parents=True, exist_ok=True)
     usual = {
-        "protocol": "abduction-hold", "analyses": ["mplv", "coherence"], "mains_hz": 50.0,
-        "muscles": [Muscle(name="middle_deltoid", stream="eeg", channels=("EMG",))], "side": side,
-    }  # fmt: skip
+        "protocol": "abduction-hold",
+        "analyses": ["mplv", "coherence"],
+        "mains_hz": 50.0,
+        "muscles": [Muscle(name="middle_deltoid", stream="eeg", channels=("EMG",))],
+        "side": side,
+    }
     streams = {"eeg": stream({name: 1e-5 * values for name, values in signals.items()}, RATE)}
     trials = [{"start": 1.0, "stop": 1.0 + seconds}]
     return write_recording(path, streams, trials, **(usual | meta))

@@ -311,9 +311,14 @@ class Walk:
     def _plan(self, protocol, slot, typed, **options):
         with suppress(CortirigError):
             return plan_session(
-                protocol, self.rig, typed, side=slot.arm,
-                visit=slot.visit, emulated=slot.rehearsal, **options,
-            )  # fmt: skip
+                protocol,
+                self.rig,
+                typed,
+                side=slot.arm,
+                visit=slot.visit,
+                emulated=slot.rehearsal,
+                **options,
+            )
         return None
 
     def _anyone(self):

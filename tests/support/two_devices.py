@@ -42,14 +42,23 @@ def write_session(path, **meta):
     sensor_s = -0.5 + np.arange(2600) / 200 * (1 + 200e-6)
     sensor_channels = (Channel("force", "force", "N"), Channel("elbow", "angle", "deg"))
     torque = SignalSpec(
-        stream="sensor", channels=("force",), matrix=((0.25,),),
-        components=("shoulder_abduction",), unit="Nm",
-    )  # fmt: skip
+        stream="sensor",
+        channels=("force",),
+        matrix=((0.25,),),
+        components=("shoulder_abduction",),
+        unit="Nm",
+    )
     usual = {
-        "participant": "P-01", "side": "right", "visit": 1, "protocol": "abduction-hold",
-        "started": "2025-03-04T10:20:30+01:00", "mains_hz": 50, "reference_stream": "eeg",
-        "signals": {"torque": torque}, "bad_channels": {"eeg": ["C4"]},
-    }  # fmt: skip
+        "participant": "P-01",
+        "side": "right",
+        "visit": 1,
+        "protocol": "abduction-hold",
+        "started": "2025-03-04T10:20:30+01:00",
+        "mains_hz": 50,
+        "reference_stream": "eeg",
+        "signals": {"torque": torque},
+        "bad_channels": {"eeg": ["C4"]},
+    }
     with RecordingWriter(path, Meta(**usual | meta)) as writer:
         stream = writer.add_stream("eeg", StreamInfo(eeg_channels, RATE, "int32"))
         stream.append(np.rint(np.column_stack(eeg)))
@@ -71,9 +80,14 @@ def write_session(path, **meta):
         columns = ["time", "stream", "sample", "code", "name"]
         writer.set_table("events", pd.DataFrame(events, columns=columns))
         trials = {
-            "start": [0.5, 6.5], "stop": [3.5, 8.0], "condition": "hold", "valid": [False, True],
-            "outcome": ["left_band", "completed"], "number": 1, "hold_time": [np.nan, 7.0],
-        }  # fmt: skip
+            "start": [0.5, 6.5],
+            "stop": [3.5, 8.0],
+            "condition": "hold",
+            "valid": [False, True],
+            "outcome": ["left_band", "completed"],
+            "number": 1,
+            "hold_time": [np.nan, 7.0],
+        }
         writer.set_table("trials", pd.DataFrame(trials))
         writer.set_table(
             "sync", pd.DataFrame({"time": 0.0, "stream": "eeg", "sample": [100, 514, 900]})

@@ -19,9 +19,16 @@ def write_bdf(path, signals, rate, status=None):
     header += fields(8, 256 * (count + 1)) + fields(44, "24BIT") + fields(8, seconds, 1)
     header += fields(4, count) + fields(16, *columns)
     for width, value in [
-        (80, ""), (8, "uV"), (8, -262144), (8, 262143), (8, -8388608), (8, 8388576), (80, ""),
-        (8, rate), (32, ""),
-    ]:  # fmt: skip
+        (80, ""),
+        (8, "uV"),
+        (8, -262144),
+        (8, 262143),
+        (8, -8388608),
+        (8, 8388576),
+        (80, ""),
+        (8, rate),
+        (32, ""),
+    ]:
         header += fields(width, *[value] * count)
     counts = np.array(list(columns.values())).astype("<i4").reshape(count, seconds, rate)
     records = np.ascontiguousarray(counts.transpose(1, 0, 2)).view(np.uint8).reshape(-1, 4)
@@ -33,9 +40,14 @@ def write_table(path, columns, rate):
     """A CSV file with a column of times."""
     values = np.column_stack(list(columns.values()))
     np.savetxt(
-        path, np.column_stack([np.arange(len(values)) / rate, values]), "%.6f", ",",
-        header=",".join(["time (s)", *columns]), comments="", encoding="utf-8",
-    )  # fmt: skip
+        path,
+        np.column_stack([np.arange(len(values)) / rate, values]),
+        "%.6f",
+        ",",
+        header=",".join(["time (s)", *columns]),
+        comments="",
+        encoding="utf-8",
+    )
     return path
 
 

@@ -93,10 +93,16 @@ def write_vhdr(folder, taken, change=lambda volts: volts, rate=RATE, step_uv=Non
     volts = change(taken.raw * taken.info.scales)
     events = [(round(at * rate / RATE), code) for at, code in taken.triggers]
     pybv.write_brainvision(
-        data=volts.T, sfreq=rate, ch_names=taken.info.names, fname_base="vendor", folder_out=folder,
-        events=np.array(events) if events else None, resolution=step_uv or 1.0, overwrite=True,
+        data=volts.T,
+        sfreq=rate,
+        ch_names=taken.info.names,
+        fname_base="vendor",
+        folder_out=folder,
+        events=np.array(events) if events else None,
+        resolution=step_uv or 1.0,
+        overwrite=True,
         fmt="binary_int16" if step_uv else "binary_float32",
-    )  # fmt: skip
+    )
     return folder / "vendor.vhdr"
 
 

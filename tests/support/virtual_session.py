@@ -31,9 +31,17 @@ class VirtualSession:
     """Only the sensors are sampled while it runs; `read` gives any channel afterwards."""
 
     def __init__(
-        self, protocol, profile="control", seed=1, side="right", visit=1, behaviour="normal",
-        rig=None, step_s=0.1, **settings,
-    ):  # fmt: skip
+        self,
+        protocol,
+        profile="control",
+        seed=1,
+        side="right",
+        visit=1,
+        behaviour="normal",
+        rig=None,
+        step_s=0.1,
+        **settings,
+    ):
         cls = protocol if isinstance(protocol, type) else load_protocol(protocol).cls
         self.rig = rig or parse_rig(rig_text(cls.name, "biosemi"))
         self.side, self.now = side, 0.0

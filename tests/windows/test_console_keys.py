@@ -21,7 +21,12 @@ print(ascii([(c.name, c.text) for c in KeyReader().feed(next(key_presses(0.2)))]
 
 def test_an_accent_swallows_no_key_and_an_arrow_adds_none():
     run = subprocess.run(
-        [sys.executable, "-c", TYPIST], creationflags=subprocess.CREATE_NO_WINDOW,
-        capture_output=True, encoding="utf-8", errors="replace", timeout=120, check=False,
-    )  # fmt: skip
+        [sys.executable, "-c", TYPIST],
+        creationflags=subprocess.CREATE_NO_WINDOW,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+        timeout=120,
+        check=False,
+    )
     assert run.stdout.strip() == ascii([("note", "là-bas"), ("pause", "")]), run.stderr

@@ -133,13 +133,15 @@ def _summarise(path: Path) -> None:
                 clock = f"aligned by {clock}, ± {1000 * (timing.uncertainty_s or 0):.2g} ms"
             elif timing.method == "nominal" and timing.uncertainty_s:
                 clock = f"by --offset, ± {1000 * timing.uncertainty_s:.3g} ms"
-            rows.append([
-                name,
-                ", ".join(f"{count} {kind}" for kind, count in kinds.items()),
-                f"{stream.rate:g} Hz",
-                f"{stream.times[0]:.3f} to {stream.times[-1]:.3f} s",
-                clock,
-            ])  # fmt: skip
+            rows.append(
+                [
+                    name,
+                    ", ".join(f"{count} {kind}" for kind, count in kinds.items()),
+                    f"{stream.rate:g} Hz",
+                    f"{stream.times[0]:.3f} to {stream.times[-1]:.3f} s",
+                    clock,
+                ]
+            )
         print_table(["Stream", "Channels", "Rate", "Time", "Clock"], rows)
         for text in recording.meta.warnings:
             warn(text)

@@ -56,10 +56,11 @@ def command(
     if rehearsal:
         say("This rig is emulated, so what you enter is used only in rehearsals.")
     rows = [
-        (key, f"{default:g}", "the rig file's") if (value := getattr(own, key)) is None
+        (key, f"{default:g}", "the rig file's")
+        if (value := getattr(own, key)) is None
         else (key, f"{value:g}", f"{study.spelling(participant)}'s {side} arm")
         for key, default in wanted.items()
-    ]  # fmt: skip
+    ]
     rows += [(f"electrodes of {name}", file, str(home)) for name, file in own.positions.items()]
     if rows:
         print_table(["Measurement", "Value", "From"], rows)

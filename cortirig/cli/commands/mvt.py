@@ -30,9 +30,15 @@ def command(
     from rig.settings import parse_assignments
 
     make_plan = partial(
-        plan_session, "mvt", open_rig(rig), participant, visit=visit, resume=resume,
-        settings=parse_assignments(settings), reason=reason,
-    )  # fmt: skip
+        plan_session,
+        "mvt",
+        open_rig(rig),
+        participant,
+        visit=visit,
+        resume=resume,
+        settings=parse_assignments(settings),
+        reason=reason,
+    )
     plan = plan_asking(make_plan, side)
     if not run_in_terminal(plan, check=not no_check).meta.result:
         raise typer.Exit(1)

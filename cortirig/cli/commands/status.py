@@ -40,10 +40,13 @@ def command(
             score = score_at(study, course.participant, visit.number, len(visits) == 1)
             listed.append(
                 {
-                    "participant": course.participant, "side": course.side, "visit": visit.number,
-                    "fugl_meyer": score, "steps": [_as_json(stage, judged) for stage in stages],
+                    "participant": course.participant,
+                    "side": course.side,
+                    "visit": visit.number,
+                    "fugl_meyer": score,
+                    "steps": [_as_json(stage, judged) for stage in stages],
                 }
-            )  # fmt: skip
+            )
             lead = [course.participant, course.side or "", str(visit.number)]
             lead.append("" if score is None else f"{score:g}")
             cells = [step_cells(stage, judged) for stage in stages]

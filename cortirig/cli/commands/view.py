@@ -41,9 +41,14 @@ def command(
     with ExitStack() as stack:
         recording = open_asking(stack, file, rate, unit, sample_width)
         checks = checks_for(
-            recording, method, parse_assignments(assignments), emg=emg, side=side, event=event,
+            recording,
+            method,
+            parse_assignments(assignments),
+            emg=emg,
+            side=side,
+            event=event,
             pair=pair,
-        )  # fmt: skip
+        )
         marks = run_viewer(recording, checks, event)
     for mark in marks:
         say(f"{mark.text}.")

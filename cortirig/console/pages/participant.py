@@ -42,8 +42,9 @@ class ParticipantPage(Page):
         self._plan: StudyPlan | None = None
         self._may_add = True
         self.arms: dict[Side, QRadioButton] = {
-            "left": QRadioButton("Left"), "right": QRadioButton("Right"),
-        }  # fmt: skip
+            "left": QRadioButton("Left"),
+            "right": QRadioButton("Right"),
+        }
         self._arm_group = QButtonGroup(self)
         for arm in self.arms.values():
             self._arm_group.addButton(arm)

@@ -40,9 +40,17 @@ class PersonCard(style.Card):
         scores.addRow("Fugl-Meyer", self.score)
         self.how = style.label(kind="small", wrap=True)
         self.fill(
-            self.score_heading, scores, self.heading, self._form, self.how, self.browse,
-            self.electrodes, None, self.save_button, margin=12,
-        )  # fmt: skip
+            self.score_heading,
+            scores,
+            self.heading,
+            self._form,
+            self.how,
+            self.browse,
+            self.electrodes,
+            None,
+            self.save_button,
+            margin=12,
+        )
         self.setFixedWidth(300)
 
     def show_person(self, rig: Rig, job: Job, is_only_visit: bool) -> None:

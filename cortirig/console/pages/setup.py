@@ -115,10 +115,11 @@ class SetupPage(QWidget):
             )
         if feed.status and (self.view.contacts or feed.silent) and not self._then:
             lines = [
-                device.problem or " ".join(device.notices) if device.samples or device.problem
+                device.problem or " ".join(device.notices)
+                if device.samples or device.problem
                 else " ".join([f"Waiting for {name}…", *device.notices])
                 for name, device in feed.status.devices.items()
-            ]  # fmt: skip
+            ]
             self.notice.say("\n".join(filter(None, lines)), "fail" if feed.silent else "warn")
         self.view.refresh()
 

@@ -63,11 +63,15 @@ def test_the_command_writes_the_report_and_behaviour_follows_the_geometry(tmp_pa
     assert (results["significant"], results["gamma"]["peak"]) == (False, None)
     assert results["behaviour"] == pytest.approx(
         {
-            "reaches": 9, "completed": 8, "duration_s": 2, "lateral_deviation_mm": 10 / np.sqrt(2),
-            "mean_force_n": 5, "peak_force_n": 5,
+            "reaches": 9,
+            "completed": 8,
+            "duration_s": 2,
+            "lateral_deviation_mm": 10 / np.sqrt(2),
+            "mean_force_n": 5,
+            "peak_force_n": 5,
         },
         rel=0.015,
-    )  # fmt: skip
+    )
     assert "decimated to 125 Hz" in results["methods_text"]
     assert len(pd.read_csv(out / "tables" / "time_frequency.csv")) == 5 * 2 * 15 * 101
     assert len(list((out / "figures").glob("*.svg"))) == 5

@@ -40,13 +40,27 @@ def test_welch_erd_of_real_fist_movements_equals_the_reference(fists, event):
 
 def test_the_command_shows_the_reference_erd_in_a_vendor_file(shared_data, tmp_path, run_cli):
     settings = (
-        "active_s=1,4", "rest_event=T0", "band_hz=8,13", "reference=laplacian", "blink_uv=none",
-        "muscle_sd=none", "reject_factor=none",
-    )  # fmt: skip
+        "active_s=1,4",
+        "rest_event=T0",
+        "band_hz=8,13",
+        "reference=laplacian",
+        "blink_uv=none",
+        "muscle_sd=none",
+        "reject_factor=none",
+    )
     run = run_cli(
-        "analyze", shared_data / "erd" / "S001R03.edf", "--out", tmp_path, "--method", "erd",
-        "--event", "T2", "--side", "right", *(f"--set={setting}" for setting in settings),
-    )  # fmt: skip
+        "analyze",
+        shared_data / "erd" / "S001R03.edf",
+        "--out",
+        tmp_path,
+        "--method",
+        "erd",
+        "--event",
+        "T2",
+        "--side",
+        "right",
+        *(f"--set={setting}" for setting in settings),
+    )
     assert run.exit_code == 0
     results = json.loads((tmp_path / "results.json").read_text(encoding="utf-8"))
     assert (results["significant"], results["epochs_used"]) == (True, 7)

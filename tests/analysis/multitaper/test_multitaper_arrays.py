@@ -39,9 +39,15 @@ def spectra(data, band=BETA, **options):
 def test_coherence_is_the_square_of_mne_connectivitys(samples, half_bandwidth):
     data = coupled(samples=samples)
     expected = spectral_connectivity_epochs(
-        data, method="coh", indices=([0, 0, 1, 1, 2, 2], [3, 4] * 3), sfreq=500.0, fmin=5, fmax=200,
-        mt_bandwidth=2 * half_bandwidth * 500 / samples, verbose="error",
-    ).get_data()  # fmt: skip
+        data,
+        method="coh",
+        indices=([0, 0, 1, 1, 2, 2], [3, 4] * 3),
+        sfreq=500.0,
+        fmin=5,
+        fmax=200,
+        mt_bandwidth=2 * half_bandwidth * 500 / samples,
+        verbose="error",
+    ).get_data()
     found = coherence(*spectra(data, (5, 200), time_half_bandwidth=half_bandwidth))
     assert np.abs(found.reshape(6, -1) - expected**2).max() < 1e-9
 

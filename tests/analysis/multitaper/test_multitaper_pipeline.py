@@ -64,9 +64,13 @@ def test_emg_on_cap_inputs_never_enters_the_eeg_of_a_vendor_file(tmp_path):
     signals = wrist_signals(TRIALS, coupling=0)
     signals["AF7"] = signals["AF7"] + 0.5 * signals["Fp1"]  # the other arm mirrors the movement
     pybv.write_brainvision(
-        data=np.array(list(signals.values())), sfreq=RATE, ch_names=list(signals), fname_base="v",
-        folder_out=tmp_path, events=np.array([[round(t["cue_time"] * RATE), 7] for t in TRIALS]),
-    )  # fmt: skip
+        data=np.array(list(signals.values())),
+        sfreq=RATE,
+        ch_names=list(signals),
+        fname_base="v",
+        folder_out=tmp_path,
+        events=np.array([[round(t["cue_time"] * RATE), 7] for t in TRIALS]),
+    )
     out = tmp_path / "out"
     results = analyze(
         tmp_path / "v.vhdr", out, "multitaper", emg="Fp1,Fp2", event="7", settings=QUICK

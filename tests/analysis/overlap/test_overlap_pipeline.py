@@ -48,15 +48,22 @@ def session(tmp_path, biceps_site="C3", elbow_nm=5.0, change=None, **meta):
         Muscle(name="other_biceps", arm="other", stream="eeg", channels=("EMG_other",)),
     ]
     torque = SignalSpec(
-        stream="cell", channels=tuple(cell), matrix=((1, 0), (0, 1)),
-        components=("shoulder_abduction", "elbow_flexion"), unit="Nm",
-    )  # fmt: skip
+        stream="cell",
+        channels=tuple(cell),
+        matrix=((1, 0), (0, 1)),
+        components=("shoulder_abduction", "elbow_flexion"),
+        unit="Nm",
+    )
     maxima = {"middle_deltoid": 8e-4 * RECTIFIED, "biceps": 8e-4 * RECTIFIED}
     usual = {
-        "trials": trials, "side": "right", "muscles": muscles, "signals": {"torque": torque},
-        "calibration": {"mvt_nm": MVT_NM, "max_emg_v": maxima}, "analyses": ["overlap"],
+        "trials": trials,
+        "side": "right",
+        "muscles": muscles,
+        "signals": {"torque": torque},
+        "calibration": {"mvt_nm": MVT_NM, "max_emg_v": maxima},
+        "analyses": ["overlap"],
         "events": [{"time": trial["onset_time"], "name": "onset"} for trial in trials],
-    }  # fmt: skip
+    }
     streams = {
         "eeg": stream(signals, RATE_HZ),
         "cell": stream(cell, RATE_HZ, dict.fromkeys(cell, "torque")),

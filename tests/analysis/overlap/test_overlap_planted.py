@@ -20,9 +20,18 @@ def analysed(path, profile, side, seed=SEED, trials=50):
     text = rig_text(PROTOCOL).replace("cap = 160", "cap = 64").replace("rate = 1024", "rate = 256")
     rig = parse_rig(text.replace("rate = 1000", "rate = 500"))
     simulated = VirtualSession(
-        PROTOCOL, profile, seed, side, rig=rig, step_s=0.25, trials=trials, training_trials=0,
-        rest_s=0, break_s=0, still_s=(1, 1.5),
-    )  # fmt: skip
+        PROTOCOL,
+        profile,
+        seed,
+        side,
+        rig=rig,
+        step_s=0.25,
+        trials=trials,
+        training_trials=0,
+        rest_s=0,
+        break_s=0,
+        still_s=(1, 1.5),
+    )
     streams = {}
     for device in ("eeg", "daq"):
         info = rig.configure(device, layout_of(rig, device))
@@ -32,10 +41,14 @@ def analysed(path, profile, side, seed=SEED, trials=50):
     person = draw_person(profile, seed, side, 1)
     maxima = dict(zip(MUSCLES, person.emg_max_v * np.sqrt(2 / np.pi), strict=True))
     write_recording(
-        path, streams, [trial.to_json() for trial in simulated.attempts], side=side,
-        muscles=rig.muscle_list(), signals=rig.signal_specs(side),
+        path,
+        streams,
+        [trial.to_json() for trial in simulated.attempts],
+        side=side,
+        muscles=rig.muscle_list(),
+        signals=rig.signal_specs(side),
         calibration={"mvt_nm": person.mvt_nm, "max_emg_v": maxima},
-    )  # fmt: skip
+    )
     return simulated, person, analyse(path, "overlap", {"surrogates": 199})
 
 

@@ -27,8 +27,10 @@ def test_sessions_get_their_row_of_the_table_and_unnumbered_visits_follow_the_da
     hold(tmp_path, "007/mvt.h5", protocol="mvt", analyses=[], started="2026-01-01T09:00")
     found = survey(tmp_path, None)
     assert [(s.name, s.visit, s.fugl_meyer) for s in found.sessions] == [
-        ("007/a.h5", 2, 30.5), ("007/b.h5", 1, 12), ("007/c.h5", 2, 30.5),
-    ]  # fmt: skip
+        ("007/a.h5", 2, 30.5),
+        ("007/b.h5", 1, 12),
+        ("007/c.h5", 2, 30.5),
+    ]
     assert {(s.group, s.mirrored, s.methods) for s in found.sessions} == {
         ("stroke", True, ("mplv",))
     }
@@ -65,9 +67,12 @@ def test_files_that_cannot_count_are_listed_with_their_remedy(tmp_path):
     found = survey(tmp_path, None)
     assert [session.name for session in found.sessions] == ["P1/good.h5"]
     remedies = {
-        "cut": "cortirig recover", "damaged": "backup", "imported": "--method",
-        "rehearsal": "among real sessions", "resumed": "cortirig recover",
-    }  # fmt: skip
+        "cut": "cortirig recover",
+        "damaged": "backup",
+        "imported": "--method",
+        "rehearsal": "among real sessions",
+        "resumed": "cortirig recover",
+    }
     reasons = {problem.file[3:-3]: problem.reason for problem in found.problems}
     assert reasons.keys() == remedies.keys()
     assert all(remedy in reasons[name] for name, remedy in remedies.items())
@@ -111,10 +116,13 @@ def test_the_rig_file_says_where_the_data_are(tmp_path):
 
 def test_a_false_start_or_a_very_short_session_does_not_set_everyones_count():
     entries = [
-        entry("A", "control", epochs=120), entry("B", "stroke", epochs=41),
-        entry("B", "stroke", epochs=35, name="again"), entry("C", "stroke", epochs=12),
-        entry("D", "control", epochs=100), entry("E", None, epochs=30),
-    ]  # fmt: skip
+        entry("A", "control", epochs=120),
+        entry("B", "stroke", epochs=41),
+        entry("B", "stroke", epochs=35, name="again"),
+        entry("C", "stroke", epochs=12),
+        entry("D", "control", epochs=100),
+        entry("E", None, epochs=30),
+    ]
     sample = chosen(entries)
     assert [e.session.participant for e in sample.counted] == ["A", "B", "D"]
     assert sample.equal_count == 41

@@ -47,16 +47,21 @@ def test_the_published_erd_table_gives_all_five_published_anovas(shared_data):
     keys = Key("peak_erd_percent"), Key("cross_validated_erd_percent")
     entries = [
         entry(
-            f"P{row.Index}", row.group, dict.fromkeys(keys, row.peak_erd_percent),
+            f"P{row.Index}",
+            row.group,
+            dict.fromkeys(keys, row.peak_erd_percent),
             side="right" if row.arm == "dominant" else "left",
         )
         for row in rows.itertuples()
-    ]  # fmt: skip
+    ]
     section = described("erd", entries)
     published = {
-        BETWEEN: 0.044, f"{BETWEEN}, dominant arm": 0.094, f"{BETWEEN}, non-dominant arm": 0.023,
-        "control, between arms": 0.008, "stroke, between arms": 0.019,
-    }  # fmt: skip
+        BETWEEN: 0.044,
+        f"{BETWEEN}, dominant arm": 0.094,
+        f"{BETWEEN}, non-dominant arm": 0.023,
+        "control, between arms": 0.008,
+        "stroke, between arms": 0.019,
+    }
     found = {name: result_of(section, keys[0], name).p_value for name in published}
     assert found == pytest.approx(published, abs=0.001)
     two_way = ols("peak_erd_percent ~ group + arm", rows).fit().pvalues["group[T.stroke]"]
@@ -113,11 +118,13 @@ def test_every_test_that_pools_visits_says_so_and_has_one_beside_it_that_does_no
 @pytest.mark.parametrize(
     ("group", "side", "lesion", "expected"),
     [
-        ("stroke", "left", "right", "C3"), ("stroke", "right", "left", "C4"),
-        ("stroke", "right", "right", "C3"), ("control", "left", None, "C3"),
+        ("stroke", "left", "right", "C3"),
+        ("stroke", "right", "left", "C4"),
+        ("stroke", "right", "right", "C3"),
+        ("control", "left", None, "C3"),
         ("control", "right", None, "C4"),
     ],
-)  # fmt: skip
+)
 def test_scalp_maps_are_mirrored_by_the_lesion_and_else_by_the_arm(group, side, lesion, expected):
     sites = ["C3", "Cz", "C4"]
     curve = Curve.over_scalp("scalp", [0, 0, 1], sites, np.array([*map(site_position, sites)]))

@@ -22,9 +22,11 @@ def session(tmp_path_factory):
     return write_recording(
         tmp_path_factory.mktemp("analyze") / "session.h5",
         {"eeg": stream(coupled_signals(20, cap=["C3", "C4"]), RATE_HZ)},
-        side="right", participant="<script>P1", analyses=["mplv", "coherence"],
+        side="right",
+        participant="<script>P1",
+        analyses=["mplv", "coherence"],
         warnings=["The MVT is from another day."],
-    )  # fmt: skip
+    )
 
 
 @pytest.fixture
@@ -41,13 +43,27 @@ def write_bdf(path, signals):
         return "".join(str(text).ljust(width) for text, width in entries)
 
     header = fields(
-        ("BIOSEMI", 7), ("", 160), ("01.01.2410.00.00", 16), (256 * (count + 1), 8),
-        ("24BIT", 44), (seconds, 8), (1, 8), (count, 4), *((name, 16) for name in signals),
-    )  # fmt: skip
+        ("BIOSEMI", 7),
+        ("", 160),
+        ("01.01.2410.00.00", 16),
+        (256 * (count + 1), 8),
+        ("24BIT", 44),
+        (seconds, 8),
+        (1, 8),
+        (count, 4),
+        *((name, 16) for name in signals),
+    )
     for entry in (
-        ("", 80), ("uV", 8), (-262144, 8), (262143, 8), (-8388608, 8), (8388607, 8), ("", 80),
-        (int(RATE_HZ), 8), ("", 32),
-    ):  # fmt: skip
+        ("", 80),
+        ("uV", 8),
+        (-262144, 8),
+        (262143, 8),
+        (-8388608, 8),
+        (8388607, 8),
+        ("", 80),
+        (int(RATE_HZ), 8),
+        ("", 32),
+    ):
         header += fields(entry) * count
     steps = (np.array(list(signals.values())) * 32e6).reshape(count, seconds, -1).swapaxes(0, 1)
     samples = np.ascontiguousarray(steps, "<i4").view("u1").reshape(-1, 4)[:, :3]
@@ -56,9 +72,12 @@ def write_bdf(path, signals):
 
 def write_brainvision(path, signals):
     pybv.write_brainvision(
-        data=np.array(list(signals.values())), sfreq=RATE_HZ, ch_names=list(signals),
-        fname_base=path.stem, folder_out=path.parent,
-    )  # fmt: skip
+        data=np.array(list(signals.values())),
+        sfreq=RATE_HZ,
+        ch_names=list(signals),
+        fname_base=path.stem,
+        folder_out=path.parent,
+    )
 
 
 @pytest.mark.parametrize("options", [(), ("--method", "coherence", "--pair", "Flex", "Ext")])
@@ -78,9 +97,20 @@ def test_mplv_runs_on_a_vendors_file_without_events(run_cli, tmp_path, undrawn, 
     emg, shared = signals.pop("EMG"), 0.02 + 50 * signals["Oz"]
     write(tmp_path / name, signals | {"EXG1": shared + emg / 2, "EXG2": shared - emg / 2})
     done = run_cli(
-        "analyze", tmp_path / name, "--out", tmp_path / "out", "--method", "mplv", "--json",
-        "--emg", "EXG1,EXG2", "--side", "left", "--set", "surrogates=199",
-    )  # fmt: skip
+        "analyze",
+        tmp_path / name,
+        "--out",
+        tmp_path / "out",
+        "--method",
+        "mplv",
+        "--json",
+        "--emg",
+        "EXG1,EXG2",
+        "--side",
+        "left",
+        "--set",
+        "surrogates=199",
+    )
     results = json.loads(done.stdout)
     assert results == results_in(tmp_path / "out")
     assert (results["epochs_used"], results["source"]["file"]) == (40, name)

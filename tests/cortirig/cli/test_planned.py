@@ -81,9 +81,11 @@ def test_a_visit_its_status_and_its_analyses_follow_the_plan(study, run_cli):
         "abduction-hold is starting, but earlier steps are not done: mvt, abduction-hold-practice."
     )
     assert [(one["text"], one["reason"]) for one in results["departures"]] == [
-        edited, (skipped, "Came late"), edited,
+        edited,
+        (skipped, "Came late"),
+        edited,
         ("band_hz is [15, 28], not [14, 28].", "No reason was given."),
-    ]  # fmt: skip
+    ]
     assert "Came late" in (study / "results" / "report.html").read_text("utf-8")
 
 

@@ -75,8 +75,11 @@ def test_the_scalp_map_names_and_places_each_kind_of_trouble():
     panel = ScalpPanel(feed, quality)
     panel.refresh()
     assert panel.summary.text().splitlines() == [
-        "! Railed: O2", "– Flat: C3", "~ Mains: Fp1", "Ω High impedance: P4",
-    ]  # fmt: skip
+        "! Railed: O2",
+        "– Flat: C3",
+        "~ Mains: Fp1",
+        "Ω High impedance: P4",
+    ]
     places = {name: tuple(np.sign(at)) for (_, name), at in panel.map.places.items()}
     assert (places["Fp1"], places["O2"]) == ((-1, -1), (1, 1))
 

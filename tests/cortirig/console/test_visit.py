@@ -169,9 +169,17 @@ def test_every_command_reaches_the_recording(open_console, quick, by_key):
     wait_for(lambda: window.step == "Results")
     with open_recording(window.results.recording) as recording:
         assert list(recording.events.query("stream == 'operator'").name) == [
-            "skip", "discard", "pause", "continue", "note: spasm: paused, dizzy",
-            "bad_channel: eeg.Cz", "bad_channel: eeg.Pz", "good_channel: eeg.Pz", "accept", "stop",
-        ]  # fmt: skip
+            "skip",
+            "discard",
+            "pause",
+            "continue",
+            "note: spasm: paused, dizzy",
+            "bad_channel: eeg.Cz",
+            "bad_channel: eeg.Pz",
+            "good_channel: eeg.Pz",
+            "accept",
+            "stop",
+        ]
         assert recording.meta.bad_channels == {"eeg": ["Cz"]}
 
 

@@ -144,10 +144,14 @@ def test_marking_and_unmarking_by_hand_is_saved_at_once(show, tmp_path):
     tick(viewer, 2)
     marks = read_marks(path)
     assert [(each.kind, each.name) for each in marks] == [
-        ("bad_channel", "C4"), ("bad_channel", "deltoid"), ("good_channel", "Fz"),
-        ("onset", "trial 1"), ("bad_stretch", ""), ("good_trial", "trial 2"),
+        ("bad_channel", "C4"),
+        ("bad_channel", "deltoid"),
+        ("good_channel", "Fz"),
+        ("onset", "trial 1"),
+        ("bad_stretch", ""),
+        ("good_trial", "trial 2"),
         ("bad_trial", "trial 3"),
-    ]  # fmt: skip
+    ]
     times_s = [marks[3].onset_s, marks[4].start_s, marks[4].stop_s]
     assert times_s == pytest.approx([4.5, 6, 8], abs=0.05)
     viewer.browser.close()

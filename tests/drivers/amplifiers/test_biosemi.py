@@ -113,9 +113,15 @@ def test_another_rate_is_noticed_and_a_stall_is_not_taken_for_one():
 
 @pytest.mark.parametrize(
     "options",
-    ["cap=256&sensors=1&jazz=1&aib=1", "cap=160&rate=1024", "cap=128&rate=16384", "rate=256",
-     "cap=64&rate=8192", "cap=128&rate=4096&status=0"],
-)  # fmt: skip
+    [
+        "cap=256&sensors=1&jazz=1&aib=1",
+        "cap=160&rate=1024",
+        "cap=128&rate=16384",
+        "rate=256",
+        "cap=64&rate=8192",
+        "cap=128&rate=4096&status=0",
+    ],
+)
 def test_caps_and_rates_arrive_whole(options):
     with Bench(f"biosemi://127.0.0.1?{options}") as bench:
         bench.record(0.3)

@@ -54,22 +54,30 @@ def test_16_bit_values_have_their_rails():
 
 def test_responses_beside_wide_stimuli_are_text_and_positions_may_lie_outside_the_block():
     markers = [
-        marker(-1, b"Stimulus\0S255\0"), marker(0, b"Response\0R  2\0"),
-        marker(1, "Comment\0müde\0".encode() + bytes(3)), marker(2, b"Comment\0m\xfcde\0"),
-        marker(3, b"New Segment\0\0"), marker(5),
-    ]  # fmt: skip
+        marker(-1, b"Stimulus\0S255\0"),
+        marker(0, b"Response\0R  2\0"),
+        marker(1, "Comment\0müde\0".encode() + bytes(3)),
+        marker(2, b"Comment\0m\xfcde\0"),
+        marker(3, b"New Segment\0\0"),
+        marker(5),
+    ]
     assert decoding().feed(START, block(1), block(2, 4, *markers), block(3)).markers == [
-        (3, 255, "Stimulus/S255"), (4, 0, "Response/R  2"), (5, 0, "Comment/müde"),
-        (6, 0, "Comment/müde"), (7, 0, "New Segment"), (9, 1, "Stimulus/S  1"),
-    ]  # fmt: skip
+        (3, 255, "Stimulus/S255"),
+        (4, 0, "Response/R  2"),
+        (5, 0, "Comment/müde"),
+        (6, 0, "Comment/müde"),
+        (7, 0, "New Segment"),
+        (9, 1, "Stimulus/S  1"),
+    ]
 
 
 @pytest.mark.parametrize(("responses", "codes"), [("lines", [128, 0x25]), ("text", [0, 5, 0])])
 def test_recorders_default_markers_are_put_together_into_codes(responses, codes):
     markers = [
-        marker(0, b"Response\0R  8\0"), marker(2, b"Stimulus\0S  5\0"),
+        marker(0, b"Response\0R  8\0"),
+        marker(2, b"Stimulus\0S  5\0"),
         marker(2, b"Response\0R  2\0"),
-    ]  # fmt: skip
+    ]
     decoded = decoding(responses=responses).feed(START, block(1, 4, *markers))
     assert [code for _, code, _ in decoded.markers] == codes
 

@@ -64,8 +64,10 @@ def test_hand_written_packets_give_microvolts_and_the_trigger(last):
     decoded = decoding().feed(handshake(last), samples(1000))
     assert asked(decoded) == [1, 4, 6, 3, 8]
     assert [(c.name, c.kind) for c in decoded.info.channels] == [
-        ("CZ", "eeg"), ("VEO", "eog"), (last[0], "trigger"),
-    ]  # fmt: skip
+        ("CZ", "eeg"),
+        ("VEO", "eog"),
+        (last[0], "trigger"),
+    ]
     np.testing.assert_allclose(decoded.values, [[1.5e-6, -2e-6, 65289]] * 4)
     assert decoded.info.rate == 500 and decoded.notices == {}
 
@@ -82,9 +84,14 @@ def test_a_trigger_in_the_channel_is_not_counted_again_as_an_event():
 
 def test_events_find_their_samples_before_after_and_across_a_gap():
     decoded = decoding().feed(
-        handshake(("EMG", 1, -1)), event(1, 101), samples(100), event(2, 103), event(3, 105),
-        event(4, 121), samples(120),
-    )  # fmt: skip
+        handshake(("EMG", 1, -1)),
+        event(1, 101),
+        samples(100),
+        event(2, 103),
+        event(3, 105),
+        event(4, 121),
+        samples(120),
+    )
     assert decoded.markers == [
         (1, 1, "1"),
         (3, 2, "2"),

@@ -50,8 +50,10 @@ def test_the_handshake_asks_for_data_and_leaves_acquisition_alone():
 def test_names_and_gains_come_from_the_edf_header():
     decoded = decoding().feed(BASIC_INFO, EDF_HEADER, SAMPLES)
     assert [(c.name, c.kind) for c in decoded.info.channels] == [
-        ("C3", "eeg"), ("Force", "misc"), ("Trigger", "trigger"),
-    ]  # fmt: skip
+        ("C3", "eeg"),
+        ("Force", "misc"),
+        ("Trigger", "trigger"),
+    ]
     np.testing.assert_allclose(decoded.values[:, :2], [[1e-6, -4e-4], [8191.75e-6, -3.2768]])
     assert (decoded.raw[:, 2] & decoded.info.trigger_mask).tolist() == [0, 7]
     assert decoded.info.rate == 1000 and decoded.notices == {}

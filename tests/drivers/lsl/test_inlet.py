@@ -46,27 +46,41 @@ def read_until(driver, enough):
 
 def test_units_and_types_are_read_as_senders_spell_them():
     info = stream(
-        ("C3", "EEG", "microvolts"), ("C4", "eeg", "-6"), ("Cz", "eeg", "0"), ("Pz", "", "µV"),
-        ("HEOG", "EEG", "uV"), ("arm", "EMG", "mV"), ("grip", "Force", "N"),
-        ("skin", "Temperature", "celsius"), ("n", "Counter", ""), ("Trig1", "Trigger", "uV"),
-    )  # fmt: skip
+        ("C3", "EEG", "microvolts"),
+        ("C4", "eeg", "-6"),
+        ("Cz", "eeg", "0"),
+        ("Pz", "", "µV"),
+        ("HEOG", "EEG", "uV"),
+        ("arm", "EMG", "mV"),
+        ("grip", "Force", "N"),
+        ("skin", "Temperature", "celsius"),
+        ("n", "Counter", ""),
+        ("Trig1", "Trigger", "uV"),
+    )
     assert described(info) == (
         [
-            ("C3", "eeg", "V", 1e-6), ("C4", "eeg", "V", 1e-6), ("Cz", "eeg", "V", 1),
-            ("Pz", "eeg", "V", 1e-6), ("HEOG", "eog", "V", 1e-6), ("arm", "emg", "V", 1e-3),
-            ("grip", "force", "N", 1), ("skin", "misc", "celsius", 1), ("n", "counter", "", 1),
+            ("C3", "eeg", "V", 1e-6),
+            ("C4", "eeg", "V", 1e-6),
+            ("Cz", "eeg", "V", 1),
+            ("Pz", "eeg", "V", 1e-6),
+            ("HEOG", "eog", "V", 1e-6),
+            ("arm", "emg", "V", 1e-3),
+            ("grip", "force", "N", 1),
+            ("skin", "misc", "celsius", 1),
+            ("n", "counter", "", 1),
             ("Trig1", "trigger", "", 1),
         ],
         "",
-    )  # fmt: skip
+    )
 
 
 def test_a_missing_unit_is_asked_for_and_never_guessed():
     channels, doubt = described(stream(count=2))
     assert channels == [("1", "eeg", "", 1), ("2", "eeg", "", 1)] and "Set unit" in doubt
     assert described(stream(count=2), unit="uV", trigger="2") == (
-        [("1", "eeg", "V", 1e-6), ("Trigger", "trigger", "", 1)], "",
-    )  # fmt: skip
+        [("1", "eeg", "V", 1e-6), ("Trigger", "trigger", "", 1)],
+        "",
+    )
 
 
 def test_descriptions_that_do_not_match_the_channels_are_not_used():

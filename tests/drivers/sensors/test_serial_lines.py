@@ -58,10 +58,20 @@ def test_a_cut_first_line_and_an_unfinished_last_one_are_not_samples():
 
 @pytest.mark.parametrize(
     "bad",
-    [b"HX711 not found.", b"nan,1", b"ovf,1", b"1e999,1", b"5", b"1,2,3", b"1.2.3,4", b"- 6,1",
-     b"1\xff2,1", b"9" * 5000 + b",1"],
+    [
+        b"HX711 not found.",
+        b"nan,1",
+        b"ovf,1",
+        b"1e999,1",
+        b"5",
+        b"1,2,3",
+        b"1.2.3,4",
+        b"- 6,1",
+        b"1\xff2,1",
+        b"9" * 5000 + b",1",
+    ],
     ids=lambda bad: ascii(bad[:16]),
-)  # fmt: skip
+)
 def test_a_doubtful_line_becomes_a_gap_and_never_a_value(bad):
     decoded = Decoded(b"\n" + b"1,2\n" * 5, bad + b"\n3,4\n")
     assert decoded.rows == [[1, 2]] * 5 + [[3, 4]]

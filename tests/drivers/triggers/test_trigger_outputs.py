@@ -124,9 +124,15 @@ def test_a_linux_parallel_port_gets_the_kernels_requests(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "url",
-    ["parallel://378", "parallel://0x060", "parallel://LPT1", "ni-lines://Dev1/port0",
-     "ni-lines://Dev1/port0/line7:0", "ni-lines://Dev1/port0/line0:8"],
-)  # fmt: skip
+    [
+        "parallel://378",
+        "parallel://0x060",
+        "parallel://LPT1",
+        "ni-lines://Dev1/port0",
+        "ni-lines://Dev1/port0/line7:0",
+        "ni-lines://Dev1/port0/line0:8",
+    ],
+)
 def test_an_address_that_could_mean_other_hardware_is_refused(url):
     address = Address.parse(url)
     with pytest.raises(ConfigError):

@@ -168,9 +168,15 @@ def test_a_negative_potential_builds_up_before_a_reach(reaches):
     session, channels, _ = reaches
     truth = session.truth
     still = VirtualSession(
-        "wrist-cued", truth["profile"], 1, truth["side"], behaviour="never_moves", rig=session.rig,
-        trials=1, step_s=1,
-    )  # fmt: skip
+        "wrist-cued",
+        truth["profile"],
+        1,
+        truth["side"],
+        behaviour="never_moves",
+        rig=session.rig,
+        trials=1,
+        step_s=1,
+    )
     still.show(Fixation())  # or it would blink far more
     background = still.read("eeg", onsets_of(session) - 6, 8)
     average_uv = 1e6 * (channels["Cz"] - background["Cz"]).mean(axis=0)
@@ -184,9 +190,18 @@ def test_after_stroke_the_elbow_flexes_with_abduction_and_the_sources_overlap():
     found = {}
     for profile, side in PEOPLE:
         session = VirtualSession(
-            "abduction-self-initiated", profile, 1, side, rig=slow_rig("abduction-self-initiated"),
-            trials=8, training_trials=0, hold_s=20, rest_s=0, still_s=(1, 2), step_s=0.25,
-        )  # fmt: skip
+            "abduction-self-initiated",
+            profile,
+            1,
+            side,
+            rig=slow_rig("abduction-self-initiated"),
+            trials=8,
+            training_trials=0,
+            hold_s=20,
+            rest_s=0,
+            still_s=(1, 2),
+            step_s=0.25,
+        )
         starts = [round(trial.values["hold_time"]) + 1 for trial in session.valid]
         times, torque = session.signal("torque")
         held = torque[np.searchsorted(times, starts)].mean(axis=0) - torque[:500].mean(axis=0)

@@ -99,9 +99,14 @@ def test_a_bare_amplifier_has_eeg_and_a_muscle_on_its_first_externals():
 def test_the_photodiode_changes_with_each_new_cue_and_not_with_its_updates():
     rig = parse_rig(HOLD + '[devices.eeg.channels.EXG8]\nkind = "photodiode"\n')
     cues = [
-        Instruction("a"), Instruction("a"), Countdown(3), Countdown(2), Tone(), Arrow(True),
+        Instruction("a"),
+        Instruction("a"),
+        Countdown(3),
+        Countdown(2),
+        Tone(),
+        Arrow(True),
         Arrow(False),
-    ]  # fmt: skip
+    ]
     light = record(rig, 8, enumerate(cues, 1))[1]["EXG8"]
     changes = np.flatnonzero(np.diff(light > light.max() / 2)) / RATE
     assert changes - 0.013 == pytest.approx([1, 2, 3, 6, 7], abs=0.005)

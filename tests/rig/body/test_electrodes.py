@@ -18,11 +18,20 @@ def pins(banks):
 @pytest.mark.parametrize(
     ("label", "name"),
     [
-        ("FPz", "Fpz"), ("Fc5.", "FC5"), ("Iz..", "Iz"), ("EEG C3-REF", "C3"), (" cz ", "Cz"),
-        ("C4-A1", "C4"), ("T3", "T7"), ("FCC3H", "FCC3h"), ("C3-P3", None), ("EXG1", None),
-        ("A1", None), ("", None),
+        ("FPz", "Fpz"),
+        ("Fc5.", "FC5"),
+        ("Iz..", "Iz"),
+        ("EEG C3-REF", "C3"),
+        (" cz ", "Cz"),
+        ("C4-A1", "C4"),
+        ("T3", "T7"),
+        ("FCC3H", "FCC3h"),
+        ("C3-P3", None),
+        ("EXG1", None),
+        ("A1", None),
+        ("", None),
     ],
-)  # fmt: skip
+)
 def test_labels_are_matched_loosely(label, name):
     assert standard_name(label) == name
 

@@ -9,9 +9,17 @@ from rig.system.disk import Disk
 
 RIG = 'mains_hz = 50\ndata_dir = {}\n[devices.eeg]\nurl = "biosemi://127.0.0.1:8888"\n'
 PATHS = [
-    r"C:\recordings", r"C:\Users\lab\new data", r"D:\u2024", r"D:\Müller\todo", "E:\\",
-    "C:\\backup\\", r"\\server\raw\tests", r"data\raw", r"..\new", r"C:\#1\a",
-]  # fmt: skip
+    r"C:\recordings",
+    r"C:\Users\lab\new data",
+    r"D:\u2024",
+    r"D:\Müller\todo",
+    "E:\\",
+    "C:\\backup\\",
+    r"\\server\raw\tests",
+    r"data\raw",
+    r"..\new",
+    r"C:\#1\a",
+]
 
 
 @pytest.mark.parametrize("path", PATHS)

@@ -23,10 +23,15 @@ DAQ = StreamInfo(
 
 def cell(**changes):
     table = {
-        "channels": [f"daq.ai{n}" for n in range(6)], "matrix": SHEET.tolist(),
-        "force_unit": "N", "moment_unit": "Nm",
-        "upper_arm_m": 0.30, "forearm_m": 0.25, "abduction_deg": 90, "elbow_deg": 90,
-    }  # fmt: skip
+        "channels": [f"daq.ai{n}" for n in range(6)],
+        "matrix": SHEET.tolist(),
+        "force_unit": "N",
+        "moment_unit": "Nm",
+        "upper_arm_m": 0.30,
+        "forearm_m": 0.25,
+        "abduction_deg": 90,
+        "elbow_deg": 90,
+    }
     devices = {"daq": {"url": "nidaq://Dev1/ai0:5"}}
     return Rig.parse({"devices": devices, "torque": {**table, **changes}}, "rig.toml").torque
 

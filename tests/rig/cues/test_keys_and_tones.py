@@ -65,8 +65,14 @@ def test_frames_count_as_dropped_beyond_the_next_refresh(late_ms, count):
 
 def test_only_unnumbered_pictures_are_skipped():
     waiting = deque()
-    for cue, number in [(Countdown(9), 1), (Countdown(8), None), (Countdown(7), None),
-                        (Tone(), None), (Countdown(6), None), (Countdown(5), 2)]:  # fmt: skip
+    for cue, number in [
+        (Countdown(9), 1),
+        (Countdown(8), None),
+        (Countdown(7), None),
+        (Tone(), None),
+        (Countdown(6), None),
+        (Countdown(5), 2),
+    ]:
         messages.enqueue(waiting, messages.CueRequest(cue, number, 0.0))
     assert [r.cue for r in waiting] == [Countdown(9), Countdown(7), Tone(), Countdown(5)]
 
@@ -137,9 +143,11 @@ def test_tones_on_windows_go_through_wasapi_unless_it_refuses(monkeypatch, refus
         for name, number in (("MME", 3), ("Windows WASAPI", 9))
     ]
     library = SimpleNamespace(
-        OutputStream=open_stream, PortAudioError=OSError, WasapiSettings=dict,
+        OutputStream=open_stream,
+        PortAudioError=OSError,
+        WasapiSettings=dict,
         query_hostapis=lambda: systems,
-    )  # fmt: skip
+    )
     monkeypatch.setitem(sys.modules, "sounddevice", library)
     Speaker(0.5, print)
     assert opened == [device]

@@ -144,9 +144,12 @@ for line in sys.stdin:
 @posix_only("process groups")
 def test_it_outlives_ctrl_c_but_not_its_session(screen):
     with subprocess.Popen(
-        [sys.executable, "-P", "-c", SESSION], stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-        start_new_session=True, bufsize=0,
-    ) as session:  # fmt: skip
+        [sys.executable, "-P", "-c", SESSION],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+        bufsize=0,
+    ) as session:
         try:
             assert session.stdout.readline() == b"Shown\n"
             window = window_process(session.pid)

@@ -36,9 +36,16 @@ def test_canonical_coherence_is_mne_connectivitys_cacoh(rank):
     data[:, :8] = rng.normal(size=(8, 8)) @ data[:, :8]
     data[:, 8] += 0.2 * np.roll(data[:, 0], 3, axis=1) + 0.1 * np.roll(data[:, 4], 1, axis=1)
     theirs = spectral_connectivity_epochs(
-        data, method="cacoh", indices=([list(range(8))], [[8]]), sfreq=128, mode="fourier",
-        fmin=10, fmax=30, rank=([rank], [1]), verbose="error",
-    )  # fmt: skip
+        data,
+        method="cacoh",
+        indices=([list(range(8))], [[8]]),
+        sfreq=128,
+        mode="fourier",
+        fmin=10,
+        fmax=30,
+        rank=([rank], [1]),
+        verbose="error",
+    )
     centred = data - data.mean(axis=-1, keepdims=True)
     spectra = np.fft.rfft(centred * signal.get_window("hann", 128, fftbins=False))
     ours = []

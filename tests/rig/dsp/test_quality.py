@@ -33,9 +33,13 @@ def test_each_fault_is_found_and_spares_the_other_channels():
     volts[:, 5] /= 1000
     volts[7, 6] = np.nan
     assert faults(volts, info) == {
-        "E1": "flat", "E2": "railed", "E3": "mains",
-        "E4": "implausible", "E5": "implausible", "E6": "implausible",
-    }  # fmt: skip
+        "E1": "flat",
+        "E2": "railed",
+        "E3": "mains",
+        "E4": "implausible",
+        "E5": "implausible",
+        "E6": "implausible",
+    }
 
 
 def test_offsets_drift_blinks_and_shared_hum_are_no_faults():

@@ -94,8 +94,9 @@ def test_one_lost_radio_packet_is_found_to_the_sample():
     volts[1000:1027] = volts[1040:1067] = 0
     faults = find_faults(volts[None], RATE, [UNBOUNDED])
     assert [(f.first, f.stop, f.reason) for f in faults] == [
-        (1000, 1027, DROPOUT), (1040, 1067, DROPOUT),
-    ]  # fmt: skip
+        (1000, 1027, DROPOUT),
+        (1040, 1067, DROPOUT),
+    ]
     assert verdicts(volts, UNBOUNDED)[0] == "dropouts"
 
 

@@ -20,12 +20,17 @@ def copied(shared_data, name, folder):
 @pytest.mark.parametrize(
     ("name", "cut"),
     [
-        ("bdf/Newtest17-256.bdf", None), ("edf/test.edf", None), ("cnt/scan41_short.cnt", None),
-        ("brainvision/test.vhdr", "test.eeg"), ("curry/Float.cdt", None),
-        ("xdf/empty_streams.xdf", None), ("emg_force/tremor_mvc_flex.smr", None),
-        ("emg_force/mvc.lvm", None), ("emg_force/5Nsen.txt", None),
+        ("bdf/Newtest17-256.bdf", None),
+        ("edf/test.edf", None),
+        ("cnt/scan41_short.cnt", None),
+        ("brainvision/test.vhdr", "test.eeg"),
+        ("curry/Float.cdt", None),
+        ("xdf/empty_streams.xdf", None),
+        ("emg_force/tremor_mvc_flex.smr", None),
+        ("emg_force/mvc.lvm", None),
+        ("emg_force/5Nsen.txt", None),
     ],
-)  # fmt: skip
+)
 def test_a_truncated_file_is_named_and_nothing_is_written(shared_data, tmp_path, name, cut, share):
     path = copied(shared_data, name, tmp_path)
     victim = tmp_path / (cut or path.name)

@@ -49,9 +49,12 @@ def test_every_form_of_marker_stream_gives_events_under_its_own_name(tmp_path):
     )
     rows, _ = found(path, "name", "code", "source")
     assert rows == [
-        ["cue/1", 1, "cue"], ["button/1", 1, "button"], ["4/2.5", 0, "pair"], ["7", 7, "port"],
+        ["cue/1", 1, "cue"],
+        ["button/1", 1, "button"],
+        ["4/2.5", 0, "pair"],
+        ["7", 7, "port"],
         ["9", 9, "TRIGGER"],
-    ]  # fmt: skip
+    ]
 
 
 def test_markers_on_another_clock_are_reported_and_lower_the_verdict(tmp_path):

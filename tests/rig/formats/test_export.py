@@ -22,10 +22,14 @@ from support.platforms import not_under_wine
 from support.recordings import stream, write_recording
 
 KINDS = {
-    "C3": ("eeg", "V"), "C4": ("eeg", "V"), "EXG1": ("emg", "V"), "Status": ("trigger", ""),
-    "force": ("force", "N"), "elbow": ("angle", "deg"),
+    "C3": ("eeg", "V"),
+    "C4": ("eeg", "V"),
+    "EXG1": ("emg", "V"),
+    "Status": ("trigger", ""),
+    "force": ("force", "N"),
+    "elbow": ("angle", "deg"),
     "torque_shoulder_abduction": ("torque", "Nm"),
-}  # fmt: skip
+}
 FIRST_RUN = "sub-P01/ses-1/eeg/sub-P01_ses-1_task-abductionHold_acq-right_run-1"
 
 
@@ -113,9 +117,12 @@ def test_a_truncated_fif_file_is_refused(first, tmp_path):
 def test_the_validator_finds_no_errors(bids):
     validator = shutil.which("bids-validator-deno", path=sysconfig.get_path("scripts"))
     run = subprocess.run(
-        [validator, bids, "--format", "json"], capture_output=True, encoding="utf-8", timeout=300,
+        [validator, bids, "--format", "json"],
+        capture_output=True,
+        encoding="utf-8",
+        timeout=300,
         env=os.environ | {"DENO_NO_UPDATE_CHECK": "1"},
-    )  # fmt: skip
+    )
     report = json.loads(run.stdout)
     assert [i for i in report["issues"]["issues"] if i["severity"] == "error"] == []
     assert sorted(report["summary"]["subjects"]) == ["P01", "Zoe"]
@@ -151,9 +158,12 @@ def test_the_participants_table_goes_along_and_text_stays_text(bids):
 
 def test_another_recording_is_a_new_run_and_the_same_one_needs_overwrite(first, tmp_path):
     other = write_recording(
-        tmp_path / "b.h5", {"eeg": stream({"C3": np.ones(99)}, 500)}, participant="p-01",
-        protocol="abduction-hold", side="right",
-    )  # fmt: skip
+        tmp_path / "b.h5",
+        {"eeg": stream({"C3": np.ones(99)}, 500)},
+        participant="p-01",
+        protocol="abduction-hold",
+        side="right",
+    )
     root = tmp_path / "bids"
     export(first, "bids", root)
     assert "sub-P01_ses-1" in (name := export(other, "bids", root).written[other].name)

@@ -46,10 +46,16 @@ def records(names, *rows):
 
 def eeglab(path, **changes):
     fields = {
-        "data": VALUES.T, "nbchan": 2.0, "pnts": 500.0, "trials": 1.0, "srate": 250.0,
-        "xmin": 0.0, "xmax": 1.996, "chanlocs": records("labels", ("C3",), ("C4",)),
+        "data": VALUES.T,
+        "nbchan": 2.0,
+        "pnts": 500.0,
+        "trials": 1.0,
+        "srate": 250.0,
+        "xmin": 0.0,
+        "xmax": 1.996,
+        "chanlocs": records("labels", ("C3",), ("C4",)),
         "event": records("type latency duration", ("boundary", 200.5, 50.0), (5.0, 301.0, 0.0)),
-    }  # fmt: skip
+    }
     savemat(path, {"EEG": fields | changes}, appendmat=False)
     return path
 
@@ -197,9 +203,10 @@ def test_fieldtrip_continuous_and_in_trials(tmp_path):
     data |= {
         "trial": np.array([VALUES.T[:, :200], VALUES.T[:, 200:], None], object)[:2],
         "time": cells(times[:200] - 0.2, times[:300] - 0.2),
-        "sampleinfo": [[1, 200], [1001, 1300]], "trialinfo": [[3], [4]],
+        "sampleinfo": [[1, 200], [1001, 1300]],
+        "trialinfo": [[3], [4]],
         "hdr": {"label": labels, "chanunit": cells("uV", "uV")},
-    }  # fmt: skip
+    }
     savemat(tmp_path / "b.mat", {"data": data})
     check(tmp_path / "b.mat", {"3": 0.2, "4": 4.2}, gap=4.0)
 
@@ -207,28 +214,45 @@ def test_fieldtrip_continuous_and_in_trials(tmp_path):
 def test_spike2s_matlab_export(tmp_path):
     times = np.arange(500) / 250 + (np.arange(500) >= 200)
     wave = {"interval": 0.004, "scale": 0.5, "offset": 0.0, "units": "uV", "times": times}
-    savemat(tmp_path / "a.mat", {
-        "a_Ch1": wave | {"title": "Flex", "values": VALUES[:, 0]},
-        "a_Ch2": wave | {"title": "Ext", "values": (2 * VALUES[:, 1]).astype("i2")},
-        "a_Ch32": {"title": "DigMark", "times": 0.5, "codes": np.array([[7, 0, 0, 0]], "u1")},
-    })  # fmt: skip
+    savemat(
+        tmp_path / "a.mat",
+        {
+            "a_Ch1": wave | {"title": "Flex", "values": VALUES[:, 0]},
+            "a_Ch2": wave | {"title": "Ext", "values": (2 * VALUES[:, 1]).astype("i2")},
+            "a_Ch32": {"title": "DigMark", "times": 0.5, "codes": np.array([[7, 0, 0, 0]], "u1")},
+        },
+    )
     check(tmp_path / "a.mat", {"DigMark/7": 0.5}, gap=1.8)
 
 
 def test_labcharts_matlab_exports(tmp_path):
     titles = ["Biceps ", "Triceps"]
-    savemat(tmp_path / "a.mat", {
-        "data": np.r_[VALUES[:200].T.ravel(), VALUES[200:].T.ravel() / 1000],
-        "datastart": [[1, 401], [201, 701]], "dataend": [[200, 700], [400, 1000]],
-        "titles": titles, "samplerate": np.full((2, 2), 250), "tickrate": [1000, 1000],
-        "unittext": ["uV", "mV"], "unittextmap": [[1, 2], [1, 2]],
-        "blocktimes": [738000, 738000 + 60 / 86400], "com": [[-1, 2, 500, 1, 1]], "comtext": "go",
-    })  # fmt: skip
+    savemat(
+        tmp_path / "a.mat",
+        {
+            "data": np.r_[VALUES[:200].T.ravel(), VALUES[200:].T.ravel() / 1000],
+            "datastart": [[1, 401], [201, 701]],
+            "dataend": [[200, 700], [400, 1000]],
+            "titles": titles,
+            "samplerate": np.full((2, 2), 250),
+            "tickrate": [1000, 1000],
+            "unittext": ["uV", "mV"],
+            "unittextmap": [[1, 2], [1, 2]],
+            "blocktimes": [738000, 738000 + 60 / 86400],
+            "com": [[-1, 2, 500, 1, 1]],
+            "comtext": "go",
+        },
+    )
     check(tmp_path / "a.mat", {"go": 60.5}, gap=60.0)
-    savemat(tmp_path / "b.mat", {
-        "data_block1": VALUES.T, "ticktimes_block1": np.arange(500) / 250,
-        "titles_block1": titles, "units_block1": ["uV", "uV"],
-    })  # fmt: skip
+    savemat(
+        tmp_path / "b.mat",
+        {
+            "data_block1": VALUES.T,
+            "ticktimes_block1": np.arange(500) / 250,
+            "titles_block1": titles,
+            "units_block1": ["uV", "uV"],
+        },
+    )
     check(tmp_path / "b.mat", {})
 
 

@@ -69,10 +69,13 @@ def test_layout_first_value_and_events(shared_data, name):
 @pytest.mark.parametrize(
     ("name", "word"),
     [
-        ("bdf/example_data.bdf", 0x980000), ("bdf/test.bdf", 0x980000), (MK2.format(0), 0x8100FF),
-        (MK2.format(6), 0x8DFCFF), ("bdf/Newtest17-256.bdf", 0x1D00FF),
+        ("bdf/example_data.bdf", 0x980000),
+        ("bdf/test.bdf", 0x980000),
+        (MK2.format(0), 0x8100FF),
+        (MK2.format(6), 0x8DFCFF),
+        ("bdf/Newtest17-256.bdf", 0x1D00FF),
     ],
-)  # fmt: skip
+)
 def test_the_whole_status_word_is_kept(shared_data, name, word):
     with open_any(shared_data / name) as recording:
         assert recording.reference.raw[0, -1] == word
@@ -104,18 +107,33 @@ def channel(recording, name):
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("coherence/tremor_postural.smr", {
-            "Flex": (5000, 306579, -8.64664e-07), "Ext": (5000, 306579, 1.79036e-08),
-            "Accel": (500, 30658, 1.89148)}),
-        ("emg_force/biomech0deg.smr", {
-            "prox_EMG": (5000, 562321, 2.39054e-06), "dist_EMG": (5000, 562321, 2.74658e-06),
-            "k_angle": (200, 22493, 97.625), "k_torque": (200, 22493, -0.107117)}),
-        ("emg_force/tremor_mvc_flex.smr", {
-            "Flex": (5000, 234941, 1.25122e-05), "Ext": (5000, 234941, 1.37329e-09)}),
-        ("edf/test_uneven_samp.edf", {
-            "3Hz +5/-5 V": (100, 11000, 0), "0.2Hz Blk 1/0uV": (12.8, 1408, 1e-6)}),
+        (
+            "coherence/tremor_postural.smr",
+            {
+                "Flex": (5000, 306579, -8.64664e-07),
+                "Ext": (5000, 306579, 1.79036e-08),
+                "Accel": (500, 30658, 1.89148),
+            },
+        ),
+        (
+            "emg_force/biomech0deg.smr",
+            {
+                "prox_EMG": (5000, 562321, 2.39054e-06),
+                "dist_EMG": (5000, 562321, 2.74658e-06),
+                "k_angle": (200, 22493, 97.625),
+                "k_torque": (200, 22493, -0.107117),
+            },
+        ),
+        (
+            "emg_force/tremor_mvc_flex.smr",
+            {"Flex": (5000, 234941, 1.25122e-05), "Ext": (5000, 234941, 1.37329e-09)},
+        ),
+        (
+            "edf/test_uneven_samp.edf",
+            {"3Hz +5/-5 V": (100, 11000, 0), "0.2Hz Blk 1/0uV": (12.8, 1408, 1e-6)},
+        ),
     ],
-)  # fmt: skip
+)
 def test_each_channel_keeps_its_own_rate(shared_data, name, expected):
     with open_any(shared_data / name) as recording:
         for label, wanted in expected.items():

@@ -154,9 +154,12 @@ def test_acqknowledge_counts_are_no_sample_and_give_each_rate(read, unit, per_s)
 
 def test_opensignals_counts_become_volts_and_its_counter_shows_losses(read):
     device = {
-        "device": "bitalino_rev", "sensor": ["EMGBITREV"], "sampling rate": 1000,
-        "column": ["nSeq", "I1", "A1"], "resolution": [4, 1, 10],
-    }  # fmt: skip
+        "device": "bitalino_rev",
+        "sensor": ["EMGBITREV"],
+        "sampling rate": 1000,
+        "column": ["nSeq", "I1", "A1"],
+        "resolution": [4, 1, 10],
+    }
     index = np.delete(np.arange(200), [50, 51, 52])
     file = read(
         f"# OpenSignals Text File Format\n# {json.dumps({'00': device})}\n# EndOfHeader\n"
@@ -337,8 +340,12 @@ def test_noraxon_markers_may_be_numbers_and_words_and_its_sync_input_gives_event
     assert (file.rates["BICEPS BR. LT"], file.warnings) == (pytest.approx(2000.3556, abs=0.002), "")
     assert file.values["BICEPS BR. LT"] == pytest.approx(EMG / 1e3)
     assert sorted((round(at, 2), name) for at, name in file.events) == [
-        (0, "Activity"), (0.1, "3"), (0.2, "2"), (0.5, "1"), (0.8, "go")
-    ]  # fmt: skip
+        (0, "Activity"),
+        (0.1, "3"),
+        (0.2, "2"),
+        (0.5, "1"),
+        (0.8, "go"),
+    ]
 
 
 @pytest.mark.parametrize(

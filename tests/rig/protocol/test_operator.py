@@ -15,8 +15,10 @@ def test_a_pause_ends_the_trial_which_is_repeated_after_a_full_rest():
     assert bench.command("continue")
     assert bench.cue == Countdown(15)
     assert [(t.number, t.outcome) for t in bench.run().trials] == [
-        (1, "paused"), (1, "completed"), (2, "completed"),
-    ]  # fmt: skip
+        (1, "paused"),
+        (1, "completed"),
+        (2, "completed"),
+    ]
 
 
 @pytest.mark.parametrize("state", ["hold", "completed", "closing"])
@@ -24,8 +26,9 @@ def test_a_discarded_trial_is_kept_and_repeated(state):
     bench = holding(trials=1, max_failures=0).run(state)
     assert bench.command("discard")
     assert [(t.outcome, t.valid) for t in bench.run().trials] == [
-        ("discarded", False), ("completed", True),
-    ]  # fmt: skip
+        ("discarded", False),
+        ("completed", True),
+    ]
     assert bench.protocol.ending == "completed"
 
 

@@ -16,9 +16,14 @@ def raw(tmp_path_factory):
 
 def test_channels_have_types_positions_and_marks(raw):
     assert dict(zip(raw.ch_names, raw.get_channel_types(), strict=True)) == {
-        "C3": "eeg", "C4": "eeg", "EXG1": "emg", "Status": "stim", "force": "misc",
-        "elbow": "misc", "torque_shoulder_abduction": "misc",
-    }  # fmt: skip
+        "C3": "eeg",
+        "C4": "eeg",
+        "EXG1": "emg",
+        "Status": "stim",
+        "force": "misc",
+        "elbow": "misc",
+        "torque_shoulder_abduction": "misc",
+    }
     positions = raw.get_montage().get_positions()["ch_pos"]
     assert positions["C3"][0] < -0.05 < 0.05 < positions["C4"][0]
     assert (raw.info["bads"], raw.info["line_freq"]) == (["C4"], 50)
@@ -35,10 +40,16 @@ def test_the_eeg_is_untouched_and_the_rest_is_put_on_its_samples(raw):
 def test_each_trigger_is_annotated_once_with_trials_and_gaps(raw):
     found = [(round(a["onset"] * 512), a["description"][:14]) for a in raw.annotations]
     assert found == [
-        (256, "BAD_trial/left"), (512, "hold"), (1280, "operator/note:"), (1408, "operator/bad_c"),
-        (1536, "onset"), (2047, "BAD_gap"), (2048, "EDGE boundary"), (2304, "trial/hold"),
+        (256, "BAD_trial/left"),
+        (512, "hold"),
+        (1280, "operator/note:"),
+        (1408, "operator/bad_c"),
+        (1536, "onset"),
+        (2047, "BAD_gap"),
+        (2048, "EDGE boundary"),
+        (2304, "trial/hold"),
         (3072, "completed"),
-    ]  # fmt: skip
+    ]
     assert raw.annotations[7]["extras"]["hold_time"] == 5.0
 
 

@@ -160,9 +160,15 @@ def test_a_trigger_box_lost_between_trials_costs_no_trial_and_no_event(tmp_path)
     person, operator = Simulation(), Unplugger({})
     with person._virtual(hold_rig(), []) as operator.stage:
         plan = plan_session(
-            "abduction-hold", operator.stage.rig, "P01", side="right", out=tmp_path / "s.h5",
-            settings={**SHORT, "trials": 2, "rest_s": 3}, calibration=CALIBRATION, seed=1,
-        )  # fmt: skip
+            "abduction-hold",
+            operator.stage.rig,
+            "P01",
+            side="right",
+            out=tmp_path / "s.h5",
+            settings={**SHORT, "trials": 2, "rest_s": 3},
+            calibration=CALIBRATION,
+            seed=1,
+        )
         outcome = Session(plan, [operator], operator.stage.runtime).run()
     with rig.open_recording(outcome.path) as recording:
         assert list(recording.trials.outcome) == ["completed"] * 2
@@ -174,9 +180,12 @@ def test_a_trigger_box_lost_between_trials_costs_no_trial_and_no_event(tmp_path)
 def test_a_marker_stream_is_lost_when_it_goes_and_not_since_its_last_marker():
     trouble = []
     link = Mock(
-        info=StreamInfo((), 0.0, "float64"), last_data=0.0, notices={}, invalid_since={},
+        info=StreamInfo((), 0.0, "float64"),
+        last_data=0.0,
+        notices={},
+        invalid_since={},
         trouble=lambda now: trouble and trouble[0],
-    )  # fmt: skip
+    )
     link.name = "markers"
     watchdog = Watchdog({"markers": link}, None, None, Reporter(Mock(), None, []), 0.0)
     assert not watchdog.alarms(99.9)

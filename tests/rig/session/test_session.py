@@ -95,17 +95,28 @@ def test_a_biosemi_file_is_smaller_than_the_same_data_as_bdf(session):
 def test_the_operators_commands_act_and_are_events(tmp_path):
     note = '=1+1 <script>alert("x")</script>'
     script = {
-        FIRST_HOLD_S: "discard", 7: Command("note", note), 7.5: "skip", 8.5: "pause",
-        9: Command("bad_channel", "eeg.fp1"), 9.5: Command("bad_channel", "eeg.nowhere"),
-        10: "continue", 21: "stop",
-    }  # fmt: skip
+        FIRST_HOLD_S: "discard",
+        7: Command("note", note),
+        7.5: "skip",
+        8.5: "pause",
+        9: Command("bad_channel", "eeg.fp1"),
+        9.5: Command("bad_channel", "eeg.nowhere"),
+        10: "continue",
+        21: "stop",
+    }
     operator = Operator(script)
     outcome, person = hold(tmp_path / "s.h5", observers=[operator], participant="../<b>007")
     with rig.open_recording(outcome.path) as recording:
         done = recording.events.name[recording.events.stream == "operator"]
         assert list(done) == [
-            "discard", f"note: {note}", "skip", "pause", "bad_channel: eeg.fp1", "continue", "stop",
-        ]  # fmt: skip
+            "discard",
+            f"note: {note}",
+            "skip",
+            "pause",
+            "bad_channel: eeg.fp1",
+            "continue",
+            "stop",
+        ]
         assert list(recording.trials.outcome[:3]) == ["discarded", "paused", "completed"]
         assert list(recording.trials.number[:3]) == [1, 1, 1]
     assert any("no channel nowhere" in text for text in operator.told)
@@ -178,9 +189,10 @@ def test_a_devices_delay_is_applied_once_and_marked_when_unmeasured(session, tmp
 
 
 def test_request_flip_and_light_are_kept_apart(tmp_path):
-    text = rig_text().replace("[devices.load_cell]", (
-        '[devices.eeg.channels.EXG8]\nkind = "photodiode"\n\n[devices.load_cell]'
-    ))  # fmt: skip
+    text = rig_text().replace(
+        "[devices.load_cell]",
+        ('[devices.eeg.channels.EXG8]\nkind = "photodiode"\n\n[devices.load_cell]'),
+    )
     with rig.open_recording(hold(tmp_path / "s.h5", rig=parse_rig(text))[0].path) as recording:
         bars = recording.cues[recording.cues.cue == "TorqueBar"]
         assert len(bars) == 3 and json.loads(bars["values"].iloc[0])["target"] == 0.2

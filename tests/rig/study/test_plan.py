@@ -42,8 +42,11 @@ def test_encoding_letter_case_and_decimal_commas_do_not_matter(tmp_path, encodin
     plan = plan_of(tmp_path, typed.replace("\n", "\r\n").replace('"MVT"', "“MVT”"), encoding)
     assert [step.name for step in plan.steps] == ["mvt", "abduction-self-initiated-practice"]
     assert plan.steps[1].settings == {
-        "trials": 30, "rest_s": 4.5, "still_s": [4.5, 7], "hold_s": 1.5,
-    }  # fmt: skip
+        "trials": 30,
+        "rest_s": 4.5,
+        "still_s": [4.5, 7],
+        "hold_s": 1.5,
+    }
     assert plan.analysis == {"mplv": {"band_hz": [12.5, 30]}}
 
 

@@ -49,8 +49,12 @@ def test_a_name_that_fits_two_people_is_refused():
 
 @pytest.mark.parametrize(
     "numbers",
-    [{"01": 1, "3": 3}, {"T1": 2, "T0": 1}, {"post": 2, "followup": 3, "Pre": 1},
-     {"week10": 2, "week2": 1}],
-)  # fmt: skip
+    [
+        {"01": 1, "3": 3},
+        {"T1": 2, "T0": 1},
+        {"post": 2, "followup": 3, "Pre": 1},
+        {"week10": 2, "week2": 1},
+    ],
+)
 def test_visits_are_numbered_in_time_and_not_by_the_alphabet(numbers):
     assert number_visits(list(numbers), []) == numbers

@@ -36,21 +36,25 @@ HARMLESS = {
     "every fourth": ({"change": lambda v: v[::4], "rate": 250}, "decimation", "one sample in 4"),
     "means": (
         {"change": lambda v: v.reshape(-1, 2, 6).mean(axis=1), "rate": 500},
-        "decimation", "means of 2",
+        "decimation",
+        "means of 2",
     ),
     "decimated": (
         {"change": lambda v: signal.decimate(v, 4, ftype="fir", axis=0), "rate": 250},
-        "decimation", "resampled",
+        "decimation",
+        "resampled",
     ),
     "256 Hz": (
         {"change": lambda v: signal.resample_poly(v, 32, 125, padtype="line"), "rate": 256},
-        "decimation", "resampled",
+        "decimation",
+        "resampled",
     ),
     "Cz": ({"change": lambda v: v - v[:, [2]]}, "reference", "referenced to Cz"),
     "average": ({"change": averaged, "step_uv": 0.1}, "reference", "the average"),
     "linked": (
         {"change": lambda v: v - v[:, [1, 3]].mean(axis=1, keepdims=True)},
-        "reference", "mean of C3 and C4",
+        "reference",
+        "mean of C3 and C4",
     ),
     "slow high-pass": ({"change": causal(1, 0.1, "high")}, "filter", "high-pass"),
     "band": ({"change": causal(2, [1, 70], "band"), "step_uv": 0.1}, "filter", "low-pass near 7"),
@@ -60,11 +64,13 @@ HARMLESS = {
     "all at once": (
         {
             "change": lambda v: averaged(notched(causal(4, [0.3, 70], "band")(v)))[::2],
-            "rate": 500, "step_uv": 0.1,
+            "rate": 500,
+            "step_uv": 0.1,
         },
-        "reference", "the average",
+        "reference",
+        "the average",
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("difference", HARMLESS)
