@@ -27,7 +27,7 @@ def to_recover(path: object) -> str:
     )
 
 
-def to_begin_anew() -> str:
+def to_begin_again() -> str:
     return "You can begin a new session" + advice(" (without --resume).", ".")
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
-from rig.advice import advice, to_begin_anew, to_calibrate, to_name_the_arm, to_recover, to_resume
+from rig.advice import advice, to_begin_again, to_calibrate, to_name_the_arm, to_recover, to_resume
 from rig.body.sides import Side
 from rig.config.model import Rig
 from rig.errors import ConfigError, RecordingError
@@ -388,7 +388,7 @@ def _plan_resume(
         raise ConfigError(
             f"{rig.label} now derives an effort, a signal or the EMG differently from when "
             f"{path.name} began.",
-            remedy=f"Undo that change. {to_begin_anew()}",
+            remedy=f"Undo that change. {to_begin_again()}",
         )
     warnings = [str(notice) for notice in record.notices if notice.kind != "info"]
     if loaded.source != meta.protocol_source:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Self
 from urllib.parse import unquote
 
-from rig.advice import to_begin_anew, to_calibrate, to_recover
+from rig.advice import to_begin_again, to_calibrate, to_recover
 from rig.body.sides import Side
 from rig.config.model import Rig
 from rig.errors import CortirigError, RecordingError
@@ -350,7 +350,7 @@ class Catalogue:
             if not found:
                 raise RecordingError(
                     f"{participant} has no {protocol} session to resume in {self.data}.",
-                    remedy=f"Check the ID. {to_begin_anew()}",
+                    remedy=f"Check the ID. {to_begin_again()}",
                 )
             record = found[-1]
         if record.problem:
@@ -359,7 +359,7 @@ class Catalogue:
         if record.protocol != protocol:
             refusal = f"it holds no {protocol} session of {participant}"
         if refusal:
-            remedy = to_begin_anew()
+            remedy = to_begin_again()
             raise RecordingError(f"{record.path} cannot be resumed: {refusal}.", remedy=remedy)
         return record
 
