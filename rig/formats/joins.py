@@ -11,8 +11,8 @@ from rig.alignment.timing import Gap, Timing
 from rig.formats.bids_sidecars import description
 from rig.formats.source import FileStream, VendorFile
 
-# The names are EEGLAB's and MNE's. BrainVision puts a marker's type before its description.
-_JOIN = re.compile(r"(?:Comment/|Stimulus/)?(?:EDGE |BAD )?boundary/?")
+# The names are EEGLAB's, MNE's and BrainVision's, which puts a type before each description.
+_JOIN = re.compile(r"(?:Comment/|Stimulus/)?(?:(?:EDGE |BAD )?boundary|New Segment)/?")
 _SAME_PLACE = 2  # samples; programs count from 0 or 1, and round in different ways
 
 
@@ -25,8 +25,8 @@ def add_joins(file: VendorFile) -> None:
         added = max(added, _split(source, np.ceil(at - 0.01).astype(int).tolist()))
     if added:
         file.warn(
-            "each marker named boundary was read as a place where two pieces were joined, and is "
-            f"stored as a gap ({added} in all)."
+            "each marker named boundary or New Segment was read as a place where two pieces were "
+            f"joined, and is stored as a gap ({added} in all)."
         )
     _apply_recording_type(file)
 

@@ -32,6 +32,7 @@ def gaps_and_warnings(path):
         (["Comment,BAD boundary,751,1,0", "Comment,EDGE boundary,751,1,0"], [750]),
         (["Stimulus,boundary,1,1,0", "boundary,,751,1,0", "New Segment,,501,1,0"], [500, 750]),
         (["New Segment,,751,1,0", "Comment,boundary,752,1,0"], [750]),
+        (["Comment,New Segment/,751,1,0"], [750]),
         (["Comment,boundary crossed,751,1,0"], []),
     ],
 )
