@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from rig.errors import RecordingError
 from rig.formats import MissingOption
@@ -113,3 +114,34 @@ def test_spike2s_text_export_with_a_pause_and_markers(read):
     assert (found.rates, found.segments) == ({"APB": 3012.048}, [(0, 200), (200, 600)])
     assert found.values["APB"] == pytest.approx(EMG / 1000)
     assert found.events == [(0.05, "Stim"), (1.1, "DigMark/65")]
+
+
+def timed_rows(values, step):
+    return ["Time,Biceps (mV)", *(f"{k * step:.10f},{x:.5f}" for k, x in enumerate(values))]
+
+
+def band_noise(band_hz, rate):
+    noise = np.random.default_rng(2).normal(size=4000)
+    return signal.sosfilt(signal.butter(2, band_hz, "band", fs=rate, output="sos"), noise)
+
+
+@pytest.mark.parametrize("rate", [6000, 12000, 30000])
+def test_a_raw_emg_shows_that_times_are_seconds(read, rate):
+    found = read(*timed_rows(band_noise((20, 300), rate), 1 / rate))
+    assert found.rates == {"Biceps": rate}
+    assert f"If it is in minutes, import with --rate {rate // 60}" in found.warnings
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        band_noise((20, 200), 500),
+        np.abs(band_noise((0.5, 3), 500)),
+        np.sin(np.arange(4000) / 500 * 2 * np.pi * 5),
+        np.cumsum(band_noise((0.01, 200), 500)) - np.cumsum(band_noise((0.01, 200), 500)).mean(),
+    ],
+    ids=["raw", "envelope", "rhythm", "drift"],
+)
+def test_a_muscle_timed_in_minutes_is_still_asked_about(read, values):
+    with pytest.raises(MissingOption, match="seconds it gives 30000 Hz, and in minutes 500 Hz"):
+        read(*timed_rows(values, 1 / 500 / 60))

@@ -8,9 +8,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from rig.body.channel_names import name_hint
 from rig.formats.events import TRIGGER_NAME
 from rig.formats.readers.text.grid import Grid
-from rig.formats.readers.text.timing import Clock, Pace, clock_rows, find_pace
+from rig.formats.readers.text.timing import Clock, Pace, clock_rows, find_pace, possible_rates
 from rig.formats.source import NO_UNIT, Annotation, MissingOption, VendorFile
 from rig.formats.waveforms import Waveform, WaveformRun, add_waveforms, joined
 from rig.streams import Channel
@@ -93,6 +94,12 @@ def digital_input(grid: Grid, index: int, name: str) -> Channel:
     return Channel(name, "trigger" if is_used else "misc")
 
 
+def muscle_columns(columns: Sequence[Column], clock: Clock | None) -> list[int]:
+    """The columns with these times that are named like an EMG."""
+    hints = {c.index: name_hint(c.channel.name) for c in columns if c.clock == clock}
+    return [index for index, hint in hints.items() if hint and hint.kind == "emg"]
+
+
 def build_table(grid: Grid, columns: Sequence[Column], understood: str = "") -> Table:
     """`understood` describes the layout, for the question if the rate is left open."""
     file = grid.text.file
@@ -105,9 +112,11 @@ def build_table(grid: Grid, columns: Sequence[Column], understood: str = "") -> 
     paces: dict[tuple[float | None, Clock | None], Pace] = {}
     for key in dict.fromkeys((column.rate, column.clock) for column in columns):
         clock = key[1] if key[1] and key[1].index in grid.extents else None
-        if (pace := find_pace(grid, key[0], clock, counter)) is None:
+        muscles = muscle_columns(columns, clock)
+        if (pace := find_pace(grid, key[0], clock, counter, muscles)) is None:
             if clock:
                 understood += f"The column {clock.name} could be in seconds, ms or minutes. "
+                understood += possible_rates(grid, clock)
             raise MissingOption(
                 f"{file.path} does not give its sampling rate. {understood}"
                 "Import it with --rate HZ.",

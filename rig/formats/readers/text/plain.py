@@ -13,6 +13,7 @@ from rig.formats.readers.text.columns import (
     add_tables,
     build_table,
     channel_of,
+    muscle_columns,
     seconds_of,
     split_unit,
 )
@@ -258,7 +259,8 @@ def _ask_for_units(grid: Grid, columns: list[Column], understood: str) -> None:
     questions, lacks = {}, f"the unit of {listed(unknown)}"
     remedy = "--unit UNIT (such as uV, mV, V, N or none; NAME=UNIT for one column)"
     first = replace(columns[0], rate=columns[0].rate or file.options.rate)
-    if not first.rate and find_pace(grid, None, first.clock, None) is None:
+    muscles = muscle_columns(columns, first.clock)
+    if not first.rate and find_pace(grid, None, first.clock, None, muscles) is None:
         questions["rate"] = f"Sampling rate of {file.path.name} in Hz"
         lacks, remedy = f"its sampling rate or {lacks}", f"--rate HZ and {remedy}"
     questions["unit"] = f"Unit of {listed(unknown)} (such as mV, or mV,{unknown[-1]}=deg)"

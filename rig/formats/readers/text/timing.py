@@ -1,5 +1,6 @@
 """A table's rate and lost rows, from what it states, its column of times and its counter."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -14,6 +15,7 @@ _PIECE, _WINDOW = 2**19, 200
 _TIME_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 60.0, 3600.0)
 _LEAST_DOUBTFUL_HZ, _HIGHEST_USUAL_HZ = 5900, 50_500
 """100 Hz in minutes looks like 6 kHz in seconds."""
+_EMG_BAND_HZ = (20, 500)
 
 
 @dataclass(frozen=True)
@@ -51,9 +53,13 @@ def clock_rows(grid: Grid, clock: Clock) -> int:
 
 
 def find_pace(
-    grid: Grid, stated: float | None, clock: Clock | None, counter: int | None
+    grid: Grid,
+    stated: float | None,
+    clock: Clock | None,
+    counter: int | None,
+    muscles: Sequence[int] = (),
 ) -> Pace | None:
-    """None if the rate is left open."""
+    """None if the rate is left open. The columns `muscles` can show that times are seconds."""
     file = grid.text.file
     lost, cycle = _lost_by_counter(grid, counter) if counter is not None else ({}, None)
     rows = clock_rows(grid, clock) if clock else 0
@@ -65,7 +71,9 @@ def find_pace(
     known = stated or file.options.rate
     unit_s = clock.unit_s or _unit_s(first, fit.period, known)
     if unit_s is None:
-        return None
+        if not any(_is_raw_emg(grid, index, 1 / fit.period) for index in muscles):
+            return None
+        unit_s = 1.0
     measured = 1 / (fit.period * unit_s)
     if not (known or clock.unit_s) and unit_s == 1 and _may_be_minutes(measured, 2900):
         file.warn(
@@ -127,6 +135,34 @@ def find_pace(
                 row, jump_s = near, max(jump_s, lost_s[near])
             lost_s[row] = _in_samples(jump_s, rate)
     return Pace(rate, first * unit_s, lost_s)
+
+
+def possible_rates(grid: Grid, clock: Clock) -> str:
+    """The rates that a column of times without a unit could mean, as a sentence."""
+    if (rows := clock_rows(grid, clock)) < 2:
+        return ""
+    rate = 1 / _fit(grid, clock, rows, {}).period
+    other, unit = (rate / 60, "minutes") if rate > _LEAST_DOUBTFUL_HZ else (rate * 1000, "ms")
+    return f"In seconds it gives {rate:.6g} Hz, and in {unit} {other:.6g} Hz. "
+
+
+def _is_raw_emg(grid: Grid, index: int, rate: float) -> bool:
+    """Whether a column is like a raw surface EMG at this rate.
+
+    If its times were minutes, the same column would hold almost nothing above 8 Hz. An EMG's
+    envelope does that too, but it has only one sign. Drift and a steady rhythm are not broad.
+    """
+    values = grid.column(index, 0, _PIECE)
+    values = values[np.isfinite(values)]
+    length = round(rate / 10)  # for bins of 10 Hz
+    if rate < _LEAST_DOUBTFUL_HZ or len(values) < length or not 0.25 < np.mean(values > 0) < 0.75:
+        return False
+    segments = (values - values.mean())[: len(values) // length * length].reshape(-1, length)
+    power = np.sum(np.abs(np.fft.rfft(segments * np.hanning(length))) ** 2, axis=0)
+    hertz = np.fft.rfftfreq(length, 1 / rate)
+    inside = power[(hertz >= _EMG_BAND_HZ[0]) & (hertz <= _EMG_BAND_HZ[1])]
+    is_broad = np.sort(inside)[-4:].sum() < 0.7 * inside.sum()
+    return bool(is_broad and inside.sum() > 0.8 * power.sum())
 
 
 def _rate_of_steps(grid: Grid, clock: Clock, unit_s: float) -> float | None:
