@@ -86,14 +86,19 @@ class Analyzer:
             raise ConfigError(f"The side {side!r} is neither left nor right. Name the tested arm.")
         if pair is not None and (isinstance(pair, str) or len(pair) != 2):
             raise ConfigError(f"The pair {pair!r} is not two channels. Give two names.")
+        if not isinstance(condition, str | None):
+            raise ConfigError(
+                f"The condition {condition!r} is not a name. Give one name as text, such as '10%'."
+            )
         if jobs is not None and jobs < 1:
             raise ConfigError(f"--jobs {jobs} is not a valid number of cores. Give 1 or more.")
         self._given = file if isinstance(file, Recording) else None
         self.path = file.path if isinstance(file, Recording) else Path(file)
-        self.emg = (emg,) if isinstance(emg, str) else tuple(emg or ())
+        # Some formats number their channels, so a name may come as a number.
+        self.emg = (str(emg),) if isinstance(emg, str | int) else tuple(map(str, emg or ()))
         self._side, self._delay, self._condition = side, delay, condition
         self._event = None if event is None else str(event)
-        self._pair = (pair[0], pair[1]) if pair else None
+        self._pair = (str(pair[0]), str(pair[1])) if pair else None
         self._file_options, self._beside = dict(file_options or {}), tuple(beside)
         self._follow_plan, self._jobs, self._progress = follow_plan, jobs, progress
         self._plans: dict[str, StudyPlan | None] = {}
@@ -311,11 +316,11 @@ class Analyzer:
     def __repr__(self) -> str:
         if self._is_closed:
             return f"<Analyzer of {self.path.name}, closed>"
-        meta, conditions = self.recording.meta, self.conditions
+        meta, trials, conditions = self.recording.meta, self.recording.trials, self.conditions
         facts = [
             meta.participant and f"participant {meta.participant}",
             meta.protocol,
-            f"{int(self.recording.trials['valid'].sum())} valid trials",
+            f"{int(trials['valid'].sum())} valid trials" if len(trials) else "no trials",
             len(conditions) > 1 and f"conditions {list_text(conditions)}",
             self._condition and f"using only {self._condition}",
         ]

@@ -30,6 +30,8 @@ class PairPlan:
     pairs: list[tuple[int, int]] = field(default_factory=list)
     eeg_rows: list[int] = field(default_factory=list)
     """The paired rows that are EEG, and so are screened for artefacts."""
+    untested: list[str] = field(default_factory=list)
+    """The wanted sites that have no usable electrode."""
     names: list[str] = field(init=False)
     labels: list[str] = field(init=False)
     """Names for people."""
@@ -106,6 +108,7 @@ def _electrodes_with_muscles(
             row = eeg.row(site, plan.weights)
         except CortirigError as error:
             problems.append(str(error))
+            plan.untested.append(site)
             request.warn(f"{site} is left out. {error}")
             continue
         if row not in plan.eeg_rows:

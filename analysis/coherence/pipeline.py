@@ -13,7 +13,7 @@ from analysis.coherence import elsewhere, present
 from analysis.coherence.declaration import METHOD, Settings, place_of
 from analysis.coherence.pairs import PairPlan, plan_pairs
 from analysis.measures import Curve
-from analysis.report.words import list_text, muscle_text, span_text
+from analysis.report.words import list_text, muscle_text, span_text, untested_text
 from analysis.request import AnalysisError, Request
 from analysis.result import Result
 from analysis.sensitivity import Detectable, detectable_coherence
@@ -75,10 +75,11 @@ def run(request: Request[Settings]) -> Result:
     elif looks_further and (hint := elsewhere.hint(plan, *mapped)):
         request.warn(hint)
     scalp = coherence(*mapped).mean(axis=2) if mapped else None
+    untested = "" if best.significant else untested_text(plan.untested)
     pairs = [_pair_values(finding, plan, settings.alpha) for finding in findings]
     return Result(
         title=METHOD.title,
-        verdict=present.verdict(best, len(findings), band_hz),
+        verdict=present.verdict(best, len(findings), band_hz) + untested,
         significant=best.significant,
         epochs_used=spectra[0].segments,
         values={

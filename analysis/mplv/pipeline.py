@@ -13,7 +13,7 @@ from analysis.mplv.declaration import METHOD, Settings
 from analysis.mplv.delay import DelayEstimate, estimate_delays
 from analysis.mplv.estimate import Phasors, chance_level, published_threshold
 from analysis.mplv.pooled import Pooled, pooled_locking
-from analysis.report.words import delay_text, list_text, muscle_text
+from analysis.report.words import delay_text, list_text, muscle_text, untested_text
 from analysis.request import AnalysisError, Request
 from analysis.result import Result
 from analysis.sensitivity import POWER_Z, Detectable, detectable_length, possible
@@ -30,7 +30,7 @@ from analysis.steps.intervals import Interval, describe_intervals, steady_interv
 from analysis.steps.latency import caution_unknown_latency
 from analysis.steps.signals import Signals
 from rig.advice import to_analyse_otherwise
-from rig.body.sides import Side
+from rig.body.sides import Side, opposite
 from rig.dsp import filters
 from rig.errors import ConfigError, CortirigError
 
@@ -107,10 +107,15 @@ def run(request: Request[Settings]) -> Result:
         caution_unknown_latency(request, eeg.stream, muscle)
     values = _values(request, findings)
     values |= {"muscle": muscle.name, "chance_level": chance_level(epochs)}
+    significant = any(estimate.significant for estimate in estimates)
+    verdict = present.verdict(findings, muscle_text(muscle.name), settings.band_hz)
+    if not significant:
+        untested = [opposite(side) for side in rows if opposite(side) not in rows]
+        verdict += untested_text([sides.site_in(settings.site, side) for side in untested])
     return Result(
         title=METHOD.title,
-        verdict=present.verdict(findings, muscle_text(muscle.name), settings.band_hz),
-        significant=any(estimate.significant for estimate in estimates),
+        verdict=verdict,
+        significant=significant,
         epochs_used=epochs,
         values=values,
         methods=_methods(signals, intervals, findings, epochs, bool(means)),

@@ -31,6 +31,11 @@ def list_text(items: Iterable[object]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def untested_text(sites: list[str]) -> str:
+    """A sentence to append to a negative verdict, which says nothing about these sites."""
+    return f" {list_text(sites)} could not be tested, and may still be coupled." if sites else ""
+
+
 def muscle_text(name: str) -> str:
     return name.replace("_", " ")
 

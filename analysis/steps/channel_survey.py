@@ -68,10 +68,21 @@ def common_faults(
     shared = np.median([counts.get(row, 0) for row in range(len(names))]) if len(names) > 2 else 0
     allowed = min(shared + FAULTY_SHARE * len(windows), 0.9 * len(windows))
     return {
-        names[row]: Counter(found).most_common(1)[0][0]
+        names[row]: _fault_text(found, len(windows))
         for row, found in reasons.items()
         if len(found) > allowed
     }
+
+
+def _fault_text(found: list[str], windows: int) -> str:
+    """The commonest fault. If much of the channel is sound, it also says how to use that part."""
+    reason, share = Counter(found).most_common(1)[0][0], len(found) / windows
+    if share > 1 - FAULTY_SHARE:
+        return reason
+    return (
+        f"{reason} for about {100 * share:.0f} % of the time (to use the rest, mark that time as "
+        "bad in the viewer)"
+    )
 
 
 def warn_of_offsets(

@@ -27,8 +27,8 @@ def parse_delays(
     if isinstance(typed, Mapping):
         typed = [f"{name}={ms}" for name, ms in typed.items()]
     delays: Delays = {}
-    for item in [typed] if isinstance(typed, str) else typed or ():
-        names, _, number = (part.strip() for part in item.rpartition("="))
+    for item in [typed] if np.isscalar(typed) else typed or ():
+        names, _, number = (part.strip() for part in str(item).rpartition("="))
         delay_ms = np.nan
         with suppress(ValueError):
             delay_ms = float(number.lower().removesuffix("ms").replace(",", "."))

@@ -1,5 +1,7 @@
 """Open a finished recording."""
 
+import os
+import sys
 from contextlib import suppress
 from html import escape
 from pathlib import Path
@@ -48,12 +50,17 @@ class Recording(Contents):
         return table
 
     def plot(self, **options: Any) -> Any:
-        """Browse the samples with MNE.
+        """Browse the samples with MNE. Without a screen, as on a server, it draws a still figure.
 
         Args:
             **options: The keyword arguments of `mne.io.Raw.plot`.
         """
-        return self.to_mne().plot(**options)
+        import mne
+
+        if sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))):
+            return self.to_mne().plot(**options)
+        with mne.viz.use_browser_backend("matplotlib"):
+            return self.to_mne().plot(**options)
 
     def __repr__(self) -> str:
         meta = self.meta

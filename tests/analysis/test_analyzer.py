@@ -24,6 +24,7 @@ from analysis.steps import blocks
 from cortirig import Analyzer, CortirigError, load_result
 from cortirig.visit_page.results import expected_methods
 from rig.body.signals import Muscle
+from rig.recording.paths import marks_path
 from support.coupled import RATE_HZ, coupled_signals
 from support.recordings import stream, write_recording
 
@@ -303,3 +304,36 @@ def test_a_protocol_that_names_no_analysis_still_has_results_for_the_visits_page
     path = write_levels(tmp_path / "a.h5", trials=[("rest", 1, 50)], protocol="rest")
     with cortirig.open_recording(path) as recording:
         assert expected_methods(recording) == ["resting"]
+
+
+@pytest.mark.parametrize(("method", "settings"), [("mplv", QUICK), ("coherence", {})])
+def test_an_electrode_that_was_off_for_a_while_is_named_and_can_be_rescued(
+    tmp_path, method, settings
+):
+    def comes_off(signals):
+        signals["C3"][int(32 * RATE_HZ) :] = 0
+
+    path = write_levels(tmp_path / "off.h5", comes_off, trials=[("hold", 1, 51)])
+    with Analyzer(path) as analyzer:
+        result = analyzer.compute(method, **settings)
+    assert not result.significant
+    assert "C3 could not be tested" in result.verdict
+    assert re.search(r"C3 is flat for about [34]\d % of the time", " ".join(result.warnings))
+    marks_path(path).write_text("mark,name,start_s,stop_s\nbad_stretch,,32,52\n", encoding="utf-8")
+    with Analyzer(path) as analyzer:
+        assert analyzer.compute(method, **settings).significant
+
+
+@pytest.mark.parametrize("option", [{"delay": 10}, {"condition": 0.1}, {"condition": ["5%"]}])
+def test_an_option_of_the_wrong_type_is_explained(levels, option):
+    with pytest.raises(CortirigError, match="Give"):
+        Analyzer(levels, **option)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a screen")
+def test_a_recording_plots_itself_without_a_screen(levels, tmp_path, monkeypatch):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+    with Analyzer(levels) as analyzer:
+        analyzer.recording.plot(show=False).savefig(tmp_path / "samples.png")
+    assert (tmp_path / "samples.png").stat().st_size > 10_000
