@@ -18,7 +18,8 @@ _SAME_PLACE = 2  # samples; programs count from 0 or 1, and round in different w
 
 def add_joins(file: VendorFile) -> None:
     """Store as gaps the joins that only a marker or a BIDS sidecar states."""
-    times_s = [note.time_s for note in file.annotations if _JOIN.fullmatch(note.name)]
+    # A marker with a source comes from the experiment's own program, which may use any name.
+    times_s = [n.time_s for n in file.annotations if not n.source and _JOIN.fullmatch(n.name)]
     added = 0
     for source in file.sources if times_s and file.is_eeg_format else ():
         at = _timing(source).samples_at(times_s, source.rate)

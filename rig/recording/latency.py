@@ -27,7 +27,7 @@ def parse_delays(
     if isinstance(typed, Mapping):
         typed = [f"{name}={ms}" for name, ms in typed.items()]
     delays: Delays = {}
-    for item in [typed] if np.isscalar(typed) else typed or ():
+    for item in [typed] if isinstance(typed, str | int | float) else typed or ():
         names, _, number = (part.strip() for part in str(item).rpartition("="))
         delay_ms = np.nan
         with suppress(ValueError):
