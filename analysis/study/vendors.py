@@ -99,8 +99,9 @@ def find_vendor_sessions(catalogue: Catalogue, patterns: Sequence[str]) -> Vendo
     named = _with_arms_of_folders(named)
     sessions = _files_by_session(named, catalogue.data)
     visits, tasks = _visits({p: named[p] for p in sessions}, rows, found), _tasks(named)
+    by_number = _table_has_the_numbers({path: named[path].visit for path in sessions}, visits, rows)
     for path, files in sessions.items():
-        naming = named[path]
+        naming = replace(named[path], visit=None) if by_number else named[path]
         try:
             described = description(path)
             row = _row(path, naming, visits[path], rows)
@@ -276,6 +277,21 @@ def _visits(
         order = sorted(set(days.values())) if all(days.values()) else []
         visits |= {path: order.index(days[path]) + 1 if order else 1 for path in paths}
     return visits
+
+
+def _table_has_the_numbers(
+    labels: dict[Path, str | None], visits: dict[Path, int], rows: Sequence[Participant]
+) -> bool:
+    """Whether the table counts the visits from 1, while the files say pre and post, or T0 and T1.
+
+    Words must be as many as the table's visits. Otherwise it is not known which word is which.
+    """
+    in_table, spelt = {row.visit for row in rows if row.visit}, set(filter(None, labels.values()))
+    if not all(visit.isdecimal() and int(visit) for visit in in_table):
+        return False
+    if all(label.isdecimal() for label in spelt):
+        return 0 in map(int, spelt)
+    return set(map(int, in_table)) == set(visits.values())
 
 
 def _day(path: Path) -> str:

@@ -219,3 +219,22 @@ def test_bids_events_of_one_type_are_told_apart_by_their_values(tmp_path):
         request = SimpleNamespace(recording=recording)
         times_s = {x: events_named(request, x)["time"].tolist() for x in ("left", "cue", "7")}
     assert times_s == {"left": [0.5], "cue": [0.5, 1], "7": [1.5]}
+
+
+@pytest.mark.parametrize(
+    ("labels", "in_table", "scores"),
+    [
+        (("pre", "post"), (1, 2), [20, 30]),
+        (("T0", "T1"), (1, 2, 3), [20, 30]),
+        (("T0", "T1"), (0, 1), [20, 30]),
+        (("V2", "V3"), (1, 2, 3), [30, 40]),
+        (("pre", "followup"), (1, 2, 3), [None, None]),
+    ],
+)
+def test_a_file_gets_the_score_of_its_own_visit(tmp_path, labels, in_table, scores):
+    rows = "".join(f"P1,{visit},{20 + 10 * n}\n" for n, visit in enumerate(in_table))
+    (tmp_path / "participants.csv").write_text(f"id,visit,fugl_meyer\n{rows}", encoding="utf-8")
+    for label in labels:
+        bdf(tmp_path / f"P1_{label}.bdf")
+    found = {session.name: session.fugl_meyer for session in survey(tmp_path, "mplv").sessions}
+    assert [found[f"P1_{label}.bdf"] for label in labels] == scores
