@@ -15,6 +15,8 @@ from rig.study.participants import Participant
 from rig.study.vendor_names import number_visits
 
 Cell = str | float | None
+LISTED = "listed_"
+"""In front of a column of the participants table, if measures.csv has another of that name."""
 _OWN_COLUMNS = [each.name for each in fields(Participant) if each.name not in ("id", "extra")]
 
 
@@ -48,6 +50,17 @@ class People:
     def columns(self) -> list[str]:
         return list(dict.fromkeys([*_OWN_COLUMNS, *self.headers.values()]))
 
+    def has_extra(self, name: str) -> bool:
+        """Whether the table has this column, and it is none of those that Cortirig defines."""
+        return name in self.columns and name not in _OWN_COLUMNS
+
+    def _in_table(self, name: str) -> str:
+        plain = name.removeprefix(LISTED)
+        return plain if name not in self.columns and self.has_extra(plain) else name
+
+    def is_column(self, name: str) -> bool:
+        return self._in_table(name) in self.columns
+
     @cached_property
     def settings(self) -> set[str]:
         """The protocols' settings, which can serve as columns too."""
@@ -55,7 +68,7 @@ class People:
 
     def is_hidden(self, name: str) -> bool:
         """Whether a column would tell an allocation that the plan hides."""
-        return name not in self.columns and any(
+        return not self.is_column(name) and any(
             name == hidden or name.startswith(f"{hidden}_")
             for session in self.sessions
             for hidden in session.hidden_settings
@@ -66,6 +79,7 @@ class People:
 
     def typed(self, name: str) -> pd.Series:
         """A column as it was typed, with one value for each of `rows`: numbers, or labels."""
+        name = self._in_table(name)
         if name not in self._columns:
             cells = [
                 getattr(r, name) if name in _OWN_COLUMNS else r.extra.get(name) for r in self.rows
@@ -86,7 +100,7 @@ class People:
 
         With `fill`, a column in which nobody has two values need be typed only once a person.
         """
-        if name not in self.columns:
+        if not self.is_column(name):
             return [self._setting(name, participant) for participant, _ in places]
         by_visit: dict[tuple[str, str | None], Cell] = {}
         by_person: dict[str, set[Cell]] = defaultdict(set)

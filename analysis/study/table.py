@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -57,6 +58,8 @@ def measure_rows(
             quantity = quantities.get(measure.name) or Quantity(
                 measure.name, measure.label or measure.name, measure.unit
             )
+            if measure.unit and not quantity.unit:  # a maximum is in N or in Nm
+                quantity = replace(quantity, unit=measure.unit)
             own = {
                 "lesion_relation": by_region.get(key.region),
                 "included": "no" if entry.left_out else "yes",
@@ -81,7 +84,7 @@ def with_columns(
     added = {}
     for name in names:
         cells = people.values(name, places, fill=name != by_visit)
-        if name not in people.columns:
+        if not people.is_column(name):
             cells = [
                 setting_cell(session.settings[name]) if name in session.settings else cell
                 for session, cell in zip(sessions, cells, strict=True)

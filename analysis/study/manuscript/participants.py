@@ -136,7 +136,7 @@ def participants_table(study: StudyResults, flow: pd.DataFrame) -> pd.DataFrame:
     places = pd.Series([order.get(str(label(row.visit)), 0) for row in people.rows], dtype=int)
     ids = pd.Series([row.id for row in people.rows], dtype=object)
     columns = {}
-    for name in (n for n in dict.fromkeys([*_USUAL, *study.columns]) if n in people.columns):
+    for name in (n for n in dict.fromkeys([*_USUAL, *study.columns]) if people.is_column(n)):
         try:
             typed = people.typed(name)[places.sort_values(kind="stable").index]
         except CortirigError as error:  # in a column that no question needs

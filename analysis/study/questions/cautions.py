@@ -11,6 +11,7 @@ import pandas as pd
 from analysis.report.words import list_text, p_text
 from analysis.stats import CannotTestError
 from analysis.stats.columns import label
+from analysis.study.people import LISTED
 from analysis.study.questions.answer import (
     ALPHA,
     Answer,
@@ -136,7 +137,8 @@ def _numbered_levels(selection: Selection) -> str | None:
         return None
     return (
         f"The column {column_text(name)} has only {values.nunique()} values, and was taken as a "
-        f"quantity. If they name groups, choose two with contrast = {{ {name} = [A, B] }}."
+        "quantity. If they name groups, choose two with "
+        f"contrast = {{ {name.removeprefix(LISTED)} = [A, B] }}."
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from itertools import product
@@ -15,7 +15,7 @@ from analysis.declaration import Quantity
 from analysis.methods import load_method, method_names
 from analysis.stats import CannotTestError
 from analysis.stats.columns import label
-from analysis.study.people import People
+from analysis.study.people import LISTED, People
 from analysis.study.questions import wording
 from analysis.study.questions.answer import ALPHA, Answer, ask, changes_by_group
 from analysis.study.questions.cautions import Nuisance, cautions_of
@@ -176,7 +176,8 @@ def columns_used(questions: Sequence[Question], people: People) -> list[str]:
     """The columns of the participants table, and the settings, that these questions name."""
     names = []
     for question in questions:
-        named = [_own_name(name, people) for name in (*question.columns, *question.where)]
+        own = _with_own_names(question, people)
+        named = (*own.columns, *own.where)
         names += [name for name in (_score_of(question, people), *named) if name]
     return [name for name in dict.fromkeys(names) if name not in _OF_SESSIONS]
 
@@ -287,27 +288,35 @@ def _own_name(name: str, people: People) -> str:
     return name if name in COLUMNS else people.headers.get(name, name)
 
 
-def _with_own_names(question: Question, people: People, by_number: bool) -> Question:
-    """The table may call a column FMA, and a visit "post"; the study has its own names for them."""
+def _with_own_names(question: Question, people: People, by_number: bool = False) -> Question:
+    """The table may call a column FMA, and a visit "post"; the study has its own names for them.
+
+    It may also have a column `site` or `condition`, while measures.csv has others of those names.
+    """
     numbers = {label(s.row.visit): s.visit for s in people.sessions if s.row and s.row.visit}
     numbers = {word: n for word, n in numbers.items() if by_number and not str(word).isdecimal()}
 
-    def renamed(table: Mapping[str, tuple]) -> dict[str, tuple]:
-        return {
-            _own_name(name, people): tuple(
-                numbers.get(label(level), level) if _own_name(name, people) == "visit" else level
-                for level in levels
-            )
-            for name, levels in table.items()
-        }
+    def own(name: str, levels: tuple = ()) -> str:
+        if name not in COLUMNS or not people.has_extra(name):
+            return _own_name(name, people)
+        typed, is_meant = people.typed(name), True
+        if levels:
+            is_meant = bool({*map(label, levels)} & {*typed.dropna().map(label)})
+        elif name == question.within:
+            is_meant = typed.groupby([row.id for row in people.rows]).nunique().max() > 1
+        return LISTED + name if is_meant else name
+
+    def numbered(name: str, levels: tuple) -> tuple:
+        is_visit = _own_name(name, people) == "visit"
+        return tuple(numbers.get(label(level), level) if is_visit else level for level in levels)
 
     return question.model_copy(
         update={
-            "between": question.between and _own_name(question.between, people),
-            "within": question.within and _own_name(question.within, people),
-            "covariates": tuple(_own_name(name, people) for name in question.covariates),
-            "where": renamed(question.where),
-            "contrast": renamed(question.contrast),
+            "between": question.between and own(question.between),
+            "within": question.within and own(question.within),
+            "covariates": tuple(map(own, question.covariates)),
+            "where": {own(n, each): numbered(n, each) for n, each in question.where.items()},
+            "contrast": {own(n): numbered(n, each) for n, each in question.contrast.items()},
         }
     )
 

@@ -14,6 +14,7 @@ from analysis.measures import POOLED
 from analysis.stats import CannotTestError
 from analysis.stats.columns import in_natural_order, label
 from analysis.stats.mixed import Pair
+from analysis.study.people import LISTED
 from rig.errors import suggest
 from rig.study.questions import Question
 from rig.words import listed
@@ -112,6 +113,7 @@ def select(selection: Selection, orders: Mapping[str, Sequence[str]]) -> None:
     _drop(selection, selection.rows["value"].isna(), _why_no_value)
     for name in question.covariates:
         _drop(selection, selection.rows[name].isna(), lambda _, name=name: f"{name} is not known")
+    _require_one_unit(selection)
     _keep_one_basis(selection)
 
 
@@ -168,7 +170,10 @@ def _apply_where(selection: Selection) -> None:
                     remedy=suggest(level, known) if known else f"It has no {name}: remove that.",
                 )
         keep = present.isin(wanted) | (present.isna() & (None in wanted))
-        reason = f"the question is only about {name} {' or '.join(map(str, levels))}"
+        chosen = f"{name.removeprefix(LISTED)} {' or '.join(map(str, levels))}"
+        reason = f"the question is only about {chosen}"
+        if name == "visit":
+            reason = f"there is no value at {chosen}"
         for person in set(rows["participant"]) - set(rows["participant"][keep]):
             selection.dropped.append(Exclusion(person, reason))
         selection.rows = rows[keep]
@@ -226,7 +231,8 @@ def _refuse_ambiguity(selection: Selection) -> None:
         name = next(iter(names), "file")
         name = "arm" if name == "side" and "arm" in rows and twice["arm"].notna().all() else name
         levels = in_natural_order(twice[name].astype(object).map(label).dropna())
-        example = levels[-1] if name == "visit" and levels[-1].isdecimal() else f'"{levels[-1]}"'
+        usual = "contralateral" if "contralateral" in levels else levels[-1]
+        example = usual if name == "visit" and usual.isdecimal() else f'"{usual}"'
         raise CannotTestError(
             f"It is not clear which {name} is meant: {twice['participant'].iloc[0]} has more than "
             f"one row. The choices are {listed(levels)}.",
@@ -259,10 +265,25 @@ def _pair(selection: Selection, name: str) -> Pair:
             raise CannotTestError(
                 f"No row of this measure has {name} {level}.", remedy=suggest(str(level), levels)
             )
-        return by_spelling[first], by_spelling[second]
+        pair = by_spelling[first], by_spelling[second]
+        if name not in ("visit", "step") and levels.index(pair[0]) > levels.index(pair[1]):
+            # A figure must rise from left to right when the answer is positive.
+            selection.rows[name] = column.cat.reorder_categories(levels[::-1])
+        return pair
     if len(levels) < 2:
         raise CannotTestError(f"There is only one {name}, {levels[0]}, so nothing can be compared.")
     return levels[0], levels[-1]
+
+
+def _require_one_unit(selection: Selection) -> None:
+    units = sorted(set(filter(None, selection.rows.get("unit", pd.Series()).dropna())))
+    if len(units) > 1:
+        raise CannotTestError(
+            f"The values have different units: {listed(units)}.",
+            remedy="Choose those of one protocol, step or muscle with where.",
+        )
+    if units:
+        selection.quantity = selection.rows["quantity"].iloc[0]
 
 
 def _keep_one_basis(selection: Selection) -> None:

@@ -8,6 +8,7 @@ from analysis.measures import POOLED
 from analysis.report.words import list_text, p_text
 from analysis.stats.columns import label
 from analysis.stats.mixed import Contrast
+from analysis.study.people import LISTED
 from analysis.study.questions.answer import ALPHA, Answer, changes_by_group
 from analysis.study.questions.selection import Selection
 
@@ -19,7 +20,9 @@ _PREPOSITIONS = dict.fromkeys(_IN_TIME, "at") | dict.fromkeys(
 
 
 def column_text(name: str) -> str:
-    return "Fugl-Meyer score" if name == "fugl_meyer" else name.replace("_", " ")
+    if name == "fugl_meyer":
+        return "Fugl-Meyer score"
+    return name.removeprefix(LISTED).replace("_", " ")
 
 
 def level_text(name: str, level: str) -> str:
@@ -37,7 +40,8 @@ def subject_text(selection: Selection) -> str:
             words = f"condition {level}" if name == "condition" else level.replace("_", " ")
             parts.append("all conditions pooled" if level == POOLED else words)
     for name, chosen in question.where.items():
-        if name not in ("region", "muscle", "condition", *question.columns):
+        is_said = name in ("region", "muscle", "condition") and name not in question.columns
+        if not is_said and not (name in selection.pairs and len(chosen) == 2):
             parts.append(level_text(name, " or ".join(str(label(each)) for each in chosen)))
     return selection.quantity.label + (f" ({', '.join(parts)})" if parts else "")
 

@@ -260,3 +260,57 @@ def test_a_number_that_only_a_later_step_marks_is_compared_at_that_step(tmp_path
     compared = study.measures().query("compared == 'yes'").groupby(["measure", "step"]).size()
     assert compared.to_dict() == {("endurance_s", "long"): 6, ("force_cv", "before"): 6}
     assert study.questions[0].to_json()["estimate"] == pytest.approx(-130 / 3)
+
+
+def test_the_tables_site_and_condition_are_not_those_of_the_measures(tmp_path):
+    values = 60 + noise(6, 2)
+    entries = [
+        entry(
+            f"P{n}",
+            "control",
+            {DELAY: Measure("delay_ms", value, f"C{3 + n % 2}", "contralateral")},
+            visit,
+        )
+        for n, row in enumerate(values)
+        for visit, value in enumerate(row, start=1)
+    ]
+    table = "id,visit,group,site,region,condition\n" + "".join(
+        f"P{n},{v + 1},control,{'AB'[n // 3]},{'XY'[n // 3]},{('sham', 'real')[(n + v) % 2]}\n"
+        for n in range(6)
+        for v in (0, 1)
+    )
+    at_first = ASKED.replace(" }", ", visit = 1 }")
+    crossed = 'within = "condition"\ncontrast = { condition = ["sham", "real"] }\n'
+    plan = f'{at_first}between = "site"\n{ASKED}{crossed}' + at_first.replace(
+        " }", ', site = "B" }'
+    )
+    study = studied(tmp_path, entries, f'{plan}{at_first}between = "region"\n', table)
+    sites, crossover, one_site, regions = (each.to_json() for each in study.questions)
+    assert regions["estimate"] == pytest.approx(sites["estimate"])
+    assert sites["estimate"] == pytest.approx(values[3:, 0].mean() - values[:3, 0].mean())
+    assert sites["contrast"] == "site b minus site a"
+    changes = (values[:, 1] - values[:, 0]) * np.tile([1, -1], 3)
+    assert crossover["estimate"] == pytest.approx(changes.mean())
+    assert [mean["within"] for mean in crossover["means"]] == ["sham", "real"]
+    assert one_site["participants"] == ["P3", "P4", "P5"]
+    measures = study.measures()
+    assert (set(measures["site"]), set(measures["listed_site"])) == ({"C3", "C4"}, {"a", "b"})
+
+
+def test_an_answer_names_the_visits_that_it_is_limited_to_and_who_missed_them(tmp_path):
+    entries = [
+        e for e in trial(60 + noise(6, 4)) if e.session.participant != "P0" or e.session.visit == 1
+    ]
+    (answer,) = answers(tmp_path, entries, ASKED.replace(" }", ", visit = [2, 3, 4] }") + BY_VISIT)
+    assert "(contralateral, visit 2 or 3 or 4)" in answer["text"]
+    assert answer["excluded"][0]["reason"] == "there is no value at visit 2 or 3 or 4"
+
+
+@pytest.mark.parametrize(("last", "words"), [("N", " N (95 % CI"), ("Nm", "different units")])
+def test_a_maximum_has_the_unit_of_its_sensor(tmp_path, last, words):
+    entries = [
+        entry(f"P{n}", "control", {Key("mvt"): Measure("mvt", 100.0 + n * n, unit=unit)})
+        for n, unit in enumerate(["N", "N", last])
+    ]
+    plan = '[[questions]]\nmeasure = "behaviour.mvt"\n'
+    assert words in answers(tmp_path, entries, plan, method="behaviour")[0]["text"]
