@@ -47,8 +47,11 @@ def step_cells(stage: Stage, verdicts: Mapping[Path, str]) -> list[str]:
     state = "closed early" if record.is_closed else state
     notes = record.calibration.lines() if record.protocol == "mvt" else []
     notes = [f"{notes[0]}{' and more' * (len(notes) > 1)}."] if notes else []
-    if (step := record.meta.step) and step.departures:
-        notes += [*step.departures, f"Reason: {step.reason}" if step.reason else NO_REASON]
+    if step := record.meta.step:
+        adjusted = [one.sentence for one in record.meta.adjustments]  # Each has its own reason.
+        if others := [text for text in step.departures if text not in adjusted]:
+            notes += [*others, f"Reason: {step.reason.rstrip('.')}." if step.reason else NO_REASON]
+        notes += adjusted
     notes += [f"It was recorded as {record.meta.participant}."] * record.disputed
     notes += [correction.sentence for correction in record.meta.corrections]
     return [

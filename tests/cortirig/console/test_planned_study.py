@@ -166,7 +166,7 @@ def test_departing_takes_a_reason_and_allocated_settings_stay_hidden(open_consol
     type_into(page.reason, "Tired")
     record(window, page)
     click(window.results.next)
-    assert column(window.visit.table, 5) == ["trials is 1, not 3. Reason: Tired"]
+    assert column(window.visit.table, 5) == ["trials is 1, not 3. Reason: Tired."]
 
 
 def test_setting_up_tests_a_muscle_and_zeroes_a_sensor(open_console, rig_file, quick, monkeypatch):
