@@ -73,11 +73,12 @@ class Settings(BaseModel):
         if problem["type"] == "missing":
             return f"{name} is missing. Add it."
         reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
+        reason += "" if reason.endswith("?") else "."
         if not name:
-            return f"{reason}."
+            return reason
         if isinstance(problem["input"], Mapping):
-            return f"{name}: {reason}."
-        text = f"{name} = {problem['input']!r} is not allowed. {reason[0].upper()}{reason[1:]}."
+            return f"{name}: {reason}"
+        text = f"{name} = {problem['input']!r} is not allowed. {reason[0].upper()}{reason[1:]}"
         return text + _percent_hint(problem)
 
 
