@@ -12,6 +12,7 @@ from urllib.parse import unquote
 from rig.advice import advice, to_begin_again, to_calibrate, to_name_the_arm, to_recover, to_resume
 from rig.body.sides import Side
 from rig.config.model import Rig
+from rig.devices.address import Address
 from rig.errors import ConfigError, RecordingError
 from rig.operator import Notice
 from rig.protocol.adjusting import adjust, adjustable_settings, current_settings
@@ -19,6 +20,7 @@ from rig.protocol.base import Protocol, ProtocolSettings
 from rig.protocol.loading import LoadedProtocol, check_fits, load_protocol
 from rig.protocol.needs import signals_read, task_record
 from rig.protocol.outputs import outputs_used
+from rig.quality.needs import NEEDS
 from rig.recording.calibration import Calibration
 from rig.recording.joining import fingerprint, read_log
 from rig.recording.log import SessionLog
@@ -169,7 +171,8 @@ def plan_session(
         meta.follows = earlier[-1].order.isoformat()
         notices += _about_clock(earlier[-1])
     meta.lesion_side = listed.lesion_side if listed else None
-    meta.protocol, meta.protocol_source, meta.analyses = cls.name, loaded.source, [*cls.analyses]
+    meta.protocol, meta.protocol_source = cls.name, loaded.source
+    meta.analyses = _possible_analyses(cls, rig, notices)
     meta.settings = chosen.model_dump(mode="json")
     check_seed(seed or 0)
     meta.seed = secrets.randbits(31) if seed is None else seed
@@ -186,6 +189,20 @@ def plan_session(
     notices += stand_ins
     path = _free(Path(out), overwrite) if out else new_recording_path(home, cls.name, side)
     return SessionPlan(rig, path, meta, cls, chosen, notices=notices, replaces=fingerprint(path))
+
+
+def _possible_analyses(cls: type[Protocol], rig: Rig, notices: list[Notice]) -> list[str]:
+    """A rig of sensors alone is a study of behaviour, whatever else the protocol could offer."""
+    has_biosignals = bool(rig.muscles) or any(
+        Address.parse(device.url).scheme not in ("serial", "nidaq")
+        or any(channel.kind in ("eeg", "emg") for channel in device.channels.values())
+        for device in rig.devices.values()
+    )
+    impossible = [] if has_biosignals else [name for name in cls.analyses if name in NEEDS]
+    if impossible:
+        text = f"{rig.label} has no EEG or EMG, so {' and '.join(impossible)} will not be run."
+        notices.append(Notice("analyses", text))
+    return [name for name in cls.analyses if name not in impossible]
 
 
 def _about_outputs(cls: type[Protocol], settings: ProtocolSettings, rig: Rig) -> list[Notice]:

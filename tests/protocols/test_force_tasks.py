@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from mocks.simulation import Simulation
+import cortirig
+from mocks.simulation import Simulation, simulate
 from rig import open_recording
 from rig.config.load import load_rig, parse_rig
 from rig.cues import values as cues
@@ -195,3 +196,25 @@ def test_a_bids_export_keeps_the_effort_its_tare_and_its_target(tmp_path, run_cl
             means.append((trace.values.mean(), trace.target.mean()))
             assert recording.meta.task.side == "left"
     assert means[1] == pytest.approx(means[0], rel=0.005)
+
+
+SENSOR_ALONE = """
+mains_hz = 50
+efforts.pinch.channel = "board.force"
+
+[devices.board]
+url = "serial://COM4"
+rate = 500
+columns = ["counter", "force"]
+channels.force = { unit = "N", scale = 0.0001192, zero = 8200 }
+"""
+
+
+def test_a_rig_without_eeg_or_emg_gets_its_behaviour_analysed_without_an_error(tmp_path):
+    settings = {"instructions_s": 0, "trials": 1, "hold_s": 2}
+    outcome = simulate(
+        "force-hold", tmp_path / "s.h5", rig=parse_rig(SENSOR_ALONE), settings=settings
+    )
+    results = cortirig.analyze(outcome.path, tmp_path / "out", report=False)
+    assert results["method"] == "behaviour"
+    assert results["force_mean_mvt"] == pytest.approx(0.2, abs=0.02)
