@@ -400,6 +400,8 @@ class ConsoleWindow(QWidget):
             self.go("Results")
 
     def _launch(self, job: Job) -> None:
+        if not self.participant.participant:
+            self.participant.choose(job.participant, job.side, job.visit)
         if (job.rig, job.participant, job.side) != self._whose():
             self.trouble.say(f"That session was prepared for {job.participant}. Prepare it again.")
             return

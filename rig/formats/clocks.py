@@ -11,7 +11,8 @@ from rig.formats.stray_stamps import in_order
 
 _STEP_WINDOW = 200
 _MOST_JITTER_S = 0.1
-_REFITS, _OUTLIER_MADS = 3, 8
+# Ordinary delivery has a long late tail, which 20 MADs keep: trimming it would tilt a short fit.
+_REFITS, _OUTLIER_MADS = 3, 20
 _WANDER_WINDOW_S = 10
 
 

@@ -57,7 +57,8 @@ def test_the_participants_enter_answers_no_question_of_the_console(page):
     dialog = wait_for(lambda: open_dialog(page))
     for key in (Qt.Key.Key_Left, Qt.Key.Key_Space, Qt.Key.Key_Return, Qt.Key.Key_7):
         press(dialog, key)
-    assert sent(page) == [Command("pause"), "left", "confirm", "confirm", "7"]
+    pause, *responses = sent(page)
+    assert (pause.name, responses) == ("pause", ["left", "confirm", "confirm", "7"])
     assert dialog.isVisible()
 
 

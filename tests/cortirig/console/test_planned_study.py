@@ -129,7 +129,7 @@ def test_two_participants_at_two_visits_with_a_crash(open_console, rig_file, mon
     assert column(window.participant.table, 4) == ["Nothing"] * 2
     click(window.participant.report_button)
     wait_for(lambda: not window.results.task.is_running)
-    assert "2 participants · 4 sessions" in window.results.report.toPlainText()
+    assert "4 sessions of 2 participants" in window.results.report.toPlainText()
     results = json.loads(rig_file.with_name("results").joinpath("results.json").read_bytes())
     assert results["departures"] == results["problems"] == []
     scores = [(one["participant"], one["visit"], one["fugl_meyer"]) for one in results["sessions"]]

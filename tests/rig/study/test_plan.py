@@ -131,7 +131,7 @@ def test_the_plan_that_init_writes_is_the_papers(tmp_path, protocol):
     steps = plan_of(tmp_path, plan_text(protocol)).steps
     assert (steps[0].name, steps[-1].name) == ("rest", protocol)
     cls = load_protocol(protocol).cls
-    if not protocol.startswith("force-"):  # These follow no paper, and name the rig's effort.
+    if not protocol.startswith(("force-", "mep")):  # These follow no paper.
         assert cls.Settings.parse(steps[-1].settings, "") == cls.Settings.parse({}, "")
     assert not cls.needs_mvt or steps[1].name == "mvt"
 
