@@ -53,6 +53,7 @@ def console_process():
 def test_closing_freezing_and_killing_the_console_lose_no_sample(open_console, home, monkeypatch):
     monkeypatch.setattr("cortirig.console.link.WORKER", (sys.executable, "-c", COUNTING_WORKER))
     window = open_console(training_rig(), True)
+    window.participant.choose("virtual-control", "right", None)
     window.protocol.start.emit(job(instructions_s="600"))
     wait_for(lambda: status(window))
     path = recording_path(next(home.rglob("*.journal")))
@@ -97,6 +98,7 @@ def test_closing_freezing_and_killing_the_console_lose_no_sample(open_console, h
 
 def test_a_session_that_dies_is_announced_and_can_be_saved(open_console):
     window = open_console(training_rig(), True)
+    window.participant.choose("virtual-control", "right", None)
     window.protocol.start.emit(job())
     wait_for(lambda: (now := status(window)) and now.elapsed_s > 1)
     window.session.link.process.kill()
