@@ -27,7 +27,7 @@ class Lettering:
             ) from None
         self._qt = QtGui
         # This platform has the system's fonts, and opens no window.
-        self._application = QtGui.QGuiApplication.instance() or QtGui.QGuiApplication(
+        self._application: object = QtGui.QGuiApplication.instance() or QtGui.QGuiApplication(
             ["cortirig", "-platform", "minimal:enable_fonts"]
         )
         if font and not self._is_installed(font):

@@ -24,8 +24,11 @@ sys.path.append({str(Path(__file__).parents[2])!r})
 from mocks.participant import VirtualParticipant
 from mocks.world import World
 from cortirig.console.worker import main
+from rig.session.channel_watch import ChannelWatch
 from support.counting import Counting
 VirtualParticipant.sampler, World.adds_quirks = Counting(1e-6).sampler, False
+# A counter is neither EEG nor EMG, and would rightly raise the alarm for a flat channel.
+ChannelWatch.alarms = lambda *_: {{}}
 main()
 """
 

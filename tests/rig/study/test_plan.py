@@ -131,7 +131,9 @@ def test_the_plan_that_init_writes_is_the_papers(tmp_path, protocol):
     steps = plan_of(tmp_path, plan_text(protocol)).steps
     assert (steps[0].name, steps[-1].name) == ("rest", protocol)
     cls = load_protocol(protocol).cls
-    if not protocol.startswith(("force-", "mep")):  # These follow no paper.
+    if protocol == "mep":  # It follows no paper, and at rest it needs no MVT.
+        return
+    if not protocol.startswith("force-"):  # These follow no paper, and name the rig's effort.
         assert cls.Settings.parse(steps[-1].settings, "") == cls.Settings.parse({}, "")
     assert not cls.needs_mvt or steps[1].name == "mvt"
 
