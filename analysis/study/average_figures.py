@@ -14,7 +14,14 @@ from analysis.report.scalp import scalp_map
 from analysis.report.words import muscle_text
 from analysis.result import Plot
 from analysis.stats.clusters import Cluster
-from analysis.study.averages import MIRRORED, SITE_POSITIONS, Average, Cell, grand_averages
+from analysis.study.averages import (
+    MIRRORED,
+    MIRRORED_BY_ARM,
+    SITE_POSITIONS,
+    Average,
+    Cell,
+    grand_averages,
+)
 from analysis.study.figures import colour_of, legend_above
 from analysis.study.questions.answer import ALPHA
 from analysis.study.section import Section
@@ -44,6 +51,10 @@ def add_averages(section: Section) -> None:
         own = [average for average in averages if average.example.name == name]
         for factor in factors:
             divided = {cell.group for cell in cells if cell.factor == factor}
+            if Cell("", factor).is_of_one_arm:  # the non-paretic arms are a group as well
+                divided |= {
+                    n for n, own in section.compared.items() if own and own[0].on_lesion_side
+                }
             shown = [
                 cell
                 for cell in cells
@@ -61,7 +72,8 @@ def add_averages(section: Section) -> None:
 def caption_of(averages: Sequence[Average], cells: Sequence[Cell]) -> str:
     is_map, example = averages[0].axis == "channel", averages[0].example
     text = f"{example.label or example.name}: grand averages"
-    text += f". {MIRRORED}" if is_map else ", with standard errors."
+    mirroring = MIRRORED_BY_ARM if any(cell.is_of_one_arm for cell in cells) else MIRRORED
+    text += f". {mirroring}" if is_map else ", with standard errors."
     if example.site and not example.region:
         text += " Each person's curve is from their own best electrode, which flatters it."
     tests = [test for average in averages for test in _tests(average, cells)]

@@ -30,9 +30,15 @@ MIRRORED = (
     "without a lesion, the hemisphere opposite the tested arm is."
 )
 
+MIRRORED_BY_ARM = (
+    "Heads are seen nose up, and mirrored so that the hemisphere opposite the tested arm is on "
+    "the left."
+)
+
 _SAME_SITE_M = 0.015
 _NEIGHBOUR_RATIO = 1.6  # of the usual spacing, which takes in a grid's diagonals
 _MOST_POINTS = 400
+_OPPOSITE_SIDES = "The hemisphere that drives the arm is on opposite sides of these maps."
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,11 @@ class Cell:
     group: str
     factor: str = ""
     level: str = ""
+
+    @property
+    def is_of_one_arm(self) -> bool:
+        """Whether its maps are mirrored by the arm, to be comparable with the other arm's."""
+        return self.factor in ("arm", "dominance", "side")
 
     @property
     def text(self) -> str:
@@ -67,10 +78,11 @@ class Average:
         return own.mean().where(own.count() > len(own) / 2).to_numpy()
 
 
-def at_common_sites(curve: Curve, session: StudySession) -> np.ndarray:
+def at_common_sites(curve: Curve, session: StudySession, by_arm: bool = False) -> np.ndarray:
     """A session's map at `SITES`, mirrored. All NaN if it is not known whether to mirror it."""
-    positions = (curve.mirrored() if session.mirrored else curve).positions
-    if session.mirrored is None or positions is None or not len(positions):
+    mirrored = session.side == "left" if by_arm else session.mirrored
+    positions = (curve.mirrored() if mirrored else curve).positions
+    if mirrored is None or positions is None or not len(positions):
         return np.full(len(SITES), np.nan)
     distances = np.nan_to_num(np.linalg.norm(SITE_POSITIONS[:, None] - positions, axis=2), nan=1)
     nearest = curve.values[distances.argmin(axis=1)]
@@ -83,7 +95,14 @@ def grand_averages(section: Section) -> tuple[list[Average], list[Cell]]:
     averages = _averages(cells)
     for average in averages:
         for first, second in comparisons:
-            if first in average.values and second in average.values:
+            if first not in average.values or second not in average.values:
+                continue
+            active_on_right = {
+                cells[cell][0].on_lesion_side and not cell.is_of_one_arm for cell in (first, second)
+            }
+            if average.axis == "channel" and len(active_on_right) > 1:
+                average.clusters[first, second] = _OPPOSITE_SIDES
+            else:
                 average.clusters[first, second] = _test(average, first, second)
     if averages:
         section.tables["averages"] = "", pd.concat(chain.from_iterable(map(_rows, averages)))
@@ -102,10 +121,10 @@ def _cells(section: Section) -> tuple[dict[Cell, Sequence[Entry]], list[tuple[Ce
         cells |= own
         comparisons.append((next(iter(own)), next(reversed(own))))
         for cell, entries in own.items():
-            if cell.factor != "condition" and set(entries) == set(section.compared[cell.group]):
-                standing[cell.group] = (
-                    cell if not standing[cell.group].factor else standing[cell.group]
-                )
+            for name, compared in section.compared.items():
+                is_same = cell.factor != "condition" and set(entries) == set(compared)
+                if is_same and not standing[name].factor:
+                    standing[name] = cell
     return cells, [(standing[a], standing[b]) for a, b in section.sample.pairs()] + comparisons
 
 
@@ -122,7 +141,7 @@ def _averages(cells: dict[Cell, Sequence[Entry]]) -> list[Average]:
                     key = Key(curve.name, curve.region, curve.muscle)
                     if key not in found:
                         found[key] = _blank(curve)
-                    values = _on_grid(curve, found[key], entry.session)
+                    values = _on_grid(curve, found[key], entry.session, cell.is_of_one_arm)
                     if np.isfinite(values).any():
                         rows.setdefault(key, {})[entry.session.participant] = values
         for key, own in rows.items():
@@ -139,9 +158,9 @@ def _blank(curve: Curve) -> Average:
     return Average(curve, axis, points)
 
 
-def _on_grid(curve: Curve, average: Average, session: StudySession) -> np.ndarray:
+def _on_grid(curve: Curve, average: Average, session: StudySession, by_arm: bool) -> np.ndarray:
     if average.axis == "channel":
-        return at_common_sites(curve, session)
+        return at_common_sites(curve, session, by_arm)
     own = curve.axes[average.axis]
     if np.array_equal(own, average.points):
         return curve.values
