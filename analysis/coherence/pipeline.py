@@ -329,7 +329,9 @@ def _methods(
     sentences = [recorded] if plan.eeg_rows and plan.weights is None else []
     sentences += filter(None, [signals.text])
     overlap = f"{100 * settings.overlap:g} % overlap" if settings.overlap else "no overlap"
-    pairs = "; ".join(muscle_text(f"{plan.names[a]} and {plan.names[b]}") for a, b in plan.pairs)
+    # Sorted, so that left and right arms give one sentence in a study's Methods.
+    named = sorted(f"{plan.names[a]} and {plan.names[b]}" for a, b in plan.pairs)
+    pairs = "; ".join(map(muscle_text, named))
     sentences.append(
         f"Magnitude-squared coherence, phase and cumulant density ({pairs}) were estimated at "
         f"{spectrum.rate_hz:g} Hz by Welch's method from {spectrum.segments} segments of "

@@ -114,9 +114,13 @@ class People:
 
     def visit_order(self) -> list[str]:
         """The table's visits as labels, from first to last."""
+        numbers = self.visit_numbers()
+        return sorted(numbers, key=numbers.__getitem__)
+
+    def visit_numbers(self) -> dict[str, int]:
+        """The number, counted from 1, of each of the table's labels of visits."""
         typed = list(dict.fromkeys(row.visit for row in self.rows if row.visit))
-        numbers = number_visits(typed, self.rows)
-        return [str(label(each)) for each in sorted(typed, key=numbers.__getitem__)]
+        return {str(label(each)): n for each, n in number_visits(typed, self.rows).items()}
 
     def why_absent(self, participant: str, method: str, visit: int | None = None) -> str:
         """Why there is no result of a method, for this person or for one of their visits."""

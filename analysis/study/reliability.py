@@ -16,7 +16,7 @@ from analysis.report import style
 from analysis.report.words import list_text
 from analysis.result import Plot
 from analysis.stats.reliability import Reliability, times_needed
-from analysis.study.design import Entry, Key
+from analysis.study.design import EVERYONE, Entry, Key
 from analysis.study.figures import MOST_PANELS, colour_of, legend_above
 from analysis.study.section import Section, by_visit
 
@@ -44,27 +44,16 @@ def retest_rows(section: Section, main: Sequence[Key]) -> list[dict[str, Any]]:
             if wide.isna().all(axis=None):
                 continue
             row = {"analysis": section.sample.name, "group": group, **key._asdict()}
-            row |= {"unit": section.quantity(key).unit, "n": len(wide.dropna())}
-            row |= dict.fromkeys((*_NUMBERS, *_AGREEMENT)) | {"is_main": key in main}
-            what = f"{section.label(key)}, in {group}"
-            try:
-                _require_alike(own, key)
-                found = stats.icc({f"visit {visit}": wide[visit] for visit in visits})
-            except stats.CannotTestError as error:
-                rows.append(row | {"note": error.cause, "text": f"{what}: {error.cause}"})
-                continue
-            notes = [text for text in found.warnings if "lack a value" not in text]
-            if absent := list(wide.index[wide.isna().any(axis=1)]):
-                notes.append(f"Left out, for lack of a value at each visit: {list_text(absent)}.")
-            if len(section.counts(key)) > 1:
-                notes.append("The measure depends on the number of epochs, which differs.")
-            numbers = (found.estimate, *found.estimate_ci, found.consistency, found.sem)
-            agreement = (found.agreement.bias, *found.agreement.bias_ci, *found.agreement.limits)
-            row |= zip(_NUMBERS, (*numbers, found.smallest_detectable_change), strict=True)
-            row |= zip(_AGREEMENT, agreement, strict=True)
-            text = " ".join([f"{what}: {found.summary()} ({row['n']} people).", *notes])
-            rows.append(row | {"note": " ".join(notes), "text": text})
-            if key in main:
+            row |= {"unit": section.quantity(key).unit}
+            is_unequal = len(section.counts(key)) > 1
+            numbers, found = _agreement(
+                f"{section.label(key)}, in {group}",
+                wide,
+                are_alike=len({e.measures[key].basis for e in own if e.value(key) is not None}) < 2,
+                note="The measure depends on the number of epochs, which differs." * is_unequal,
+            )
+            rows.append(row | numbers | {"is_main": key in main})
+            if found and key in main:
                 panels.append((key, group, wide.dropna(), found))
     if panels:
         caption = (
@@ -77,10 +66,42 @@ def retest_rows(section: Section, main: Sequence[Key]) -> list[dict[str, Any]]:
     return rows
 
 
-def _require_alike(entries: Sequence[Entry], key: Key) -> None:
-    own = (entry.measures[key] for entry in entries if entry.value(key) is not None)
-    if len({measure.basis for measure in own}) > 1:
-        raise stats.CannotTestError("The values were not measured with the same settings.")
+def score_retest_rows(
+    scores: pd.DataFrame, labels: Mapping[str, str], visits: Sequence[int]
+) -> list[dict[str, Any]]:
+    """The same for the scores that questions ask about. `scores` has the visits as numbers."""
+    rows = []
+    scores = scores[scores["visit"].isin(visits)].fillna({"group": EVERYONE})
+    for (name, group), own in scores.groupby(["measure", "group"], sort=False):
+        wide = own.pivot_table(index="participant", columns="visit", values="value")
+        if len(wide.columns) == len(visits):
+            row = {"analysis": "scores", "group": group, **Key(str(name))._asdict(), "unit": ""}
+            numbers, _ = _agreement(f"{labels[str(name)]}, in {group}", wide)
+            rows.append(row | numbers | {"is_main": True})
+    return rows
+
+
+def _agreement(
+    what: str, wide: pd.DataFrame, are_alike: bool = True, note: str = ""
+) -> tuple[dict[str, Any], Reliability | None]:
+    """A row's numbers and words, from a table of participants by visits."""
+    row: dict[str, Any] = {"n": len(wide.dropna())} | dict.fromkeys((*_NUMBERS, *_AGREEMENT))
+    try:
+        if not are_alike:
+            raise stats.CannotTestError("The values were not measured with the same settings.")
+        found = stats.icc({f"visit {visit}": wide[visit] for visit in wide.columns})
+    except stats.CannotTestError as error:
+        return row | {"note": error.cause, "text": f"{what}: {error.cause}"}, None
+    notes = [text for text in found.warnings if "lack a value" not in text]
+    if absent := list(wide.index[wide.isna().any(axis=1)]):
+        notes.append(f"Left out, for lack of a value at each visit: {list_text(absent)}.")
+    notes += filter(None, [note])
+    numbers = (found.estimate, *found.estimate_ci, found.consistency, found.sem)
+    agreement = (found.agreement.bias, *found.agreement.bias_ci, *found.agreement.limits)
+    row |= zip(_NUMBERS, (*numbers, found.smallest_detectable_change), strict=True)
+    row |= zip(_AGREEMENT, agreement, strict=True)
+    text = " ".join([f"{what}: {found.summary()} ({row['n']} people).", *notes])
+    return row | {"note": " ".join(notes), "text": text}, found
 
 
 def _draw_agreement(

@@ -18,7 +18,7 @@ from analysis.study.people import People
 from analysis.study.presets import nuisances_of, preset_of
 from analysis.study.questions.declared import DeclaredQuestion, answer_questions, columns_used
 from analysis.study.questions.selection import unlike_bases
-from analysis.study.reliability import add_split_halves, retest_rows
+from analysis.study.reliability import add_split_halves, retest_rows, score_retest_rows
 from analysis.study.section import Section
 from analysis.study.sessions import CALIBRATION, StudyContents, is_further
 from analysis.study.table import COLUMNS, score_rows, with_columns
@@ -77,6 +77,11 @@ class StudyResults:
             add_averages(section)
             if plan.retest:
                 self.reliability += retest_rows(section, self._main_keys(section))
+        if plan.retest and (scores := self.scores()) is not None:
+            numbered = scores.assign(visit=scores["visit"].map(people.visit_numbers()))
+            asked = (each.answer.selection.quantity for each in self.questions if each.is_score)
+            labels = {score.name: score.label for score in asked}
+            self.reliability += score_retest_rows(numbered, labels, plan.retest)
         if plan.retest and not self.reliability:
             visits = list_text(plan.retest)
             found.warnings.append(f"There is no reliability yet: no group has had visits {visits}.")

@@ -107,6 +107,10 @@ def _statistics(study: StudyResults) -> str:
             f"{wording.model_text(each.answer)}, and its contrast was "
             f"{wording.contrast_text(selection)} ({len(each.answer.participants)} participants)."
         )
+    if unanswered := [each.number for each in study.questions if not each.answer.contrast]:
+        parts.append(
+            f"Question{'s' * (len(unanswered) > 1)} {list_text(unanswered)} could not be answered."
+        )
     tests = [test.result.test for s in study.sections for test in s.tests if test.result]
     if "mixed" in tests or any(each.answer.question.within for each in answered):
         parts.append(

@@ -16,6 +16,7 @@ def command(
     """Show each participant's visits: what is done, how good it is, and what is due."""
     from analysis.planned import checked_plan
     from cortirig.standing import STEP_COLUMNS, courses, score_at, step_cells
+    from rig.formats.readers import is_vendor_recording
     from rig.quality.verdicts import verdicts
     from rig.study.catalogue import Catalogue
 
@@ -69,7 +70,11 @@ def command(
             for number in range(1, plan.visits + 1):
                 names = [step.name for step in plan.steps if plan.is_at(step, number)]
                 say(f"Visit {number}: {', '.join(names)}")
-        say("Nobody has been recorded yet.")
+        if any(map(is_vendor_recording, study.files)):
+            say("There are only other programs' recordings here, which status does not list.")
+            say("To analyse them, run cortirig study.")
+        else:
+            say("Nobody has been recorded yet.")
 
 
 def _as_json(stage: "Stage", judged: dict[Path, Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import pytest
 import cortirig
 from analysis.measures import Curve
 from analysis.stats import compare
+from analysis.study.average_figures import add_averages
 from analysis.study.design import Key
 from analysis.study.manuscript import figures
 from analysis.study.manuscript.methods import merged
@@ -145,3 +146,34 @@ def test_the_sessions_methods_become_one_text():
         "We follow Fu et al. 2006 at C3. Of [44 to 120] epochs of 0.5 s, 40 were used. Blinks "
         "were removed [in 1 of 3 sessions]. It ends."
     )
+
+
+def test_two_arms_that_work_alike_do_not_get_different_maps():
+    rng, entries, positions = np.random.default_rng(2), [], np.array([*map(site_position, SITES)])
+    for n in range(8):
+        for side in ("left", "right"):
+            is_opposite = np.array([s[-1] in ("35" if side == "right" else "46") for s in SITES])
+            values = rng.normal(0.1, 0.01, len(SITES)) + 0.2 * is_opposite
+            curves = [Curve.over_scalp("scalp_beta", values, SITES, positions)]
+            facts = {"curves": curves, "lesion_side": ("left", "right")[n % 2]}
+            entries.append(entry(f"P{n}", "stroke", {PEAK: rng.normal()}, side=side, **facts))
+    section = described("multitaper", entries)
+    add_averages(section)
+    means = section.tables["averages"][1].query("site == 'C3' and factor == 'arm'")
+    assert means["mean"].tolist() == pytest.approx([0.3, 0.3], abs=0.015)
+    assert "opposite the tested arm is on the left" in section.plots[-1].caption
+    assert section.tables["clusters"][1]["p_value"].min() > 0.05
+
+
+def test_a_score_that_is_asked_about_has_its_reliability(tmp_path):
+    scores = {"P1": (20, 22), "P2": (31, 30), "P3": (44, 47), "P4": (12, 12)}
+    table = "id,visit,ARAT\n" + "".join(
+        f"{person},{visit},{value}\n"
+        for person, own in scores.items()
+        for visit, value in zip(("baseline", "pre"), own, strict=True)
+    )
+    plan = 'retest = [1, 2]\n[[questions]]\nmeasure = "ARAT"\nwithin = "visit"\n'
+    (row,) = studied(tmp_path, [entry("P1", None, {PEAK: 1.0})], plan, table).reliability
+    expected = compare(tmp_path / "participants.csv", "arat", within="visit", test="icc")
+    assert (row["icc"], row["bias"]) == pytest.approx((expected.estimate, 1.0))
+    assert row["text"].startswith("ARAT, in all: ICC")
