@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 STUDIES = {
     "abduction-hold": "Shoulder abduction, held",
     "abduction-self-initiated": "Shoulder abduction, self-initiated",
+    "force-hold": "Grip, held at two levels",
     "reach": "Reaching",
     "wrist-cued": "Wrist extension",
     "mep": "Motor evoked potentials",

@@ -9,11 +9,13 @@ from cortirig.console import style
 from cortirig.console.backdrop import Backdrop
 from cortirig.console.pages.session import SessionPage
 from cortirig.console.wire import MessageDecoder, frame
+from rig.config.template import rig_text
 from rig.cues.config import DisplayConfig
 from rig.cues.display import Pressed
 from rig.cues.values import Fixation, Instruction
 from rig.operator import Command
-from support.console import open_dialog, press, wait_for
+from rig.study.participants import Participant, add_participant
+from support.console import open_dialog, press, status, wait_for
 
 
 class Link:
@@ -83,3 +85,21 @@ def test_the_backdrop_keeps_the_last_words_up_but_never_covers_the_console(monke
     backdrop.cover(Fixation())
     assert backdrop.cue == Instruction("wait")
     backdrop.close()
+
+
+def test_the_desktop_is_covered_before_and_after_a_session_but_not_its_cues(
+    open_console, quick, home, monkeypatch
+):
+    monkeypatch.setattr(style, "shares_screen", lambda *_: False)
+    (home / "rig.toml").write_text(rig_text("wrist-cued"), "utf-8")
+    add_participant(home / "participants.csv", Participant("P01", "control", "right"))
+    window = open_console(home / "rig.toml")
+    window.participant.choose("P01", "right")
+    window.participant.done.emit()
+    assert window.backdrop.isVisible()
+    settings = {"instructions_s": "0", "trials": "1", "trial_s": "4"}
+    window.protocol.start.emit(window._job().but(protocol="rest", settings=settings))
+    wait_for(lambda: not window.backdrop.isVisible())
+    assert status(window).state != "finished"
+    wait_for(lambda: not window.session)
+    assert window.backdrop.isVisible() and window.backdrop.cue == Instruction("finished")
