@@ -18,7 +18,7 @@ from analysis.cleaning.pair import (
 )
 from analysis.cleaning.stage import Cleaning
 from analysis.cleaning.survey import Floats, event_times
-from analysis.report.words import muscle_text
+from analysis.report.words import emg_text, muscle_text
 from analysis.request import Caution, Request
 from analysis.steps.channels import Source
 from analysis.steps.intervals import Interval
@@ -74,13 +74,15 @@ def examine(
     survey, name, found = cleaning.survey, muscle_text(muscle.name), []
 
     if "heart" in cleaning.kept and muscle.name in survey.muscles_with_heart:
-        found += [Caution("heart", f"The heart (ECG) shows in the {name} EMG, and was left in.")]
+        found += [
+            Caution("heart", f"The heart (ECG) shows in the {emg_text(name)}, and was left in.")
+        ]
     elif survey.heart and _is_left_of_heart(pair, _beats_s(request, cleaning, pair)):
         found += [Caution("heart", "The coupling comes from what is left of the heartbeats (ECG).")]
     if tremor_hz := _tremor_hz(pair, survey.lines_hz):
         text = (
-            f"The EEG and the {name} EMG share a rhythm at {tremor_hz:.0f} Hz, as with tremor, "
-            "clonus or moving cables. Its harmonics can be mistaken for coupling."
+            f"The EEG and the {emg_text(name)} share a rhythm at {tremor_hz:.0f} Hz, as with "
+            "tremor, clonus or moving cables. Its harmonics can be mistaken for coupling."
         )
         found += [Caution("line", text)]
     elif line_hz := _line_hz(request, pair, band_hz, survey.lines_hz, "lines" in cleaning.kept):
@@ -92,8 +94,8 @@ def examine(
     is_exposed = request.settings.as_published or not allows_for_amplitude
     if is_exposed and _is_shared_amplitude(pair):
         text = (
-            f"The EEG and the {name} EMG grow and fade together, as when the jaw tenses with the "
-            "arm. That alone can pass this test."
+            f"The EEG and the {emg_text(name)} grow and fade together, as when the jaw tenses with "
+            "the arm. That alone can pass this test."
         )
         found += [Caution("shared-amplitude", text)]
     # Heartbeats and responses are transients too, and have been named above.
@@ -103,7 +105,7 @@ def examine(
         found += [Caution("transient", text)]
     if _has_no_lag(request, pair, band_hz):
         text = (
-            f"The EEG and the {name} EMG share a signal with no lag, as cross-talk, a common "
+            f"The EEG and the {emg_text(name)} share a signal with no lag, as cross-talk, a common "
             "reference or an artefact gives."
         )
         found += [Caution("zero-lag", text)]

@@ -15,6 +15,7 @@ from analysis.report import style
 from analysis.report.scalp import scalp_map
 from analysis.report.words import (
     delay_text,
+    emg_text,
     list_text,
     muscle_text,
     muscle_title,
@@ -46,8 +47,8 @@ def verdict(best: dict[str, Any], rows: list[dict[str, Any]], band_hz: tuple[flo
     if not best["significant"]:
         muscles = " or ".join(muscle_text(row["muscle"]) for row in rows)
         return (
-            f"No combination of electrodes was found to be coherent with the {muscles} EMG at "
-            f"{span_text(band_hz)} beyond chance ({p_text(best['p_value'])})."
+            f"No combination of electrodes was found to be coherent with the {emg_text(muscles)} "
+            f"at {span_text(band_hz)} beyond chance ({p_text(best['p_value'])})."
         )
     where = ", ".join(filter(None, [best["relation"], best["lesion_relation"]]))
     timing = _DIRECTIONS[best["direction"]]
@@ -58,7 +59,7 @@ def verdict(best: dict[str, Any], rows: list[dict[str, Any]], band_hz: tuple[flo
         timing += f"; the net lag of the EMG is {_lag_text(best, 'net_lag')}"
     others = [muscle_text(r["muscle"]) for r in rows if r["significant"] and r is not best]
     return (
-        f"The {muscle_text(best['muscle'])} EMG is coupled to a source seen best at "
+        f"The {emg_text(muscle_text(best['muscle']))} is coupled to a source seen best at "
         f"{best['peak_channel']}{f' ({where})' if where else ''}: coherence "
         f"{best['coherence']:.3f} at {best['peak_hz']:.3g} Hz on held-out data, "
         f"{p_text(best['p_value'])}. {timing}."

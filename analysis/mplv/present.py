@@ -13,7 +13,7 @@ from analysis.measures import Curve
 from analysis.mplv.delay import DelayEstimate
 from analysis.mplv.pooled import Pooled
 from analysis.report import style
-from analysis.report.words import delay_text, p_cell, p_text, span_text
+from analysis.report.words import delay_text, emg_text, p_cell, p_text, span_text
 from analysis.result import Plot
 from rig.body.sides import Side
 
@@ -57,7 +57,7 @@ def verdict(findings: list[Locking], muscle: str, band_hz: tuple[float, float]) 
         p_value = min(finding.estimate.p_value for finding in findings)
         sites = " or ".join(finding.label for finding in findings)
         return (
-            f"The {muscle} EMG was not found to be phase-locked to {sites} at "
+            f"The {emg_text(muscle)} was not found to be phase-locked to {sites} at "
             f"{span_text(band_hz)} beyond chance ({p_text(p_value)}), so no delay is given."
         )
     clauses = []
@@ -78,7 +78,7 @@ def verdict(findings: list[Locking], muscle: str, band_hz: tuple[float, float]) 
         for one in findings
         if not one.estimate.significant
     )
-    return f"The {muscle} EMG is phase-locked {' and '.join(clauses)}{rest}."
+    return f"The {emg_text(muscle)} is phase-locked {' and '.join(clauses)}{rest}."
 
 
 def summary(findings: list[Locking], laterality: float | None) -> dict[str, pd.DataFrame]:

@@ -52,3 +52,8 @@ def setting_text(value: object) -> str:
     if isinstance(value, float):
         return f"{value:g}"
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def emg_text(muscle: str) -> str:
+    """Such as "biceps EMG", to follow "the". A channel that is called EMG is not named twice."""
+    return muscle if muscle.upper().endswith("EMG") else f"{muscle} EMG"
