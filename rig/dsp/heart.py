@@ -241,7 +241,8 @@ class _Leads:
                 course = np.linalg.svd(self.whitening @ mean, full_matrices=False)[2][0]
                 mixture = spatial.beamformer(mean @ course, self.covariance)
             weights[index, self.rows[lead]] = mixture
-            shapes.append(locked.weighted_mean(np.tensordot(mixture[np.newaxis], beats, 1))[0])
+            mixed = np.tensordot(mixture[np.newaxis], beats, 1).astype(float, copy=False)
+            shapes.append(locked.weighted_mean(mixed)[0])
         return BeatFinder(self.rate_hz, weights, np.array(shapes))
 
     def _beats(self, lead: int, at: Floats) -> Floats:

@@ -398,4 +398,6 @@ def _occasional_width(rows: list[Row], usual: int, separator: str) -> int:
 
 def _rises(rows: list[Row], index: int, mark: str | None) -> bool:
     cells = [cell(row, index).replace(mark or ".", ".") for row in rows]
-    return len(rows) > 10 and np.mean(np.diff(pd.to_numeric(cells, errors="coerce")) > 0) > 0.95
+    if len(rows) <= 10:
+        return False
+    return bool(np.mean(np.diff(pd.to_numeric(cells, errors="coerce")) > 0) > 0.95)
