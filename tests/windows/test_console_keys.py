@@ -23,6 +23,7 @@ def test_an_accent_swallows_no_key_and_an_arrow_adds_none():
     run = subprocess.run(
         [sys.executable, "-c", TYPIST],
         creationflags=subprocess.CREATE_NO_WINDOW,
+        stdin=subprocess.DEVNULL,  # A worker of pytest has none that Wine can pass on.
         capture_output=True,
         encoding="utf-8",
         errors="replace",
